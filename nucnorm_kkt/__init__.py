@@ -1,0 +1,8 @@
+"""Nuclear norm approximation, and its uses in identification and control."""
+
+from ._lmi import *  # noqa: F403
+from ._slra import *  # noqa: F403
+from ._status import ConvergenceWarning, Status
+from ._sysid import *  # noqa: F403
+
+__all__ = ["ConvergenceWarning", "Status"]

@@ -1,0 +1,31 @@
+"""Conversions between NumPy and CVXOPT."""
+
+from typing import Any
+
+import cvxopt
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+
+def to_cvxopt(array: NDArray[Any]) -> cvxopt.matrix:
+    """Copy a vector or a matrix into a dense CVXOPT matrix."""
+    shape = array.shape if array.ndim == 2 else (array.size, 1)
+    result = cvxopt.matrix(0.0, shape)
+    view(result)[:] = array.ravel(order="F")
+    return result
+
+
+def view(matrix: cvxopt.matrix) -> NDArray[np.float64]:
+    """Return the entries in column-major order, as a flat array that shares their memory."""
+    return np.asarray(matrix).reshape(-1, order="F")
+
+
+def from_cvxopt(value: Any) -> Any:
+    """Turn a CVXOPT matrix into a NumPy or SciPy one, and let anything else through."""
+    if isinstance(value, cvxopt.spmatrix):
+        indices = (view(value.I), view(value.J))
+        return sparse.csr_array((view(value.V), indices), shape=value.size)
+    if isinstance(value, cvxopt.matrix):
+        return np.array(value)
+    return value

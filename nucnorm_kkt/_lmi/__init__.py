@@ -1,0 +1,3 @@
+"""Rank-constrained linear matrix inequalities."""
+
+__all__: list[str] = []

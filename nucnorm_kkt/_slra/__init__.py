@@ -1,0 +1,3 @@
+"""Low-rank approximation."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""System identification."""
+
+__all__: list[str] = []
