@@ -1,3 +1,6 @@
 """System identification."""
 
-__all__: list[str] = []
+from .realization import realize
+from .statespace import StateSpace
+
+__all__ = ["StateSpace", "realize"]
