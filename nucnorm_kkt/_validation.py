@@ -89,6 +89,13 @@ def as_count(name: str, value: Any, minimum: int = 0, maximum: int | None = None
     return count
 
 
+def as_shape(name: str, value: Any) -> tuple[int, int]:
+    """Return a pair of positive integers."""
+    if np.shape(value) != (2,):
+        raise ValueError(f"{name} must be a pair of positive integers, not {value!r}")
+    return as_count(name, value[0], 1), as_count(name, value[1], 1)
+
+
 def as_positive(name: str, value: Any, *, zero: bool = False, inf: bool = False) -> float:
     """Return a positive float. ``zero`` and ``inf`` say whether those values are allowed."""
     number = float(as_array(name, value, ndim=0, inf=inf))

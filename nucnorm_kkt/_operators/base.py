@@ -1,0 +1,148 @@
+"""The interface of an operator."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+
+import numpy as np
+
+from .._validation import Array, Sparse
+
+
+class Operator(ABC):
+    """A linear map ``A(x) = x[0] A_0 + ... + x[n-1] A_{n-1}`` from vectors to matrices.
+
+    A subclass sets ``n`` and ``shape``, and defines `apply` and `adjoint`. That is enough for
+    every method. The interior-point methods also call `gram` and `congruence` once an
+    iteration; override them where structure makes them cheaper than ``n`` calls of `apply`.
+
+    Attributes
+    ----------
+    n : int
+        The number of variables.
+    shape : (int, int)
+        The shape ``(p, q)`` of ``A(x)``.
+    """
+
+    n: int
+    shape: tuple[int, int]
+
+    @abstractmethod
+    def apply(self, x: Array) -> Array:
+        """Return the (p, q) matrix ``A(x)``.
+
+        Parameters
+        ----------
+        x : (n,) ndarray
+        """
+
+    @abstractmethod
+    def adjoint(self, Z: Array) -> Array:
+        """Return the (n,) vector of the inner products ``<A_i, Z>``.
+
+        Parameters
+        ----------
+        Z : (p, q) ndarray
+        """
+
+    def gram(self, F: Array | None = None, K: Array | None = None) -> Array:
+        """Return a new (n, n) array of the inner products ``<F' A_i K, F' A_j K>``.
+
+        Parameters
+        ----------
+        F : (p, a) ndarray, optional
+        K : (q, b) ndarray, optional
+            Each is the identity by default.
+        """
+        H = np.empty((self.n, self.n))
+        for i, X in enumerate(self._coefficients()):
+            X = X if F is None else F @ (F.T @ X)
+            H[i] = self.adjoint(X if K is None else (X @ K) @ K.T)
+        return H
+
+    def congruence(self, F: Array, K: Array) -> Array:
+        """Return a new (a, b, n) array whose slice ``[:, :, i]`` is ``F' A_i K``.
+
+        Parameters
+        ----------
+        F : (p, a) ndarray
+        K : (q, b) ndarray
+        """
+        products = np.empty((F.shape[1], K.shape[1], self.n))
+        for i, X in enumerate(self._coefficients()):
+            products[:, :, i] = F.T @ X @ K
+        return products
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}(n={self.n}, shape={self.shape})"
+
+    # What follows is the private side of the interface, with defaults that suit any operator.
+
+    def _coefficients(self) -> Iterator[Array]:
+        for i in range(self.n):
+            yield self.apply(np.eye(1, self.n, i)[0])
+
+    def _norms(self) -> Array:
+        """The Frobenius norms of the A_i, or estimates of their size."""
+        return np.array([np.linalg.norm(X) for X in self._coefficients()])
+
+    def _transposed(self) -> "Operator":
+        return _Transposed(self)
+
+    def _leading(self) -> "Operator":
+        """The operator without any trailing variables that it is known to ignore."""
+        return self
+
+    def _with_buffers(self) -> "Operator":
+        """A copy for one solve, whose `congruence` may reuse the memory of the last call."""
+        return self
+
+    def _tile(self) -> int:
+        """How many columns of F and K to pass to `congruence` at a time."""
+        return max(self.shape)
+
+    def _schur_floats(self) -> int:
+        """About how many numbers `gram` and `congruence` hold while they work."""
+        return 2 * self.n * min(*self.shape, self._tile()) ** 2
+
+    def _split_rank(self, axis: int) -> int | None:
+        """The rank k in `_split_gram` with the identity on this axis; None if there is no split."""
+        return None
+
+    def _split_gram(self, F: Array | None, K: Array | None) -> tuple[Sparse, Array]:
+        """Return `gram` as ``band - C'C``: the upper triangle of the band, and C.
+
+        One factor is None, and C has k rows for each column of the other.
+        """
+        raise NotImplementedError
+
+
+class _Transposed(Operator):
+    """The map from x to the transpose of A(x)."""
+
+    def __init__(self, inner: Operator) -> None:
+        self._inner = inner
+        self.n, self.shape = inner.n, (inner.shape[1], inner.shape[0])
+
+    def apply(self, x: Array) -> Array:
+        return self._inner.apply(x).T
+
+    def adjoint(self, Z: Array) -> Array:
+        return self._inner.adjoint(Z.T)
+
+    def gram(self, F: Array | None = None, K: Array | None = None) -> Array:
+        return self._inner.gram(K, F)
+
+    def congruence(self, F: Array, K: Array) -> Array:
+        return self._inner.congruence(K, F).transpose(1, 0, 2)
+
+    def _tile(self) -> int:
+        return self._inner._tile()
+
+    def _schur_floats(self) -> int:
+        return self._inner._schur_floats()
+
+    def _split_rank(self, axis: int) -> int | None:
+        return self._inner._split_rank(1 - axis)
+
+    def _split_gram(self, F: Array | None, K: Array | None) -> tuple[Sparse, Array]:
+        return self._inner._split_gram(K, F)

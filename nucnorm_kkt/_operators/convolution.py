@@ -1,0 +1,71 @@
+"""The convolutions into which Hankel structure turns the terms of a Schur matrix."""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import fft, sparse
+
+from .._validation import Array, Sparse
+
+_LONGEST_DIRECT = 64  # beyond this length of the shorter factor, FFTs beat a matrix product
+
+
+def convolve_columns(first: Array, second: Array) -> Array:
+    """Return the array whose row [a, b] convolves column a of first with column b of second."""
+    if len(first) > len(second):
+        return convolve_columns(second, first).transpose(1, 0, 2)
+    length = len(first) + len(second) - 1
+    if len(first) > _LONGEST_DIRECT:
+        size = fft.next_fast_len(length, real=True)
+        spectra = fft.rfft(first.T, size)[:, None] * fft.rfft(second.T, size)
+        return fft.irfft(spectra, size, overwrite_x=True)[:, :, :length]
+    margin = len(first) - 1
+    padded = np.zeros((second.shape[1], length + margin))
+    padded[:, margin:length] = second.T
+    reversed_rows = np.ascontiguousarray(first[::-1].T)
+    result = np.empty((second.shape[1], first.shape[1], length))
+    for windows, out in zip(sliding_window_view(padded, length, axis=1), result, strict=True):
+        np.matmul(reversed_rows, np.ascontiguousarray(windows), out=out)
+    return result.transpose(1, 0, 2)
+
+
+def convolve_blocks(P: Array, Q: Array) -> Array:
+    """Convolve P[:, c, :, e] with Q[:, d, :, f] in two dimensions, for all pairs of channels.
+
+    P and Q are symmetric block matrices. The result is one too, with rows (time, c, d). This is
+    equation (29) of Liu, Hansson and Vandenberghe (2013).
+    """
+    length = len(P) + len(Q) - 1
+    size = fft.next_fast_len(length, real=True)
+    channels = list(np.ndindex(P.shape[1], Q.shape[1]))
+    H = np.empty((length, len(channels), length, len(channels)))
+    Q_spectra = {
+        (d, f): _transform(Q[:, d, :, f], size) for d, f in np.ndindex(Q.shape[1], Q.shape[1])
+    }
+    for row, (c, d) in enumerate(channels):
+        for column, (e, f) in enumerate(channels[: row + 1]):
+            spectrum = _transform(P[:, c, :, e], size)
+            spectrum *= Q_spectra[d, f]
+            block = fft.irfft2(spectrum, (size, size), overwrite_x=True)[:length, :length]
+            H[:, row, :, column] = block
+            if column < row:
+                H[:, column, :, row] = block.T
+    return H.reshape(length * len(channels), -1)
+
+
+def _transform(matrix: Array, size: int) -> np.ndarray:
+    # Transforming the rows before padding them skips the rows of zeros.
+    return fft.fft(fft.rfft(matrix, size, axis=1), size, axis=0, overwrite_x=True)
+
+
+def convolve_with_diagonal(P: Array, diagonal: Array) -> Sparse:
+    """Return the upper triangle of `convolve_blocks` for a diagonal Q of one channel: a band."""
+    rows, channels = P.shape[:2]
+    width = rows * channels
+    flat = P.reshape(width, width)
+    skewed = np.zeros((width, width))  # row i starts at the diagonal
+    for i in range(width):
+        skewed[i, : width - i] = flat[i, i:]
+    band = convolve_columns(skewed.reshape(rows, -1), diagonal[:, None])[:, 0]
+    by_offset = band.reshape(channels, width, -1).transpose(1, 2, 0).reshape(width, -1)
+    n = by_offset.shape[1]
+    return sparse.dia_array((by_offset, -np.arange(width)), shape=(n, n)).T.tocsr()

@@ -1,0 +1,200 @@
+"""Block Hankel matrices, and the operator that multiplies them on both sides."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from .._validation import Array, Sparse, as_array, as_count, as_shape
+from .base import Operator
+from .convolution import convolve_blocks, convolve_columns, convolve_with_diagonal
+
+
+def block_hankel(blocks: Array, rows: int) -> Array:
+    """Return a new matrix whose block (i, j) is ``blocks[i + j]``, with this many block rows.
+
+    The blocks are scalars, column vectors or matrices: a (T,), (T, m) or (T, m, l) array.
+    """
+    blocks = blocks.reshape(blocks.shape + (1,) * (3 - blocks.ndim))
+    length, height, width = blocks.shape
+    columns = length - rows + 1
+    windows = sliding_window_view(blocks, columns, axis=0)
+    return windows.transpose(0, 1, 3, 2).copy().reshape(rows * height, columns * width)
+
+
+def sum_antidiagonals(matrix: Array, block_shape: tuple[int, int]) -> Array:
+    """Apply the adjoint of `block_hankel`, giving a (T, m, l) array."""
+    height, width = block_shape
+    grid = matrix.reshape(len(matrix) // height, height, -1, width).transpose(0, 2, 1, 3)
+    if grid.shape[0] > grid.shape[1]:
+        grid = grid.transpose(1, 0, 2, 3)
+    sums = np.zeros((grid.shape[0] + grid.shape[1] - 1, height, width))
+    for i, line in enumerate(grid):
+        sums[i : i + len(line)] += line
+    return sums
+
+
+class HankelOperator(Operator):
+    """The map ``A(x) = left @ H(x) @ right``, where ``H(x)`` is a block Hankel matrix.
+
+    Block (i, j) of ``H(x)`` is ``x.reshape(-1, *block_shape)[i + j]``. For a signal ``y`` of
+    shape (samples, channels), take ``x = y.ravel()`` and ``block_shape=(channels, 1)``.
+    No coefficient matrix is ever formed.
+
+    Parameters
+    ----------
+    rows : int
+        The number of block rows.
+    columns : int or sequence of int
+        The number of block columns. A sequence sets several Hankel matrices side by side, one
+        for each experiment; ``x`` then holds their sequences one after another.
+    block_shape : (int, int), default (1, 1)
+        The shape (m, l) of a block.
+    left : (p, rows * m) array_like, optional
+    right : (columns * l, q) array_like, optional
+        Each is the identity by default.
+    annihilate : (k, columns * l) array_like, optional
+        A matrix U. ``H(x)`` is multiplied on the right, before ``right``, by the orthogonal
+        projector on the null space of U. The projector is never formed.
+    """
+
+    def __init__(
+        self,
+        rows: int,
+        columns: int | Sequence[int],
+        *,
+        block_shape: tuple[int, int] = (1, 1),
+        left: Any = None,
+        right: Any = None,
+        annihilate: Any = None,
+    ) -> None:
+        self._rows = as_count("rows", rows, 1)
+        height, width = self._block_shape = as_shape("block_shape", block_shape)
+        counts = [as_count("columns", count, 1) for count in np.atleast_1d(columns).tolist()]
+        if not counts:
+            raise ValueError("columns must not be empty")
+        # Several experiments are one long Hankel matrix less the columns that straddle two.
+        runs = [run for count in counts for run in (count, self._rows - 1)][:-1]
+        self._kept = np.repeat(np.arange(len(runs)) % 2 == 0, np.array(runs) * width)
+        self._has_gaps = not self._kept.all()
+        self.n = (sum(runs) + self._rows - 1) * height * width
+
+        p, q = self._rows * height, sum(counts) * width
+        self._left = _as_factor("left", left, axis=1, size=p)
+        self._right = _as_factor("right", right, axis=0, size=q)
+        U = _as_factor("annihilate", annihilate, axis=1, size=q)
+        self._basis = np.zeros((0, q)) if U is None else _row_space(U)
+        if self._right is not None:
+            self._right = self._project(self._right.T.copy()).T
+            self._basis = self._basis[:0]
+        self.shape = (
+            p if self._left is None else len(self._left),
+            q if self._right is None else self._right.shape[1],
+        )
+
+    def apply(self, x: Array) -> Array:
+        X = block_hankel(np.reshape(x, (-1, *self._block_shape)).astype(float), self._rows)
+        X = X[:, self._kept] if self._has_gaps else X
+        X = self._project(X) if self._right is None else X @ self._right
+        return X if self._left is None else self._left @ X
+
+    def adjoint(self, Z: Array) -> Array:
+        Z = Z if self._left is None else self._left.T @ Z
+        return sum_antidiagonals(self._undo_right(Z), self._block_shape).ravel()
+
+    def gram(self, F: Array | None = None, K: Array | None = None) -> Array:
+        height, width = self._block_shape
+        L = self._left_factor(F)
+        if K is None and self._right is None:
+            basis = self._spread(self._basis)
+            Q = basis.T @ -basis
+            Q[np.diag_indices_from(Q)] += self._kept
+        else:
+            R = self._undo_right(np.eye(self.shape[1]) if K is None else K.T)
+            Q = R.T @ R
+        columns = len(Q) // width
+        P = (L @ L.T).reshape(self._rows, height, self._rows, height)
+        return convolve_blocks(P, Q.reshape(columns, width, columns, width))
+
+    def congruence(self, F: Array, K: Array) -> Array:
+        return self._convolve(self._left_factor(F), self._undo_right(K.T).T)
+
+    def _convolve(self, L: Array, R: Array) -> Array:
+        """`congruence` of the plain Hankel matrix."""
+        height, width = self._block_shape
+        a, b = L.shape[1], R.shape[1]
+        sums = convolve_columns(L.reshape(self._rows, -1), R.reshape(len(R) // width, width * b))
+        by_channel = sums.reshape(height, a, width, b, sums.shape[2])
+        return by_channel.transpose(1, 3, 4, 0, 2).reshape(a, b, self.n)
+
+    def _left_factor(self, F: Array | None) -> Array:
+        if F is None:
+            return np.eye(self.shape[0]) if self._left is None else self._left.T
+        return F if self._left is None else self._left.T @ F
+
+    def _project(self, X: Array) -> Array:
+        if not len(self._basis):
+            return X
+        correction = (X @ self._basis.T) @ self._basis
+        return np.subtract(X, correction, out=correction)
+
+    def _undo_right(self, Z: Array) -> Array:
+        """Multiply by the transposes of all that stands to the right of the Hankel matrix."""
+        return self._spread(self._project(Z) if self._right is None else Z @ self._right.T)
+
+    def _spread(self, Z: Array) -> Array:
+        if not self._has_gaps:
+            return Z
+        spread = np.zeros((len(Z), self._kept.size))
+        spread[:, self._kept] = Z
+        return spread
+
+    def _norms(self) -> Array:
+        # Exact if either factor is the identity. The projector is left out: it only shrinks.
+        L, R = np.ones(self._rows * self._block_shape[0]), np.ones(self._basis.shape[1])
+        L = L if self._left is None else (self._left**2).sum(axis=0)
+        R = R if self._right is None else (self._right**2).sum(axis=1)
+        L, R = L.reshape(self._rows, -1), self._spread(R[None]).reshape(-1, self._block_shape[1])
+        # Direct sums keep a zero exactly zero, which FFTs would not.
+        squares = [[np.convolve(first, second) for second in R.T] for first in L.T]
+        return np.sqrt(squares).transpose(2, 0, 1).ravel()
+
+    def _tile(self) -> int:
+        return 32
+
+    def _schur_floats(self) -> int:
+        return super()._schur_floats() + 6 * max(self._kept.size, self.shape[0]) ** 2
+
+    def _split_rank(self, axis: int) -> int | None:
+        is_split = axis == 1 and self._right is None and self._block_shape[1] == 1
+        return len(self._basis) if is_split else None
+
+    def _split_gram(self, F: Array | None, K: Array | None) -> tuple[Sparse, Array]:
+        L, height = self._left_factor(F), self._block_shape[0]
+        P = (L @ L.T).reshape(self._rows, height, self._rows, height)
+        C = self._convolve(L, self._spread(self._basis).T).transpose(1, 0, 2)
+        return convolve_with_diagonal(P, self._kept.astype(float)), C.reshape(-1, self.n)
+
+
+def _as_factor(name: str, value: Any, *, axis: int, size: int) -> Array | None:
+    if value is None:
+        return None
+    factor = as_array(name, value, ndim=2)
+    if factor.shape[axis] != size:
+        raise ValueError(
+            f"{name} must have {size} {('rows', 'columns')[axis]} to fit the Hankel matrix, "
+            f"but has shape {factor.shape}"
+        )
+    return factor
+
+
+def _row_space(U: Array) -> Array:
+    """Return orthonormal rows that span those of U, whatever the units of each."""
+    norms = np.linalg.norm(U, axis=1)
+    U = U[norms > 0] / norms[norms > 0, None]
+    if not len(U):
+        return U
+    basis, singular_values, _ = np.linalg.svd(U.T, full_matrices=False)
+    cutoff = singular_values[0] * max(U.shape) * np.finfo(float).eps
+    return np.ascontiguousarray(basis.T[singular_values > cutoff])

@@ -1,0 +1,103 @@
+"""An operator with sparse coefficient matrices."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from .._validation import Array, Indices, as_shape, as_sparse
+from .base import Operator
+
+_CHUNK = 2**20  # numbers in a temporary array
+_GATHER_COST = 6  # of a product of two indexed entries, against an entry of a matrix product
+
+
+class SparseOperator(Operator):
+    """The map ``A(x) = x[0] A_0 + ... + x[n-1] A_{n-1}`` with sparse ``A_i``.
+
+    Parameters
+    ----------
+    columns : (p * q, n) sparse matrix or array_like
+        Column i holds the entries of ``A_i`` in column-major order. It is copied.
+    shape : (int, int)
+        The shape ``(p, q)`` of the ``A_i``.
+    """
+
+    def __init__(self, columns: Any, shape: tuple[int, int]) -> None:
+        p, q = self.shape = as_shape("shape", shape)
+        self._columns = as_sparse("columns", columns).tocsc()
+        if self._columns.shape[0] != p * q:
+            raise ValueError(
+                f"columns must have {p} * {q} = {p * q} rows, one for each entry of the matrix, "
+                f"but has shape {self._columns.shape}"
+            )
+        self.n = self._columns.shape[1]
+        self._rows = self._columns.T
+        self._column_of, self._row_of = np.divmod(self._columns.indices, p)
+
+    def apply(self, x: Array) -> Array:
+        return (self._columns @ x).reshape(self.shape, order="F")
+
+    def adjoint(self, Z: Array) -> Array:
+        return self._rows @ np.ravel(Z, order="F")
+
+    def gram(self, F: Array | None = None, K: Array | None = None) -> Array:
+        p, q = self.shape
+        if F is None and K is None:
+            return (self._rows @ self._columns).toarray()
+        Q = np.eye(q) if K is None else K @ K.T
+        if F is None and p > 4 * q:  # a dense p x p identity would dominate
+            weights = sparse.kron(Q, sparse.identity(p), format="csc")
+            return (self._rows @ (weights @ self._columns)).toarray()
+        P = np.eye(p) if F is None else F @ F.T
+        if _GATHER_COST * self._columns.nnz**2 < self.n * p * q:
+            return self._gram_by_entries(P, Q)
+        H = np.zeros((self.n, self.n))
+        for variables, products in self._products(P, Q):
+            H[:, variables] = self._rows @ products.transpose(2, 1, 0).reshape(p * q, -1)
+        return H
+
+    def _gram_by_entries(self, P: Array, Q: Array) -> Array:
+        """Sum ``P[r, r'] Q[c, c']`` over all pairs of nonzero entries (r, c) and (r', c')."""
+        count, rows, columns = self._columns.nnz, self._row_of, self._column_of
+        owner = sparse.csr_array(
+            (self._columns.data, np.arange(count), self._columns.indptr), shape=(self.n, count)
+        ).tocsc()
+        H = np.zeros((self.n, self.n))
+        step = max(self.n, _CHUNK // max(count, 1), 1)
+        for start in range(0, count, step):
+            part = slice(start, start + step)
+            pairs = P[np.ix_(rows, rows[part])] * Q[np.ix_(columns, columns[part])]
+            H += owner[:, part] @ (owner @ pairs).T
+        return H
+
+    def congruence(self, F: Array, K: Array) -> Array:
+        result = np.zeros((F.shape[1], K.shape[1], self.n))
+        for variables, products in self._products(F, K):
+            result[:, :, variables] = products.transpose(1, 2, 0)
+        return result
+
+    def _products(self, F: Array, K: Array) -> Iterator[tuple[Indices, Array]]:
+        """Yield the ``F' A_i K``, in batches of variables with equally many nonzero entries."""
+        a, b = F.shape[1], K.shape[1]
+        counts = np.diff(self._columns.indptr)
+        for count in np.unique(counts[counts > 0]):
+            alike = np.flatnonzero(counts == count)
+            step = max(1, _CHUNK // (a * b + int(count) * (a + b) + 1))
+            for start in range(0, alike.size, step):
+                variables = alike[start : start + step]
+                entries = self._columns.indptr[variables, None] + np.arange(count)
+                left = F[self._row_of[entries]] * self._columns.data[entries, None]
+                yield variables, left.transpose(0, 2, 1) @ K[self._column_of[entries]]
+
+    def _norms(self) -> Array:
+        return np.sqrt(self._rows.power(2) @ np.ones(self._rows.shape[1]))
+
+    def _transposed(self) -> Operator:
+        p, q = self.shape
+        parts = (self._columns.data, self._row_of * q + self._column_of, self._columns.indptr)
+        return SparseOperator(sparse.csc_array(parts, shape=self._columns.shape), (q, p))
+
+    def _tile(self) -> int:
+        return 48

@@ -1,0 +1,21 @@
+"""Scratch memory that lasts for one solve."""
+
+import math
+
+import numpy as np
+
+from .._validation import Array
+
+
+class Workspace:
+    """Named buffers. Fresh arrays of tens of megabytes cost more in page faults than to fill."""
+
+    def __init__(self) -> None:
+        self._buffers: dict[str, Array] = {}
+
+    def array(self, name: str, *shape: int) -> Array:
+        """Return an uninitialized array, valid until the next request for the same name."""
+        size = math.prod(shape)
+        if name not in self._buffers or self._buffers[name].size < size:
+            self._buffers[name] = np.empty(size)
+        return self._buffers[name][:size].reshape(shape)

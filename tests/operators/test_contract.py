@@ -1,0 +1,155 @@
+"""One contract, checked for every operator against coefficients built another way."""
+
+import pickle
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import linalg, sparse
+
+from nucnorm_kkt import DenseOperator, HankelOperator, Operator, SparseOperator
+from nucnorm_kkt._operators import Workspace, append_variables, paired_rows, select_variables
+
+
+class Diagonal(Operator):
+    """What a user would write."""
+
+    n, shape = 4, (4, 4)
+
+    def apply(self, x):
+        return np.diag(x)
+
+    def adjoint(self, Z):
+        return np.diag(Z)
+
+
+def dense(rng):
+    stack = rng.standard_normal((5, 7, 4))
+    return DenseOperator(stack), stack
+
+
+def scattered(rng, n, shape, density):
+    stack = rng.standard_normal((n, *shape)) * (rng.random((n, *shape)) < density)
+    stack[1] = 0
+    return SparseOperator(sparse.coo_array(stack.T.reshape(-1, n)), shape), stack
+
+
+def hankel(rng, rows, counts, block=(1, 1), left=0, right=0, annihilate=0):
+    p, q = rows * block[0], sum(counts) * block[1]
+    L = rng.standard_normal((left, p)) if left else None
+    R = rng.standard_normal((q, right)) if right else None
+    U = rng.standard_normal((annihilate, q)) if annihilate else None
+    A = HankelOperator(rows, counts, block_shape=block, left=L, right=R, annihilate=U)
+    starts = np.cumsum([0] + [count + rows - 1 for count in counts])
+    times = np.concatenate([starts[k] + np.arange(count) for k, count in enumerate(counts)])
+    time_of_block = np.arange(rows)[:, None] + times
+    units = np.eye(block[0] * block[1]).reshape(-1, *block)
+    stack = np.array([np.kron(time_of_block == t, E) for t in range(starts[-1]) for E in units])
+    if annihilate:
+        stack = stack @ linalg.null_space(U) @ linalg.null_space(U).T
+    stack = L @ stack if left else stack
+    return A, stack @ R if right else stack
+
+
+def selected(rng):
+    A, stack = hankel(rng, 3, [9], annihilate=2)
+    variables, scale = np.array([0, 2, 3, 7, 10, 12]), rng.random(6) + 0.5
+    stack = np.concatenate([stack, np.zeros((2, 3, 9))])[variables] * scale[:, None, None]
+    return select_variables(append_variables(A, 2), variables, scale), stack
+
+
+CASES = {
+    "dense": dense,
+    "user": lambda rng: (Diagonal(), np.array([np.diag(row) for row in np.eye(4)])),
+    "sparse": lambda rng: scattered(rng, 6, (7, 5), 0.3),
+    "very sparse": lambda rng: scattered(rng, 9, (60, 55), 0.001),
+    "tall sparse": lambda rng: scattered(rng, 6, (30, 3), 0.2),
+    "hankel": lambda rng: hankel(rng, 4, [6]),
+    "tall hankel": lambda rng: hankel(rng, 7, [2], (1, 2)),
+    "large hankel": lambda rng: hankel(rng, 66, [70]),
+    "block hankel": lambda rng: hankel(rng, 3, [5], (2, 3), left=4, right=7),
+    "projected": lambda rng: hankel(rng, 3, [12], (2, 1), annihilate=3),
+    "experiments": lambda rng: hankel(rng, 3, [7, 1, 5], (2, 1), left=5, annihilate=3),
+    "all factors": lambda rng: hankel(rng, 3, [7, 5], (2, 2), left=5, right=4, annihilate=3),
+    "selected": selected,
+}
+
+
+@pytest.fixture(params=[(name, turn) for name in CASES for turn in (False, True)], ids=str)
+def case(request, rng):
+    name, turn = request.param
+    A, stack = CASES[name](rng)
+    return (A._transposed(), stack.transpose(0, 2, 1)) if turn else (A, stack)
+
+
+def factors(rng, A, a=3, b=2):
+    return rng.standard_normal((A.shape[0], a)), rng.standard_normal((A.shape[1], b))
+
+
+def inner_products(stack):
+    return np.tensordot(stack, stack, axes=([1, 2], [1, 2]))
+
+
+def test_apply_and_adjoint(case, rng):
+    A, stack = case
+    x, Z = rng.standard_normal(A.n), rng.standard_normal(A.shape)
+    assert (A.n, *A.shape) == stack.shape
+    assert_allclose(A.apply(x), np.tensordot(x, stack, 1), atol=1e-12)
+    assert np.sum(A.apply(x) * Z) == pytest.approx(x @ A.adjoint(Z))
+    assert_allclose(pickle.loads(pickle.dumps(A)).apply(x), A.apply(x))
+
+
+def test_gram_and_congruence(case, rng):
+    A, stack = case
+    for operator in (A, A._with_buffers()):
+        for _ in range(2):
+            F, K = factors(rng, A)
+            assert_allclose(operator.gram(), inner_products(stack), atol=1e-9)
+            assert_allclose(operator.gram(F, None), inner_products(F.T @ stack), atol=1e-9)
+            assert_allclose(operator.gram(None, K), inner_products(stack @ K), atol=1e-9)
+            assert_allclose(operator.gram(F, K), inner_products(F.T @ stack @ K), atol=1e-9)
+            expected = (F.T @ stack @ K).transpose(1, 2, 0)
+            assert_allclose(operator.congruence(F, K), expected, atol=1e-11)
+
+
+def test_paired_rows(case, rng):
+    A, stack = case
+    order = min(A.shape)
+    F, K = factors(rng, A, order, order)
+    w = rng.standard_normal((order, order))
+    N = w * (F.T @ stack @ K)
+    expected = inner_products(np.triu(N + N.transpose(0, 2, 1)))
+    H = sum(rows.T @ rows for rows in paired_rows(A, F, K, [w], Workspace()))
+    assert_allclose(H, expected, atol=1e-12 * abs(expected).max())
+
+
+@pytest.mark.parametrize("name", ["hankel", "projected", "experiments", "selected"])
+def test_gram_splits_into_a_band_and_a_low_rank_term(name, rng):
+    A = CASES[name](rng)[0]._leading()
+    F, _ = factors(rng, A)
+    upper, C = A._transposed()._split_gram(None, F)
+    upper = upper.toarray()
+    assert len(C) == A._split_rank(1) * F.shape[1]
+    assert_allclose(upper + np.triu(upper, 1).T - C.T @ C, A.gram(F, None), atol=1e-10)
+
+
+@pytest.mark.parametrize("name", ["dense", "user", "sparse", "hankel", "tall hankel"])
+def test_norms(name, rng):
+    A, stack = CASES[name](rng)
+    assert_allclose(A._norms(), np.linalg.norm(stack, axis=(1, 2)))
+
+
+@pytest.mark.parametrize(
+    ("build", "message"),
+    [
+        (lambda: DenseOperator(np.ones((2, 2))), "coefficients must be 3-dimensional"),
+        (lambda: SparseOperator(sparse.eye(5), (2, 2)), "columns must have 2 . 2 = 4 rows"),
+        (lambda: HankelOperator(0, 3), "rows must be at least 1"),
+        (lambda: HankelOperator(2, 3, left=np.eye(3)), "left must have 2 columns"),
+        (lambda: HankelOperator(2, 3, right=np.eye(2)), "right must have 3 rows"),
+        (lambda: HankelOperator(2, 3, block_shape=2), "block_shape must be a pair"),
+    ],
+)
+def test_bad_arguments(build, message):
+    with pytest.raises(ValueError, match=message):
+        build()
