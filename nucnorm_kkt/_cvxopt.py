@@ -29,3 +29,10 @@ def from_cvxopt(value: Any) -> Any:
     if isinstance(value, cvxopt.matrix):
         return np.array(value)
     return value
+
+
+def to_cvxopt_sparse(matrix: Any) -> cvxopt.spmatrix:
+    """Copy a SciPy sparse matrix into a CVXOPT one."""
+    entries = matrix.tocoo()
+    size = (int(matrix.shape[0]), int(matrix.shape[1]))
+    return cvxopt.spmatrix(entries.data.tolist(), entries.row.tolist(), entries.col.tolist(), size)

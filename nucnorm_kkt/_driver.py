@@ -1,0 +1,178 @@
+"""The course of a solve: choose a method, run it, and follow up if it finds no optimum."""
+
+import time
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ._memory import as_memory_limit, gigabytes, require_memory
+from ._methods import METHODS, constraints_of
+from ._methods.descent import LINE_SEARCHES
+from ._methods.monitor import CallbackError, Monitor, Stall, Stop
+from ._methods.options import Options
+from ._methods.x_update import X_UPDATES
+from ._operators import DenseOperator, append_variables
+from ._plugin.kkt import FACTORIZATIONS
+from ._problem.model import Point, Problem
+from ._problem.referee import Referee
+from ._problem.result import Outcome, Result, point_of
+from ._problem.scaling import Scaling
+from ._status import Status
+from ._validation import as_choice, as_count, as_positive, as_vector
+
+_LONGEST_TAKEOVER = 1500  # the order p + q of the lifted block; CVXOPT needs minutes beyond it
+
+_CHECKS = {
+    "tol": as_positive,
+    "max_iter": as_count,
+    "time_limit": lambda name, value: as_positive(name, value, zero=True, inf=True),
+    "verbose": lambda name, value: bool(value),
+    "callback": lambda name, value: value,
+    "factorization": lambda name, value: as_choice(name, value, FACTORIZATIONS),
+    "x_update": lambda name, value: as_choice(name, value, X_UPDATES),
+    "line_search": lambda name, value: as_choice(name, value, LINE_SEARCHES),
+    "accelerate": lambda name, value: bool(value),
+    "smoothing": as_positive,
+}
+
+
+def choose_method(problem: Problem, method: Any) -> str:
+    """Resolve "auto", and refuse constraints that the method does not take."""
+    as_choice("method", method, ("auto", *METHODS))
+    able = _able_methods(problem)
+    if method == "auto":
+        q, p = sorted(problem.B.shape)
+        return "reduced" if p >= 2 * q and p + q > 60 and "reduced" in able else "cvxopt"
+    if method not in able:
+        refused = " or ".join(sorted(constraints_of(problem) - METHODS[method].constraints))
+        listed = " or ".join(f"method={name!r}" for name in able)
+        raise ValueError(f"method {method!r} does not take {refused}; use {listed}")
+    return method
+
+
+def _able_methods(problem: Problem) -> list[str]:
+    return [name for name, each in METHODS.items() if constraints_of(problem) <= each.constraints]
+
+
+def make_options(method: str, *, memory_limit: Any = None, **settings: Any) -> Options:
+    """Validate the settings that are not None."""
+    if unknown := sorted(set(settings) - set(_CHECKS)):
+        raise TypeError(f"unexpected keyword argument {unknown[0]!r}")
+    given = {key: _CHECKS[key](key, value) for key, value in settings.items() if value is not None}
+    for name, other in METHODS.items():
+        if name != method and (foreign := sorted(other.settings & set(given))):
+            raise ValueError(f"{foreign[0]} is a setting of method={name!r}, not of {method!r}")
+    if not callable(given.get("callback", print)):
+        raise TypeError(f"callback must be callable, not {given['callback']!r}")
+    if given.get("tol", 0) >= 1:
+        raise ValueError(f"tol is a relative accuracy and must be below 1, not {given['tol']:g}")
+    if "line_search" in given and given.get("x_update") not in ("gradient", "bfgs"):
+        raise ValueError("line_search needs x_update='gradient' or x_update='bfgs'")
+    return Options(memory_limit=as_memory_limit(memory_limit), **given)
+
+
+def as_warm_start(problem: Problem, value: Any) -> Point | None:
+    if value is None:
+        return None
+    x = as_vector("warm_start", value.x if isinstance(value, Result) else value, problem.n)
+    fresh = replace(problem.origin(), x=np.clip(x, problem.lower, problem.upper))
+    if not isinstance(value, Result) or not np.isfinite(value.objective):
+        return fresh
+    if value.Z.shape != problem.B.shape:
+        raise ValueError(f"warm_start has a {value.Z.shape} matrix, but B is {problem.B.shape}")
+    old = point_of(problem, value)
+    has_same_rows = old.z.shape == fresh.z.shape and old.y.shape == fresh.y.shape
+    return replace(old, x=fresh.x) if has_same_rows else replace(fresh, Z=old.Z)
+
+
+def solve(
+    problem: Problem,
+    method: str,
+    options: Options,
+    warm_start: Point | None = None,
+    scaling: Scaling | None = None,
+) -> Result:
+    """Solve a validated problem, without warning."""
+    start = time.perf_counter()
+    scaling = scaling or Scaling(problem)
+    scaled = scaling.scale_problem(problem)
+    _require_memory(problem, scaled, method, options)
+    referee = Referee(problem, scaling, options.tol or METHODS[method].tol)
+    max_iter = METHODS[method].max_iter if options.max_iter is None else options.max_iter
+    monitor = Monitor(referee, options, max_iter, start)
+    monitor.warm_start = warm_start and scaling.scale_point(warm_start)
+    monitor.log.note(f"{problem.n} variables, a {problem.B.shape} matrix, method {method!r}")
+
+    stop = _run(method, scaled, options, monitor)
+    is_stuck = isinstance(stop, Stall) and not referee.is_optimal
+    outcome = stop.outcome
+    needs_feasible_point = is_stuck or outcome.status == Status.UNBOUNDED
+    if needs_feasible_point and referee.feasible is None:
+        outcome = _check_feasibility(referee, options, start) or outcome
+    if outcome is stop.outcome and is_stuck and method == "reduced" and _can_lift(scaled, options):
+        monitor.log.note(f"method 'reduced' stalled ({outcome.message}); 'cvxopt' takes over")
+        method = "cvxopt"
+        outcome = _run(method, scaled, options, monitor).outcome
+    result = referee.result(outcome, monitor.iteration, method, start)
+    monitor.log.note(f"{result.status}: {result.message}")
+    return result
+
+
+def _run(method: str, scaled: Problem, options: Options, monitor: Monitor) -> Stop:
+    try:
+        METHODS[method].run(scaled, options, monitor)
+    except Stop as stop:
+        stop.__traceback__ = stop.__cause__ = stop.__context__ = None  # frees the method's arrays
+        return stop
+    except CallbackError as error:
+        raise error.__cause__ or error from None
+    raise AssertionError("a method ends only by raising Stop")
+
+
+def _check_feasibility(referee: Referee, options: Options, start: float) -> Outcome | None:
+    """Give the referee a feasible point and return None, or else say why there is none."""
+    problem = referee.problem
+    bare = replace(
+        problem,
+        A=append_variables(DenseOperator(np.zeros((0, 1, 1))), problem.n),
+        B=np.zeros((1, 1)),
+        Q=sparse.csr_array(problem.Q.shape),
+        c=np.zeros(problem.n),
+    )
+    if 8 * 6 * problem.n**2 > options.memory_limit:
+        return Outcome(Status.INACCURATE, "it found no feasible point")
+    time_left = options.time_limit - (time.perf_counter() - start)
+    quiet = Options(tol=referee.tol, time_limit=time_left, memory_limit=np.inf)
+    inner = Referee(bare, Scaling(bare), referee.tol)
+    monitor = Monitor(inner, quiet, METHODS["cvxopt"].max_iter, time.perf_counter())
+    outcome = _run("cvxopt", inner.scaling.scale_problem(bare), quiet, monitor).outcome
+    if outcome.multipliers is not None:
+        return replace(outcome, multipliers=replace(outcome.multipliers, Z=0 * problem.B))
+    if inner.feasible is None:
+        status = Status.TIME_LIMIT if outcome.status == Status.TIME_LIMIT else Status.INACCURATE
+        return Outcome(status, "it found neither a feasible point nor a proof that there is none")
+    referee.grade_unscaled(replace(problem.origin(), x=inner.feasible.point.x))
+    return None
+
+
+def _can_lift(scaled: Problem, options: Options) -> bool:
+    fits = 8 * METHODS["cvxopt"].floats_needed(scaled, options) <= options.memory_limit
+    return fits and sum(scaled.B.shape) <= _LONGEST_TAKEOVER
+
+
+def _require_memory(problem: Problem, scaled: Problem, method: str, options: Options) -> None:
+    estimate = 8 * METHODS[method].floats_needed(scaled, options)
+    if estimate <= options.memory_limit:
+        return
+    lean = replace(options, x_update="linearized")
+    needs = {name: 8 * METHODS[name].floats_needed(scaled, lean) for name in _able_methods(problem)}
+    fitting = [
+        f"method={name!r}{' with x_update=' + repr('linearized') if name == 'admm' else ''} "
+        f"would need {gigabytes(size)}"
+        for name, size in needs.items()
+        if size <= options.memory_limit
+    ]
+    advice = f"Instead, {'; '.join(fitting)}." if fitting else "No other method would fit."
+    require_memory(f"method={method!r}", estimate, options.memory_limit, advice)

@@ -1,0 +1,52 @@
+"""The settings of a solve."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+from .._memory import DEFAULT_MEMORY_LIMIT
+from .._validation import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Progress:
+    """What a callback is told about an iterate, in the caller's units.
+
+    Attributes
+    ----------
+    iteration : int
+        Zero for the starting point.
+    x : (n,) ndarray
+    objective, gap, relative_gap, primal_residual, dual_residual : float
+        As in `Result`.
+    elapsed : float
+        Seconds since the solve began.
+    """
+
+    iteration: int
+    x: Array
+    objective: float
+    gap: float
+    relative_gap: float
+    primal_residual: float
+    dual_residual: float
+    elapsed: float
+
+
+@dataclass(frozen=True, eq=False)
+class Options:
+    """Validated settings. None leaves one to the method."""
+
+    tol: float | None = None
+    max_iter: int | None = None
+    time_limit: float = float("inf")
+    memory_limit: float = DEFAULT_MEMORY_LIMIT
+    verbose: bool = False
+    callback: Callable[[Progress], Any] | None = None
+    factorization: str = "auto"
+    x_update: str = "auto"
+    line_search: str = "barzilai-borwein"
+    accelerate: bool = True
+    smoothing: float | None = None
+    # What a method keeps for the next problem of a path, which differs by a factor on Q.
+    shared: dict[str, Any] = field(default_factory=dict)

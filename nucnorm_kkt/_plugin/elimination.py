@@ -1,0 +1,38 @@
+"""Elimination of U, V and the lifted block's dual variable: equations (16) to (21)."""
+
+import numpy as np
+
+from .._validation import Array
+from .congruence import Congruence, MapS
+from .lifting import Lifting
+
+
+class Elimination:
+    """One right-hand side of the lifted block's KKT equations, before and after solving for x.
+
+    The dual step is kept in the scaled form that CVXOPT asks for, Z0 + M + M'. Its diagonal
+    blocks, which give Z0, are fixed by the equations for U and V.
+    """
+
+    def __init__(self, lifting: Lifting, W: Congruence, S: MapS, b_UV: Array, b_z: Array) -> None:
+        self._lifting, self._W, self._S = lifting, W, S
+        Z_11, Z_22 = lifting.unpack(b_UV / -lifting.multiplicity)
+        self._Z0 = W.r2.T @ (Z_22 @ W.r2)
+        self._Z0 += W.r1.T @ (Z_11 @ W.r1)
+        self._b_diagonal, b_21 = lifting.split(b_z)
+        self._R = -W.W2 @ (b_21 @ W.W1.T) - W.E2.T @ (self._Z0 @ W.E1)
+
+    def right_hand_side(self) -> Array:
+        """Return the matrix whose image under A* joins the right-hand side of (22)."""
+        W = self._W
+        return 2 * W.W2.T @ (self._S.solve(self._R) @ W.W1)
+
+    def back_substitute(self, X: Array) -> tuple[Array, Array]:
+        """Given X = A(dx), return the packed steps in U and V, and the scaled dual step."""
+        W = self._W
+        Z_tilde = self._S.solve(self._R - W.W2 @ (X @ W.W1.T))  # (21)
+        M = (W.E2 @ Z_tilde) @ W.E1.T
+        Z = self._Z0 + M
+        Z += M.T
+        UV = self._lifting.pack(W.r1 @ Z @ W.r1.T, W.r2 @ Z @ W.r2.T)  # (17)
+        return np.negative(UV + self._b_diagonal), Z.ravel()

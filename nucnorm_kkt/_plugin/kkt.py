@@ -1,0 +1,92 @@
+"""The ``kktsolver`` for CVXOPT."""
+
+import contextlib
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from .._cvxopt import from_cvxopt, view
+from .._newton import NewtonEquations, NewtonSystem
+from .._validation import as_choice
+from .cone_scaling import ConeScaling
+from .congruence import Congruence, MapS
+from .elimination import Elimination
+from .program import ConeProgram
+from .schur import SchurMatrix
+from .standard_form import StandardForm
+
+FACTORIZATIONS = ("auto", "cholesky", "qr")
+_WORST_CONDITION = 1e13  # past this, one refinement step cannot mend a Cholesky solve
+
+Solve = Callable[[Any, Any, Any], None]
+
+
+def make_kktsolver(
+    program: ConeProgram, factorization: str = "auto"
+) -> Callable[[dict[str, Any]], Solve]:
+    """Return the ``kktsolver`` argument of ``conelp`` or ``coneqp`` for a program.
+
+    It solves CVXOPT's Newton equations through one positive definite system of order n, as in
+    section 3.2 of Liu and Vandenberghe (2009).
+
+    Parameters
+    ----------
+    program : ConeProgram
+        From `cone_program`.
+    factorization : {"auto", "cholesky", "qr"}, default "auto"
+        How that system is factored. QR is slower, and keeps twice as many digits. ``"auto"``
+        takes Cholesky, and QR at any iteration where the condition number is over 1e13.
+
+    Returns
+    -------
+    callable
+        ``kktsolver(W)``, which returns ``f(x, y, z)`` as CVXOPT's manual describes. It holds
+        scratch memory, so make one for each thread.
+    """
+    if not isinstance(program, ConeProgram):
+        raise TypeError(f"program must come from cone_program(), not be a {type(program).__name__}")
+    return KKTSolver(program._form, as_choice("factorization", factorization, FACTORIZATIONS))
+
+
+class KKTSolver:
+    def __init__(self, form: StandardForm, factorization: str) -> None:
+        self._form, self._factorization = form, factorization
+        self._system, self._schur = NewtonSystem(form.problem), SchurMatrix(form.problem.A)
+
+    def __call__(self, W: dict[str, Any]) -> Solve:
+        form = self._form
+        try:
+            with np.errstate(divide="raise", over="raise", invalid="raise"):
+                congruence = Congruence(from_cvxopt(W["r"][-1]), form.lifting.q)
+                S = MapS(congruence.one_minus_sigma)
+                scaling = ConeScaling(form.problem.cones, W)
+                R = scaling.of_matrix(form.problem.G)
+                equations = NewtonEquations(self._system, R)
+                self._factor(equations, congruence, S)
+        except np.linalg.LinAlgError as error:
+            raise ArithmeticError(str(error)) from error  # the only one that CVXOPT catches
+        A, n, m = form.problem.A, form.problem.n, len(form.problem.h)
+        R_transposed = R.T
+
+        def solve(x: Any, y: Any, z: Any) -> None:
+            x, y, z = view(x), view(y), view(z)
+            block = Elimination(form.lifting, congruence, S, x[n:], z[m:])
+            b = scaling.of_vector(z[form.problem.cones.lower_rows])
+            rx = x[:n] + A.adjoint(block.right_hand_side()) + R_transposed @ b
+            x[:n], y[:] = equations.solve(rx, y)
+            x[n:], z[m:] = block.back_substitute(A.apply(x[:n]))
+            z[:m] = R @ x[:n] - b
+
+        return solve
+
+    def _factor(self, equations: NewtonEquations, W: Congruence, S: MapS) -> None:
+        if self._factorization == "cholesky":
+            equations.factor_cholesky(self._schur.dense(W, S))
+            return
+        if self._factorization == "auto":
+            with contextlib.suppress(np.linalg.LinAlgError):
+                factor = equations.factor_cholesky(self._schur.dense(W, S), may_shift=False)
+                if factor.condition() < _WORST_CONDITION:
+                    return
+        equations.factor_qr(self._schur.rows(W, S))

@@ -1,0 +1,139 @@
+"""The arguments of ``conelp`` and ``coneqp`` for a nuclear norm problem."""
+
+import time
+from collections.abc import Mapping
+from typing import Any
+
+from .._memory import as_memory_limit, require_memory
+from .._problem.build import build_problem
+from .._problem.degeneracy import FullRank
+from .._problem.model import Problem
+from .._problem.referee import Referee, warn_unless_optimal
+from .._problem.result import Outcome, Result
+from .._problem.scaling import Scaling
+from .._status import Status
+from .._validation import as_choice, as_positive
+from .standard_form import StandardForm, plugin_floats
+
+
+class ConeProgram:
+    """A nuclear norm problem in CVXOPT's form. Make one with `cone_program`.
+
+    The data are centred and scaled, so read CVXOPT's answer through `unpack`.
+
+    Attributes
+    ----------
+    c, h, b : cvxopt.matrix
+    A : cvxopt.spmatrix
+    dims : dict
+    G : callable
+        ``G(x, y, alpha=1.0, beta=0.0, trans="N")``.
+    P : callable or None
+        ``P(x, y, alpha=1.0, beta=0.0)`` for ``coneqp``, which takes ``c`` as its ``q``.
+    """
+
+    def __init__(self, problem: Problem, solver: str, memory_limit: float) -> None:
+        self._start = time.perf_counter()
+        self._problem, self._scaling = problem, Scaling(problem)
+        scaled = self._scaling.scale_problem(problem)
+        advice = "nucnorm_approx with method='reduced' or 'admm' needs less."
+        require_memory("The cone program", 8 * plugin_floats(scaled), memory_limit, advice)
+        self._full_rank = FullRank(scaled)
+        form = self._form = StandardForm(self._full_rank.problem, solver)
+        self.c, self.G, self.h, self.dims = form.c, form.G, form.h, form.dims
+        self.A, self.b = form.A, form.b
+        self.P = form.P if solver == "coneqp" else None
+
+    def unpack(self, solution: Mapping[str, Any], *, tol: float = 1e-5) -> Result:
+        """Turn CVXOPT's answer into a result in the caller's units, and check it.
+
+        Parameters
+        ----------
+        solution : dict
+            What ``conelp`` or ``coneqp`` returned.
+        tol : float, default 1e-5
+            The tolerance for the status ``optimal``. CVXOPT's default options meet the default.
+
+        Returns
+        -------
+        Result
+            Its ``solve_time`` counts from the call of `cone_program`.
+        """
+        self._check_solution(solution)
+        # A second-order cone pins down the gradient of Q only to the square root of the gap.
+        strict = not self._form.has_epigraph
+        referee = Referee(self._problem, self._scaling, as_positive("tol", tol), strict=strict)
+        point = self._full_rank.restore(self._form.point(*(solution[key] for key in "xyz")))
+        rays = list(self._full_rank.rays)
+        if point.is_finite():
+            rays.append(point)
+            if solution["x"] is not None and solution["z"] is not None:
+                referee.grade(point)
+        proofs = [proof for proof in map(referee.examine, rays) if proof is not None]
+        doubt = f"CVXOPT reported {solution['status']!r}, but its answer does not pass the check"
+        outcome = min(
+            proofs,
+            key=lambda proof: proof.status != Status.INFEASIBLE,
+            default=Outcome(Status.INACCURATE, doubt),
+        )
+        iterations = solution.get("iterations", 0)
+        return warn_unless_optimal(referee.result(outcome, iterations, "cvxopt", self._start))
+
+    def _check_solution(self, solution: Any) -> None:
+        if not isinstance(solution, Mapping) or not {"x", "y", "z", "status"} <= set(solution):
+            raise TypeError("solution must be the dictionary that conelp or coneqp returned")
+        for key, like in (("x", self.c), ("y", self.b), ("z", self.h)):
+            if solution[key] is not None and len(solution[key]) != len(like):
+                raise ValueError(f"solution['{key}'] has the wrong length for this program")
+
+
+def cone_program(
+    A: Any,
+    B: Any,
+    *,
+    Q: Any = None,
+    x0: Any = None,
+    c: Any = None,
+    G: Any = None,
+    h: Any = None,
+    dims: Mapping[str, Any] | None = None,
+    A_eq: Any = None,
+    b_eq: Any = None,
+    bounds: Any = None,
+    solver: str = "conelp",
+    memory_limit: float | None = None,
+) -> ConeProgram:
+    """Write the problem of `nucnorm_approx` as a cone program for CVXOPT.
+
+    The nuclear norm of X is the least ``(tr U + tr V) / 2`` for which ``[[U, X'], [X, V]]`` is
+    positive semidefinite. The constraint map is a function, so no large matrix is built.
+
+    Parameters
+    ----------
+    A : (n, p, q) array_like, sequence of matrices, (p * q, n) matrix or Operator
+    B : (p, q) array_like
+    Q, x0, c, G, h, dims, A_eq, b_eq, bounds : optional
+        As in `nucnorm_approx`.
+    solver : {"conelp", "coneqp"}, default "conelp"
+        The CVXOPT function to be called. For ``conelp``, Q becomes a second-order cone.
+    memory_limit : float, optional
+        As in `nucnorm_approx`.
+
+    Returns
+    -------
+    ConeProgram
+
+    Examples
+    --------
+    >>> program = cone_program([[[1, 0], [0, 1]]], [[1, 2], [0, 1]])
+    >>> raw = cvxopt.solvers.conelp(
+    ...     program.c, program.G, program.h, program.dims, program.A, program.b,
+    ...     kktsolver=make_kktsolver(program), options={"show_progress": False})
+    >>> round(program.unpack(raw).objective, 4)
+    2.0
+    """
+    as_choice("solver", solver, ("conelp", "coneqp"))
+    problem = build_problem(
+        A, B, Q=Q, x0=x0, c=c, G=G, h=h, dims=dims, A_eq=A_eq, b_eq=b_eq, bounds=bounds
+    )
+    return ConeProgram(problem, solver, as_memory_limit(memory_limit))

@@ -1,0 +1,1 @@
+"""The problem: its data, its scaling, the optimality check and the result."""

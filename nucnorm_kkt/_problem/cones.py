@@ -1,0 +1,80 @@
+"""The cone K of the inequality constraints, laid out as in CVXOPT."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from .._validation import Array, Indices
+
+
+@dataclass(frozen=True)
+class Cones:
+    """A nonnegative orthant, then second-order cones, then semidefinite cones.
+
+    A semidefinite block of order k has k * k rows. Outside the plugin both triangles are valid.
+    """
+
+    linear: int = 0
+    second_order: tuple[int, ...] = ()
+    semidefinite: tuple[int, ...] = ()
+
+    @cached_property
+    def block_sizes(self) -> Indices:
+        """The numbers of rows in the cones after the orthant."""
+        return np.array([*self.second_order, *(k * k for k in self.semidefinite)], dtype=np.intp)
+
+    @cached_property
+    def block_starts(self) -> Indices:
+        return self.linear + np.cumsum(self.block_sizes) - self.block_sizes
+
+    @property
+    def size(self) -> int:
+        return self.linear + int(self.block_sizes.sum())
+
+    @property
+    def is_orthant(self) -> bool:
+        return not self.block_sizes.size
+
+    @property
+    def second_order_rows(self) -> slice:
+        return slice(self.linear, self.linear + sum(self.second_order))
+
+    def semidefinite_blocks(self) -> Iterator[tuple[slice, int]]:
+        """Yield the rows and the order of each semidefinite block."""
+        starts = self.block_starts[len(self.second_order) :]
+        for start, k in zip(starts, self.semidefinite, strict=True):
+            yield slice(start, start + k * k), k
+
+    @cached_property
+    def lower_rows(self) -> Indices:
+        """For each row, the one that CVXOPT reads for it: its mirror, if above a diagonal."""
+        rows = np.arange(self.size)
+        for block, k in self.semidefinite_blocks():
+            square = rows[block].reshape(k, k)
+            rows[block] = np.minimum(square, square.T).ravel()
+        return rows
+
+    def per_cone(self, values: Array, reduce: np.ufunc) -> Array:
+        """Reduce the rows of each cone to one number. Each row of the orthant is a cone."""
+        if self.is_orthant:
+            return values
+        return np.concatenate([values[: self.linear], reduce.reduceat(values, self.block_starts)])
+
+    def largest_in_cone(self, values: Array) -> Array:
+        """Give each row the largest value in its cone. Scaling by the result preserves K."""
+        sizes = np.concatenate([np.ones(self.linear, dtype=np.intp), self.block_sizes])
+        return np.repeat(self.per_cone(values, np.maximum), sizes)
+
+    def violation(self, s: Array) -> float:
+        """Return the least t >= 0 for which adding t times each cone's identity puts s in K."""
+        worst = -s[: self.linear].min(initial=0.0)
+        if self.second_order:
+            heads = self.block_starts[: len(self.second_order)]
+            squares = s[: self.second_order_rows.stop] ** 2
+            squares[heads] = 0
+            worst = max(worst, np.max(np.sqrt(np.add.reduceat(squares, heads)) - s[heads]))
+        for block, k in self.semidefinite_blocks():
+            worst = max(worst, -np.linalg.eigvalsh(s[block].reshape(k, k))[0])
+        return abs(float(worst))
