@@ -1,0 +1,5 @@
+"""Low-order controller design."""
+
+from .design import ControllerDesign, design_controller
+
+__all__ = ["ControllerDesign", "design_controller"]
