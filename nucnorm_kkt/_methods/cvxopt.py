@@ -13,6 +13,8 @@ from .options import Options
 
 # The shared check decides when to stop, so CVXOPT's own tests are put out of reach.
 _NEVER = {"abstol": 1e-30, "reltol": 1e-30, "feastol": 1e-30, "maxiters": 10**6}
+# The KKT solver refines where it needs to, which is cheaper than CVXOPT doing so always.
+_OPTIONS = _NEVER | {"refinement": 0, "show_progress": False}
 
 
 def floats_needed(problem: Problem, options: Options) -> float:
@@ -55,7 +57,7 @@ class _Run:
         form = self._form
         self._monitor.expect_progress(25 if self._solver == "conelp" else 8)
         arguments = (form.c, self._G, form.h, form.dims, self._A, form.b)
-        settings = {"kktsolver": self._factor, "options": {"show_progress": False, **_NEVER}}
+        settings = {"kktsolver": self._factor, "options": dict(_OPTIONS)}
         try:
             if self._solver == "conelp":
                 raw = solvers.conelp(*arguments, xaxpy=self._xaxpy, **settings)

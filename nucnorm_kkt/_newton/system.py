@@ -79,7 +79,7 @@ class NewtonEquations:
         self._finish(factor, weight)
         return factor
 
-    def factor_qr(self, rows_of_H: Iterable[Array]) -> None:
+    def factor_qr(self, rows_of_H: Iterable[Array]) -> factors.TriangularFactor:
         """Factor without forming H, which is the Gram matrix of these blocks of rows."""
         system, n = self._system, len(self._system.kept)
         padded = (np.pad(rows, [(0, 0), (0, n - rows.shape[1])]) for rows in rows_of_H)
@@ -88,7 +88,9 @@ class NewtonEquations:
             for M in (self._R, system.hessian_root)
             for start in range(0, M.shape[0], 4 * n + 1)
         )
-        self._finish(factors.qr(itertools.chain(others, [system.A_eq], padded), n), 1.0)
+        factor = factors.qr(itertools.chain(others, [system.A_eq], padded), n)
+        self._finish(factor, 1.0)
+        return factor
 
     def factor_banded(self, upper_triangle: Sparse, C: Array) -> None:
         """Factor with H = band − C'C, where Q and R'R are banded too. C is overwritten."""

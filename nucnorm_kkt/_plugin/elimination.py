@@ -22,16 +22,18 @@ class Elimination:
         self._b_diagonal, b_21 = lifting.split(b_z)
         self._R = -W.W2 @ (b_21 @ W.W1.T) - W.E2.T @ (self._Z0 @ W.E1)
 
-    def right_hand_side(self) -> Array:
-        """Return the matrix whose image under A* joins the right-hand side of (22)."""
-        W = self._W
-        return 2 * W.W2.T @ (self._S.solve(self._R) @ W.W1)
+    def dual_step(self) -> Array:
+        """Return the off-diagonal block of the dual step, for the part of dx known so far."""
+        return self._W.W2.T @ (self._S.solve(self._R) @ self._W.W1)
 
-    def back_substitute(self, X: Array) -> tuple[Array, Array]:
-        """Given X = A(dx), return the packed steps in U and V, and the scaled dual step."""
+    def substitute(self, X: Array) -> None:
+        """Move X = A(dx), for a further part of dx, to the right-hand side of (19)."""
+        self._R -= self._W.W2 @ (X @ self._W.W1.T)
+
+    def back_substitute(self) -> tuple[Array, Array]:
+        """Return the packed steps in U and V, and the entries of the scaled dual step."""
         W = self._W
-        Z_tilde = self._S.solve(self._R - W.W2 @ (X @ W.W1.T))  # (21)
-        M = (W.E2 @ Z_tilde) @ W.E1.T
+        M = (W.E2 @ self._S.solve(self._R)) @ W.E1.T  # (21)
         Z = self._Z0 + M
         Z += M.T
         UV = self._lifting.pack(W.r1 @ Z @ W.r1.T, W.r2 @ Z @ W.r2.T)  # (17)

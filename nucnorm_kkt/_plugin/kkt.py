@@ -17,7 +17,8 @@ from .schur import SchurMatrix
 from .standard_form import StandardForm
 
 FACTORIZATIONS = ("auto", "cholesky", "qr")
-_WORST_CONDITION = 1e13  # past this, one refinement step cannot mend a Cholesky solve
+_WORST_CONDITION = 1e13  # past this, refinement cannot mend a Cholesky solve
+_REFINE_ABOVE = (1e5, 1e11)
 
 Solve = Callable[[Any, Any, Any], None]
 
@@ -63,30 +64,39 @@ class KKTSolver:
                 scaling = ConeScaling(form.problem.cones, W)
                 R = scaling.of_matrix(form.problem.G)
                 equations = NewtonEquations(self._system, R)
-                self._factor(equations, congruence, S)
+                condition = self._factor(equations, congruence, S)
         except np.linalg.LinAlgError as error:
             raise ArithmeticError(str(error)) from error  # the only one that CVXOPT catches
-        A, n, m = form.problem.A, form.problem.n, len(form.problem.h)
-        R_transposed = R.T
+        problem, R_transposed = form.problem, R.T
+        n, m = problem.n, len(problem.h)
+        # Each further pass refines: it solves for the residual that rounding left in (22).
+        passes = 1 + sum(condition > limit for limit in _REFINE_ABOVE)
 
         def solve(x: Any, y: Any, z: Any) -> None:
             x, y, z = view(x), view(y), view(z)
             block = Elimination(form.lifting, congruence, S, x[n:], z[m:])
-            b = scaling.of_vector(z[form.problem.cones.lower_rows])
-            rx = x[:n] + A.adjoint(block.right_hand_side()) + R_transposed @ b
-            x[:n], y[:] = equations.solve(rx, y)
-            x[n:], z[m:] = block.back_substitute(A.apply(x[:n]))
-            z[:m] = R @ x[:n] - b
+            rx, ry = x[:n].copy(), y.copy()
+            x[:n], y[:], z[:m] = 0, 0, -scaling.of_vector(z[problem.cones.lower_rows])
+            for _ in range(passes):
+                from_cones = R_transposed @ z[:m] - 2 * problem.A.adjoint(block.dual_step())
+                dx, dy = equations.solve(rx - from_cones, ry)
+                block.substitute(problem.A.apply(dx))
+                x[:n] += dx
+                y += dy
+                z[:m] += R @ dx
+                rx -= 2 * (problem.Q @ dx) + problem.equality_gradient(dy)
+                ry -= problem.A_eq @ dx
+            x[n:], z[m:] = block.back_substitute()
 
         return solve
 
-    def _factor(self, equations: NewtonEquations, W: Congruence, S: MapS) -> None:
+    def _factor(self, equations: NewtonEquations, W: Congruence, S: MapS) -> float:
+        """Factor the Schur matrix, and return its condition number."""
         if self._factorization == "cholesky":
-            equations.factor_cholesky(self._schur.dense(W, S))
-            return
+            return equations.factor_cholesky(self._schur.dense(W, S)).condition()
         if self._factorization == "auto":
             with contextlib.suppress(np.linalg.LinAlgError):
                 factor = equations.factor_cholesky(self._schur.dense(W, S), may_shift=False)
-                if factor.condition() < _WORST_CONDITION:
-                    return
-        equations.factor_qr(self._schur.rows(W, S))
+                if (condition := factor.condition()) < _WORST_CONDITION:
+                    return condition
+        return equations.factor_qr(self._schur.rows(W, S)).condition()

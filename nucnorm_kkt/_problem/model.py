@@ -55,7 +55,10 @@ class Problem:
 
     def constraint_gradient(self, z: Array, y: Array) -> Array:
         """Return G'z + A_eq'y."""
-        return self._transposes[0] @ z + self._transposes[1] @ y
+        return self._transposes[0] @ z + self.equality_gradient(y)
+
+    def equality_gradient(self, y: Array) -> Array:
+        return self._transposes[1] @ y
 
     def lagrangian_gradient(self, point: "Point") -> Array:
         smooth = 2 * (self.Q @ (point.x - self.x0)) + self.c

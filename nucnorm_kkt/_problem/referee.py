@@ -1,6 +1,7 @@
 """The judge of one solve: it grades the iterates, keeps the best and decides the status."""
 
 import time
+from dataclasses import replace
 
 from .._status import Status, warn
 from .certificates import prove_infeasible, prove_unbounded
@@ -22,7 +23,12 @@ class Referee:
         self.feasible: Grade | None = None
 
     def grade(self, point: Point) -> Grade:
-        return self.grade_unscaled(self.scaling.unscale_point(self.problem, point))
+        grade = self.grade_unscaled(self.scaling.unscale_point(self.problem, point))
+        if grade.error > self.tol and abs(grade.objective) <= self.tol * grade.size:
+            # An objective of zero may need no multipliers, whatever the method has made of them.
+            bare = self.grade_unscaled(replace(self.problem.origin(), x=grade.point.x))
+            return bare if bare.error <= self.tol else grade
+        return grade
 
     def grade_unscaled(self, point: Point) -> Grade:
         grade = self._check.grade(point)

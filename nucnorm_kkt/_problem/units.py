@@ -3,10 +3,14 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import linalg
 
 from .._linalg import row_norms, scaled, spectral_norm, stack_rows
 from .._validation import Array, Sparse
 from .model import Problem
+
+# Where the matrix at the centre is a small difference of large terms, they set the size too.
+_CANCELLATION = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +41,7 @@ def natural_units(problem: Problem) -> Units:
     is_violated[: len(problem.h)] = _violated_rows(problem, slack[: len(problem.h)])
     objective = max(
         spectral_norm(problem.matrix(centre)),
+        _CANCELLATION * float(linalg.norm(norms * centre)),
         distance[is_violated].max(initial=0.0),
         _pull_of_linear_term(problem, centre, np.abs(problem.c) - norms),
     )
