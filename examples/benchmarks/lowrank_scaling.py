@@ -1,0 +1,31 @@
+"""The cost of an iteration of slra on a Hankel matrix, against the length of the signal."""
+
+from functools import partial
+
+import numpy as np
+
+from timing import timed  # isort: skip
+from nucnorm_kkt import hankel_structure, slra
+
+from common import is_quick
+
+
+def main() -> None:
+    lengths = [300, 3000] if is_quick(__doc__) else [10_000, 100_000]
+    costs = []
+    for n in lengths:
+        rng, t = np.random.default_rng(0), np.arange(n)
+        exact = np.sin(0.4 * t + 1) + 0.7 * np.cos(1.3 * t)
+        p = exact + 0.3 * rng.standard_normal(n)
+        seconds, result = timed(partial(slra, hankel_structure(5, n - 4), p, 4), repeats=3)
+        costs.append(seconds / result.iterations)
+        print(
+            f"{n:7} parameters: {result.status}, {seconds:.2f} s, {result.iterations} iterations "
+            f"of {1e3 * costs[-1]:.1f} ms; misfit {result.misfit / np.linalg.norm(p - exact):.5f} "
+            "of the exact signal's"
+        )
+    print(f"Ten times the length costs {costs[1] / costs[0]:.1f} times as much an iteration.")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,142 @@
+"""Variable projection on a kernel: the nearest parameters with R S(p̂) = 0, problem (LNP)."""
+
+from collections.abc import Callable
+from typing import TypeAlias
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import block_diag
+from scipy.sparse.csgraph import structural_rank
+
+from .._memory import require_memory
+from .._validation import Array, Sparse
+from .misfit import Misfit
+from .saddle import SaddleSystem
+from .structure import Structure
+
+#: From a kernel to one with orthonormal rows, and the directions in which each row may move.
+Chart: TypeAlias = Callable[[Array], tuple[Array, list[Array]]]
+
+# The square root of a missing value's weight. It settles those that nothing else determines.
+_FAINT = 1e-7
+
+
+def free_chart(kernel: Array) -> tuple[Array, list[Array]]:
+    """Let the rows move at right angles to their span, which is all that matters."""
+    R, complement = np.split(np.linalg.qr(kernel.T, mode="complete")[0].T, [len(kernel)])
+    return R, [complement] * len(R)
+
+
+class KernelProblem:
+    """(SLRA) in the corrections of the parameters that are not fixed, scaled to unit size."""
+
+    def __init__(
+        self,
+        structure: Structure,
+        misfit: Misfit,
+        rank: int,
+        memory_limit: float,
+        chart: Chart = free_chart,
+    ) -> None:
+        self.misfit, self.chart = misfit, chart
+        rows, columns = structure.shape
+        self.nullity = rows - rank
+        self.free = np.flatnonzero(~misfit.fixed)
+        self.basis, self.gain = _normalized(structure.basis[:, self.free])
+        terms = self.basis.tocoo()
+        # Roughly: the pattern of G, and a few arrays with a column for each entry of R.
+        floats = self.nullity * (20 * terms.nnz + 6 * rank * (misfit.n + self.nullity * columns))
+        require_memory("variable projection", 8 * floats, memory_limit)
+
+        data = structure.apply(misfit.p)
+        self.scale = float(np.linalg.norm(data)) / np.sqrt(rows) or 1.0
+        self.data = data / self.scale
+        missing = misfit.missing[self.free]
+        faint = _FAINT * sparse.identity(len(self.free), format="csr")[missing]
+        self.root = sparse.vstack([_normalized(misfit.root()[:, self.free])[0], faint], "csr")
+
+        # Equation (a, j) is row a of R times column j of the matrix.
+        self.term_rows, term_columns = np.divmod(terms.row.astype(np.intp), columns)
+        self.term_values = terms.data
+        equations = np.add.outer(columns * np.arange(self.nullity), term_columns).ravel()
+        unknowns, count = np.tile(terms.col, self.nullity), self.nullity * columns
+        W = self.root.T @ self.root
+        self.system = SaddleSystem(W, equations, unknowns, count, memory_limit)
+
+        pattern = (np.ones(len(equations)), (equations, unknowns))
+        G = sparse.csr_matrix(pattern, shape=(count, len(self.free)))
+        is_affine = bool(structure.apply(misfit.p * misfit.fixed).any())
+        #: Whether nearly every kernel is that of a structured matrix other than zero.
+        self.is_solvable = len(self.free) + is_affine > count and structural_rank(G) == count
+        #: How many degrees of freedom the missing values keep, whatever the kernel.
+        self.undetermined = missing.sum() - structural_rank(G[:, missing]) if missing.any() else 0
+
+
+class KernelProjection:
+    """The correction x and multipliers Λ with W x + Gᵀ Λ = 0 and R S(p + x) = softness Λ.
+
+    With softness 0 this is (LNP). Otherwise the constraint is the penalty
+    ‖R S(p + x)‖² / softness, which every kernel R admits.
+    """
+
+    def __init__(self, problem: KernelProblem, kernel: Array, softness: float = 0.0) -> None:
+        self.problem, self.softness = problem, softness
+        self.R, self._directions = problem.chart(kernel)
+        G = self.R[:, problem.term_rows] * problem.term_values
+        self._solve = problem.system.factor(G.ravel(), softness)
+        right = np.concatenate([np.zeros(len(problem.free)), -(self.R @ problem.data).ravel()])
+        solution = self._solve(right[:, None])[:, 0]
+        self.x = solution[: len(problem.free)]
+        self._multipliers = solution[len(problem.free) :].reshape(problem.nullity, -1)
+        self.residual = self._residual(solution)
+        # Their ratio estimates the least singular value of G.
+        if not softness and 1e-13 * np.abs(self._multipliers).max() > np.abs(self.x).max():
+            raise np.linalg.LinAlgError("the equations of this kernel are dependent")
+
+    @property
+    def matrix(self) -> Array:
+        return self.problem.data + (self.problem.basis @ self.x).reshape(self.problem.data.shape)
+
+    @property
+    def parameters(self) -> Array:
+        """The approximation, in the caller's units."""
+        parameters = self.problem.misfit.p.copy()
+        parameters[self.problem.free] += self.problem.scale / self.problem.gain * self.x
+        return parameters
+
+    @property
+    def violation(self) -> float:
+        """‖R S(p̂)‖, relative to the data."""
+        return float(np.linalg.norm(self.R @ self.matrix) / np.sqrt(len(self.problem.data)))
+
+    def derivatives(self) -> tuple[Array, Array]:
+        # Each coordinate of a step adds one direction to one row of R, which is its owner.
+        directions, matrix = np.vstack(self._directions), self.matrix
+        owners = np.repeat(np.arange(len(self.R)), [len(own) for own in self._directions])
+        multipliers = self._multipliers[owners]
+        gradients = [
+            self.problem.basis.T @ np.outer(direction, multiplier).ravel()
+            for direction, multiplier in zip(directions, multipliers, strict=True)
+        ]
+        violations = block_diag(*(own @ matrix for own in self._directions))
+        forcing = np.hstack([gradients, violations]).T
+        response = -self._solve(forcing)
+        # Making the rows of R orthonormal again shortens them, which lowers the penalty.
+        shortening = self.softness * (multipliers @ multipliers.T) * (directions @ directions.T)
+        return self._residual(response), forcing.T @ response - shortening
+
+    def moved(self, step: Array) -> "KernelProjection":
+        change = (step @ block_diag(*self._directions)).reshape(self.R.shape)
+        return KernelProjection(self.problem, self.R + change, self.softness)
+
+    def _residual(self, solution: Array) -> Array:
+        x, multipliers = np.split(solution, [len(self.problem.free)])
+        if not self.softness:
+            return self.problem.root @ x
+        return np.concatenate([self.problem.root @ x, np.sqrt(self.softness) * multipliers])
+
+
+def _normalized(matrix: Sparse) -> tuple[Sparse, float]:
+    """Return the matrix divided by the size of a typical entry, and that size."""
+    size = float(np.median(np.abs(matrix.data))) if matrix.nnz else 1.0
+    return matrix / size, size
