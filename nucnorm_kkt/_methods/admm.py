@@ -5,6 +5,7 @@ whole iteration is a map of v, which Anderson acceleration can extrapolate.
 """
 
 import numpy as np
+from numpy.linalg import norm
 
 from .._problem.model import Point, Problem
 from .._validation import Array
@@ -56,7 +57,9 @@ def run(problem: Problem, options: Options, monitor: Monitor) -> None:
         if is_regular:
             monitor.examine(_difference(point, checked))
             checked = point
-            if penalty.adapt(monitor.iteration, w, u):
+            primal = norm(residual) / max(norm(w), 1e-3 * norm(M.offset), 1e-9)
+            dual = norm(problem.lagrangian_gradient(point)) / max(rho * norm(u), 1e-9)
+            if penalty.adapt(monitor.iteration, float(primal), float(dual)):
                 options.shared["rho"] = penalty.rho
                 x, v = x_new, w + u * (rho / penalty.rho)
                 state.anderson.reset()
@@ -86,8 +89,21 @@ class _State:
 
 
 class _Penalty:
-    def __init__(self, rho: float) -> None:
-        self.rho = rho
+    """Balances the two residuals, as the paper does, but each relative to its own variable.
 
-    def adapt(self, iteration: int, w: Array, u: Array) -> bool:
-        return False
+    A change costs the extrapolation its history, so changes are large and grow rarer.
+    """
+
+    def __init__(self, rho: float) -> None:
+        self.rho, self._next_change = rho, 0.0
+
+    def adapt(self, iteration: int, primal: float, dual: float) -> bool:
+        if iteration < self._next_change:
+            return False
+        self._next_change = 1.2 * iteration
+        factor = np.sqrt(2 * (primal + 1e-30) / (dual + 1e-30))
+        rho = float(np.clip(self.rho * np.clip(factor, 0.1, 10), 1e-8, 1e8))
+        if 0.5 < rho / self.rho < 2:
+            return False
+        self.rho = rho
+        return True

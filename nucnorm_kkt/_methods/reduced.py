@@ -6,11 +6,13 @@ import numpy as np
 
 from .._linalg import is_positive_definite, spectral_norm
 from .._problem.degeneracy import FullRank
-from .._problem.model import Problem
+from .._problem.model import Point, Problem
 from .._validation import Array
 from .monitor import Monitor, Stall
 from .options import Options
 from .reduced_step import Linearization, SchurFactorizer, Variables, low_rank_size
+
+_WARMTH = 0.9  # a start much nearer to the old solution is too near the cones' boundary
 
 
 def floats_needed(problem: Problem, options: Options) -> float:
@@ -28,7 +30,7 @@ def run(problem: Problem, options: Options, monitor: Monitor) -> None:
     problem = full_rank.problem
     monitor.expect_progress(10)
     factorizer = SchurFactorizer(problem)
-    v = _start(problem, monitor)
+    v = _start(problem, monitor.warm_start)
     while True:
         monitor.observe(full_rank.restore(v))
         try:
@@ -39,19 +41,28 @@ def run(problem: Problem, options: Options, monitor: Monitor) -> None:
         monitor.iteration += 1
 
 
-def _start(problem: Problem, monitor: Monitor) -> Variables:
-    x = np.zeros(problem.n)
-    X, y = problem.matrix(x), np.zeros(len(problem.b_eq))
-    mu = max(spectral_norm(X), 1.0)
-    s = np.maximum(problem.h - problem.G @ x, 1.0)
-    return Variables(x, 0 * X, mu / (2 * s), y, mu * np.eye(X.shape[1]), s)
+def _start(problem: Problem, warm: Point | None) -> Variables:
+    """Start on the central path at Z = 0, or between there and the solution of a like problem."""
+    mu = max(spectral_norm(problem.B), 1.0)
+    s = np.maximum(problem.h, 1.0)
+    origin = problem.origin()
+    cold = Variables(origin.x, origin.Z, mu / (2 * s), origin.y, mu * np.eye(origin.Z.shape[1]), s)
+    if warm is None:
+        return cold
+    X = problem.matrix(warm.x)
+    squares, basis = np.linalg.eigh(X.T @ X)
+    U = (basis * np.sqrt(np.maximum(squares, 0))) @ basis.T
+    z, s = np.maximum(warm.z, 0), np.maximum(problem.h - problem.G @ warm.x, 0)
+    previous = Variables(warm.x, warm.Z / max(1, spectral_norm(warm.Z)), z, origin.y, U, s)
+    return cold.moved(previous.moved(cold, -1.0), _WARMTH)
 
 
 def _iterate(newton: Linearization, v: Variables) -> Variables:
-    d = newton.predictor()
-    reach = _longest_step(newton.S, v, d, 1.0)
-    d = newton.corrector(d, (1 - reach) ** 3 * newton.mu)
-    fraction = 0.9 + 0.08 * reach
+    predictor = newton.predictor()
+    reach = _longest_step(newton.S, v, predictor, 1.0)
+    # A predictor that is cut short overstates the second-order terms, so they count for less.
+    d = newton.corrector(predictor, reach, (1 - reach) ** 2 * newton.mu)
+    fraction = 0.9 + 0.09 * reach
     return v.moved(d, fraction * _longest_step(newton.S, v, d, 1 / fraction))
 
 

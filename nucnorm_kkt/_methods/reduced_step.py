@@ -113,14 +113,14 @@ class Linearization:
         """Return the step towards μ = 0."""
         return self._solve(self._r_matrix, -self.S, -self._v.s * self._v.z)
 
-    def corrector(self, d: Variables, target: float) -> Variables:
-        """Return the step towards μ = target, allowing for the second-order terms of step d."""
+    def corrector(self, d: Variables, weight: float, target: float) -> Variables:
+        """Return the step towards μ = target, with the weighted second-order terms of step d."""
         dS = -2 * symmetric_part(self._v.Z.T @ d.Z)
         second_order = d.Z.T @ d.Z - symmetric_part(dS @ d.U @ self._U_inverse)
         step = self._solve(
-            self._r_matrix + d.Z @ d.U,
-            target * self._U_inverse - self.S + second_order,
-            target / 2 - self._v.s * self._v.z - d.s * d.z,
+            self._r_matrix + d.Z @ (weight * d.U),
+            target * self._U_inverse - self.S + weight * second_order,
+            target / 2 - self._v.s * self._v.z - weight * d.s * d.z,
         )
         return self._refined(step)
 
