@@ -33,10 +33,12 @@ class Variables(Point):
 def low_rank_size(problem: Problem) -> int | None:
     """Return the rank of C if the Schur matrix is best factored as band − C'C, or else None."""
     A, q = problem.A._leading(), problem.B.shape[1]
-    projected = A._split_rank(0)
-    if projected is None or len(NewtonSystem(problem).kept) > A.n:
+    pairs = q * (q + 1) // 2
+    if not (A._is_split(0) and is_worth_banding(A.n, q, pairs)):
         return None
-    rank = projected * q + q * (q + 1) // 2
+    if len(NewtonSystem(problem).kept) > A.n:
+        return None
+    rank = pairs + A._split_rank()
     bandwidth = max(q, _longest_span(problem.Q), _longest_span(problem.G[:, : A.n]))
     return rank if is_worth_banding(A.n, bandwidth, rank) else None
 
@@ -58,15 +60,13 @@ class SchurFactorizer:
 
     def factor(self, R: Sparse, F: Array, K: Array, weights: Array) -> NewtonEquations:
         equations = NewtonEquations(self._system, R)
-        blocks = paired_rows(self._A, F, K, [weights], self._work)
         if self._rank is None:
             H = self._A.gram(None, K)
-            for rows in blocks:
-                H -= rows.T @ rows
+            H -= self._A._paired_gram(F, K, [weights], self._work)
             equations.factor_cholesky(H)
             return equations
         C, start = self._work.array("low rank", self._rank, self._A.n), 0
-        for rows in blocks:
+        for rows in paired_rows(self._A, F, K, [weights], self._work):
             C[start : start + len(rows)] = rows
             start += len(rows)
         band, C[start:] = self._A._split_gram(None, K)

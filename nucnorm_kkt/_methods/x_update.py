@@ -32,7 +32,7 @@ def choose_update(problem: Problem, options: Options) -> str:
         return options.x_update
     if _has_thin_gram(problem):
         return "direct" if problem.n * problem.B.size <= 5 * _LARGEST_DIRECT**2 else "linearized"
-    has_band = problem.A._leading()._split_rank(0) is not None  # M'M is then nearly diagonal
+    has_band = problem.A._leading()._is_split(0)  # M'M is then nearly diagonal
     return "direct" if problem.n <= (400 if has_band else _LARGEST_DIRECT) else "linearized"
 
 

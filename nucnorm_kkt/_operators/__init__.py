@@ -1,10 +1,11 @@
 """Linear maps from vectors to matrices. Structure is known here and nowhere else."""
 
 from .base import Operator
+from .block_hankel import block_hankel
 from .convert import as_operator
 from .dense import DenseOperator
 from .derived import append_variables, select_variables
-from .hankel import HankelOperator, block_hankel
+from .hankel import HankelOperator
 from .pairs import paired_rows
 from .sparse import SparseOperator
 from .workspace import Workspace

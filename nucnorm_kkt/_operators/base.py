@@ -1,11 +1,13 @@
 """The interface of an operator."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from .._validation import Array, Sparse
+from .pairs import paired_rows
+from .workspace import Workspace
 
 
 class Operator(ABC):
@@ -104,14 +106,25 @@ class Operator(ABC):
         """About how many numbers `gram` and `congruence` hold while they work."""
         return 2 * self.n * min(*self.shape, self._tile()) ** 2
 
-    def _split_rank(self, axis: int) -> int | None:
-        """The rank k in `_split_gram` with the identity on this axis; None if there is no split."""
-        return None
+    def _paired_gram(self, F: Array, K: Array, weights: Sequence[Array], work: Workspace) -> Array:
+        """The Gram matrix of `paired_rows`."""
+        H = np.zeros((self.n, self.n))
+        for rows in paired_rows(self, F, K, weights, work):
+            H += rows.T @ rows
+        return H
+
+    def _is_split(self, axis: int) -> bool:
+        """Whether `_split_gram` works with the identity on this axis."""
+        return False
+
+    def _split_rank(self) -> int:
+        """The number of rows of C in `_split_gram`."""
+        raise NotImplementedError
 
     def _split_gram(self, F: Array | None, K: Array | None) -> tuple[Sparse, Array]:
         """Return `gram` as ``band - C'C``: the upper triangle of the band, and C.
 
-        One factor is None, and C has k rows for each column of the other.
+        One factor is None, and the other is square.
         """
         raise NotImplementedError
 
@@ -141,8 +154,14 @@ class _Transposed(Operator):
     def _schur_floats(self) -> int:
         return self._inner._schur_floats()
 
-    def _split_rank(self, axis: int) -> int | None:
-        return self._inner._split_rank(1 - axis)
+    def _paired_gram(self, F: Array, K: Array, weights: Sequence[Array], work: Workspace) -> Array:
+        return self._inner._paired_gram(K, F, [w.T for w in weights], work)
+
+    def _is_split(self, axis: int) -> bool:
+        return self._inner._is_split(1 - axis)
+
+    def _split_rank(self) -> int:
+        return self._inner._split_rank()
 
     def _split_gram(self, F: Array | None, K: Array | None) -> tuple[Sparse, Array]:
         return self._inner._split_gram(K, F)

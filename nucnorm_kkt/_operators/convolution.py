@@ -1,12 +1,16 @@
 """The convolutions into which Hankel structure turns the terms of a Schur matrix."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, sparse
 
 from .._validation import Array, Sparse
+from .workspace import Workspace
 
 _LONGEST_DIRECT = 64  # beyond this length of the shorter factor, FFTs beat a matrix product
+_BATCH = 4096  # rows to a matrix product
 
 
 def convolve_columns(first: Array, second: Array) -> Array:
@@ -26,6 +30,39 @@ def convolve_columns(first: Array, second: Array) -> Array:
     for windows, out in zip(sliding_window_view(padded, length, axis=1), result, strict=True):
         np.matmul(reversed_rows, np.ascontiguousarray(windows), out=out)
     return result.transpose(1, 0, 2)
+
+
+def paired_convolution_gram(
+    L: Array, R: Array, weights: Sequence[Array], work: Workspace
+) -> Array:
+    """Return the Gram matrix of `paired_rows`, where N[a, b] convolves L[:, :, a] with R[:, :, b].
+
+    The rows are formed and multiplied as spectra. Only their Gram matrix is transformed back.
+    """
+    length, order = len(L) + len(R) - 1, L.shape[2]
+    size, channels = fft.next_fast_len(length, real=True), L.shape[1] * R.shape[1]
+    left, right = fft.rfft(L.T, size)[:, :, None], fft.rfft(R.T, size)[:, None]
+    width = 2 * channels * (size // 2 + 1)
+    capacity = min(_BATCH, order * (order + 1) // 2 * len(weights))
+    rows, used = work.array("rows", capacity + order * len(weights), width), 0
+    H = None
+    for a in range(order):
+        above, below = (
+            np.multiply(x, y, order="C").view(float).reshape(order - a, width)
+            for x, y in ((left[a], right[a:]), (left[a:], right[a]))
+        )
+        for w in weights:
+            part = rows[used : used + order - a]
+            np.multiply(above, w[a, a:, None], out=part)
+            part += below * w[a:, a, None]
+            used += order - a
+        if used >= capacity or a == order - 1:
+            batch, used = rows[:used].T @ rows[:used], 0
+            H = batch if H is None else np.add(H, batch, out=H)
+    for _ in range(2):
+        spectra = np.ascontiguousarray(H).view(complex).reshape(-1, channels, size // 2 + 1)
+        H = fft.irfft(spectra, size)[:, :, :length].T.reshape(length * channels, -1)
+    return np.ascontiguousarray(H)
 
 
 def convolve_blocks(P: Array, Q: Array) -> Array:

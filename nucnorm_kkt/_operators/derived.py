@@ -1,10 +1,13 @@
 """Operators made from others by dropping, scaling and appending variables."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy import sparse
 
 from .._validation import Array, Indices, Sparse
 from .base import Operator
+from .workspace import Workspace
 
 
 def append_variables(A: Operator, count: int) -> Operator:
@@ -62,6 +65,9 @@ class _Selected(Operator):
         array *= self._scale
         return array
 
+    def _select_both(self, H: Array) -> Array:
+        return self._select(self._select(H).T).T
+
     def apply(self, x: Array) -> Array:
         full = np.zeros(self._inner.n)
         full[self._variables] = self._scale * x
@@ -71,7 +77,10 @@ class _Selected(Operator):
         return self._inner.adjoint(Z)[self._variables] * self._scale
 
     def gram(self, F: Array | None = None, K: Array | None = None) -> Array:
-        return self._select(self._select(self._inner.gram(F, K)).T).T
+        return self._select_both(self._inner.gram(F, K))
+
+    def _paired_gram(self, F: Array, K: Array, weights: Sequence[Array], work: Workspace) -> Array:
+        return self._select_both(self._inner._paired_gram(F, K, weights, work))
 
     def congruence(self, F: Array, K: Array) -> Array:
         return self._select(self._inner.congruence(F, K))
@@ -85,8 +94,11 @@ class _Selected(Operator):
     def _schur_floats(self) -> int:
         return self._inner._schur_floats() + self._inner.n**2
 
-    def _split_rank(self, axis: int) -> int | None:
-        return self._inner._split_rank(axis)
+    def _is_split(self, axis: int) -> bool:
+        return self._inner._is_split(axis)
+
+    def _split_rank(self) -> int:
+        return self._inner._split_rank()
 
     def _split_gram(self, F: Array | None, K: Array | None) -> tuple[Sparse, Array]:
         band, C = self._inner._split_gram(F, K)

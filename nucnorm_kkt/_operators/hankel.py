@@ -1,38 +1,22 @@
-"""Block Hankel matrices, and the operator that multiplies them on both sides."""
+"""The operator that multiplies a block Hankel matrix on both sides."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from .._validation import Array, Sparse, as_array, as_count, as_shape
 from .base import Operator
-from .convolution import convolve_blocks, convolve_columns, convolve_with_diagonal
-
-
-def block_hankel(blocks: Array, rows: int) -> Array:
-    """Return a new matrix whose block (i, j) is ``blocks[i + j]``, with this many block rows.
-
-    The blocks are scalars, column vectors or matrices: a (T,), (T, m) or (T, m, l) array.
-    """
-    blocks = blocks.reshape(blocks.shape + (1,) * (3 - blocks.ndim))
-    length, height, width = blocks.shape
-    columns = length - rows + 1
-    windows = sliding_window_view(blocks, columns, axis=0)
-    return windows.transpose(0, 1, 3, 2).copy().reshape(rows * height, columns * width)
-
-
-def sum_antidiagonals(matrix: Array, block_shape: tuple[int, int]) -> Array:
-    """Apply the adjoint of `block_hankel`, giving a (T, m, l) array."""
-    height, width = block_shape
-    grid = matrix.reshape(len(matrix) // height, height, -1, width).transpose(0, 2, 1, 3)
-    if grid.shape[0] > grid.shape[1]:
-        grid = grid.transpose(1, 0, 2, 3)
-    sums = np.zeros((grid.shape[0] + grid.shape[1] - 1, height, width))
-    for i, line in enumerate(grid):
-        sums[i : i + len(line)] += line
-    return sums
+from .block_hankel import block_hankel, sum_antidiagonals
+from .convolution import (
+    convolve_blocks,
+    convolve_columns,
+    convolve_with_diagonal,
+    paired_convolution_gram,
+)
+from .projector import ShiftedBasis, row_space
+from .workspace import Workspace
 
 
 class HankelOperator(Operator):
@@ -77,14 +61,14 @@ class HankelOperator(Operator):
         # Several experiments are one long Hankel matrix less the columns that straddle two.
         runs = [run for count in counts for run in (count, self._rows - 1)][:-1]
         self._kept = np.repeat(np.arange(len(runs)) % 2 == 0, np.array(runs) * width)
-        self._has_gaps = not self._kept.all()
+        self._has_gaps, self._experiments = not self._kept.all(), len(counts)
         self.n = (sum(runs) + self._rows - 1) * height * width
 
         p, q = self._rows * height, sum(counts) * width
         self._left = _as_factor("left", left, axis=1, size=p)
         self._right = _as_factor("right", right, axis=0, size=q)
         U = _as_factor("annihilate", annihilate, axis=1, size=q)
-        self._basis = np.zeros((0, q)) if U is None else _row_space(U)
+        self._basis = np.zeros((0, q)) if U is None else row_space(U)
         if self._right is not None:
             self._right = self._project(self._right.T.copy()).T
             self._basis = self._basis[:0]
@@ -118,10 +102,7 @@ class HankelOperator(Operator):
         return convolve_blocks(P, Q.reshape(columns, width, columns, width))
 
     def congruence(self, F: Array, K: Array) -> Array:
-        return self._convolve(self._left_factor(F), self._undo_right(K.T).T)
-
-    def _convolve(self, L: Array, R: Array) -> Array:
-        """`congruence` of the plain Hankel matrix."""
+        L, R = self._left_factor(F), self._undo_right(K.T).T
         height, width = self._block_shape
         a, b = L.shape[1], R.shape[1]
         sums = convolve_columns(L.reshape(self._rows, -1), R.reshape(len(R) // width, width * b))
@@ -166,15 +147,26 @@ class HankelOperator(Operator):
     def _schur_floats(self) -> int:
         return super()._schur_floats() + 6 * max(self._kept.size, self.shape[0]) ** 2
 
-    def _split_rank(self, axis: int) -> int | None:
-        is_split = axis == 1 and self._right is None and self._block_shape[1] == 1
-        return len(self._basis) if is_split else None
+    def _paired_gram(self, F: Array, K: Array, weights: Sequence[Array], work: Workspace) -> Array:
+        L, R, order = self._left_factor(F), self._undo_right(K.T).T, K.shape[1]
+        L, R = L.reshape(self._rows, -1, order), R.reshape(-1, self._block_shape[1], order)
+        return paired_convolution_gram(L, R, weights, work)
+
+    def _is_split(self, axis: int) -> bool:
+        return axis == 1 and self._right is None and self._block_shape[1] == 1
+
+    @cached_property
+    def _shifts(self) -> ShiftedBasis:
+        return ShiftedBasis(self._spread(self._basis), self._rows, self._experiments)
+
+    def _split_rank(self) -> int:
+        return self._shifts.rank(self._block_shape[0], self.shape[0])
 
     def _split_gram(self, F: Array | None, K: Array | None) -> tuple[Sparse, Array]:
-        L, height = self._left_factor(F), self._block_shape[0]
-        P = (L @ L.T).reshape(self._rows, height, self._rows, height)
-        C = self._convolve(L, self._spread(self._basis).T).transpose(1, 0, 2)
-        return convolve_with_diagonal(P, self._kept.astype(float)), C.reshape(-1, self.n)
+        L = self._left_factor(F)
+        P = (L @ L.T).reshape(self._rows, -1, self._rows, self._block_shape[0])
+        C = self._shifts.factor(L.reshape(self._rows, self._block_shape[0], -1))
+        return convolve_with_diagonal(P, self._kept.astype(float)), C
 
 
 def _as_factor(name: str, value: Any, *, axis: int, size: int) -> Array | None:
@@ -187,14 +179,3 @@ def _as_factor(name: str, value: Any, *, axis: int, size: int) -> Array | None:
             f"but has shape {factor.shape}"
         )
     return factor
-
-
-def _row_space(U: Array) -> Array:
-    """Return orthonormal rows that span those of U, whatever the units of each."""
-    norms = np.linalg.norm(U, axis=1)
-    U = U[norms > 0] / norms[norms > 0, None]
-    if not len(U):
-        return U
-    basis, singular_values, _ = np.linalg.svd(U.T, full_matrices=False)
-    cutoff = singular_values[0] * max(U.shape) * np.finfo(float).eps
-    return np.ascontiguousarray(basis.T[singular_values > cutoff])

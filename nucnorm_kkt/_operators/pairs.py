@@ -1,16 +1,19 @@
 """The term of a Schur matrix that couples the entries (a, b) and (b, a) of F' A_i K."""
 
 from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from .._validation import Array
-from .base import Operator
 from .workspace import Workspace
+
+if TYPE_CHECKING:
+    from .base import Operator
 
 
 def paired_rows(
-    A: Operator, F: Array, K: Array, weights: Sequence[Array], work: Workspace
+    A: "Operator", F: Array, K: Array, weights: Sequence[Array], work: Workspace
 ) -> Iterator[Array]:
     """Yield, in blocks, the rows ``w[a, b] N[a, b] + w[b, a] N[b, a]`` for a <= b and each w.
 

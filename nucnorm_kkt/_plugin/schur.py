@@ -20,18 +20,16 @@ class SchurMatrix:
 
     def dense(self, W: Congruence, S: MapS) -> Array:
         A, (p, q) = self._A, self._A.shape
-        H = A.gram(np.sqrt(2) * W.W2[q:].T, W.W1.T) if p > q else np.zeros((A.n, A.n))
-        for rows in self._top_rows(W, S):
-            H += rows.T @ rows
+        F, K = W.W2.T, np.sqrt(2) * W.W1.T
+        H = A._paired_gram(F[:, :q], K, S.inverse_factor(), self._work)
+        if p > q:
+            H += A.gram(F[:, q:], K)
         return H
 
     def rows(self, W: Congruence, S: MapS) -> Iterator[Array]:
         A, (p, q) = self._A, self._A.shape
-        yield from self._top_rows(W, S)
+        F, K = W.W2.T, np.sqrt(2) * W.W1.T
+        yield from paired_rows(A, F[:, :q], K, S.inverse_factor(), self._work)
         for start in range(q, p, A._tile()):
-            part = A.congruence(np.sqrt(2) * W.W2[start : start + A._tile()].T, W.W1.T)
+            part = A.congruence(F[:, start : start + A._tile()], K)
             yield part.reshape(len(part) * q, A.n)
-
-    def _top_rows(self, W: Congruence, S: MapS) -> Iterator[Array]:
-        weights = [np.sqrt(2) * w for w in S.inverse_factor()]
-        return paired_rows(self._A, W.W2[: len(W.W1)].T, W.W1.T, weights, self._work)

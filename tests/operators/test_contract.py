@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from scipy import linalg, sparse
 
 from nucnorm_kkt import DenseOperator, HankelOperator, Operator, SparseOperator
-from nucnorm_kkt._operators import Workspace, append_variables, paired_rows, select_variables
+from nucnorm_kkt._operators import Workspace, append_variables, block_hankel, paired_rows, select_variables
 
 
 class Diagonal(Operator):
@@ -121,15 +121,28 @@ def test_paired_rows(case, rng):
     expected = inner_products(np.triu(N + N.transpose(0, 2, 1)))
     H = sum(rows.T @ rows for rows in paired_rows(A, F, K, [w], Workspace()))
     assert_allclose(H, expected, atol=1e-12 * abs(expected).max())
+    H = A._paired_gram(F, K, [w, 2 * w], Workspace())
+    assert_allclose(H, 5 * expected, atol=1e-11 * abs(expected).max())
 
 
 @pytest.mark.parametrize("name", ["hankel", "projected", "experiments", "selected"])
 def test_gram_splits_into_a_band_and_a_low_rank_term(name, rng):
     A = CASES[name](rng)[0]._leading()
-    F, _ = factors(rng, A)
+    F, _ = factors(rng, A, A.shape[0])
     upper, C = A._transposed()._split_gram(None, F)
     upper = upper.toarray()
-    assert len(C) == A._split_rank(1) * F.shape[1]
+    assert len(C) == A._split_rank()
+    assert_allclose(upper + np.triu(upper, 1).T - C.T @ C, A.gram(F, None), atol=1e-10)
+
+
+@pytest.mark.parametrize("counts", [[150], [80, 90]])
+def test_hankel_inputs_compress_the_low_rank_term(counts, rng):
+    U = np.hstack([block_hankel(rng.standard_normal((count + 9, 2)), 10) for count in counts])
+    A = HankelOperator(10, counts, block_shape=(2, 1), annihilate=U)
+    F = rng.standard_normal((20, 20))
+    upper, C = A._split_gram(F, None)
+    upper = upper.toarray()
+    assert len(C) == A._split_rank() < 20 * 20 / 2
     assert_allclose(upper + np.triu(upper, 1).T - C.T @ C, A.gram(F, None), atol=1e-10)
 
 
