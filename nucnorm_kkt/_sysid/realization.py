@@ -4,14 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from .._operators import block_hankel
 from .._validation import Array, as_array, as_count, as_positive
 from .statespace import StateSpace
-
-
-def block_hankel(blocks: Array, rows: int) -> Array:
-    columns = len(blocks) - rows + 1
-    picked = blocks[np.add.outer(np.arange(rows), np.arange(columns))]
-    return picked.transpose(0, 2, 1, 3).reshape(rows * blocks.shape[1], -1)
 
 
 def realize(

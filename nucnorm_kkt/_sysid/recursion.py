@@ -1,25 +1,26 @@
-"""The state recursion x(t + 1) = A x(t) + w(t), without a Python loop over time."""
+"""The state recursion x(t + 1) = A x(t) + w(t), in log N matrix products."""
 
 import numpy as np
-from scipy import linalg, signal
 
 from .._validation import Array
 
+_LARGEST_POWER = 1e3  # squaring a larger power of A would cancel too many digits
+
 
 def propagate(A: Array, forcing: Array, start: Array) -> Array:
-    """Return the states x(0..N-1), (N, n), for the forcing w, (N, n), and x(0) = start.
-
-    In Schur coordinates each state is a first-order filter of the later ones, which is as
-    stable numerically as the plain recursion.
-    """
-    if not forcing.size:
-        return np.zeros(forcing.shape)
-    T, Z = linalg.schur(A, output="complex")
-    states = Z.conj().T @ np.vstack([start, forcing[:-1]]).T
-    for i in reversed(range(len(A))):
-        states[i, 1:] += T[i, i + 1 :] @ states[i + 1 :, :-1]
-        states[i] = signal.lfilter([1.0], [1.0, -T[i, i]], states[i])
-    return np.ascontiguousarray((Z @ states).real.T)
+    """Return the states x(0..N-1), (N, n), for the forcing w, (N, n), and x(0) = start."""
+    states = np.vstack([start, forcing[:-1]])
+    step, power = 1, A.T
+    # Each round doubles the number of past terms that every state has summed.
+    while step < len(states) and (size := np.abs(power).max(initial=0)) > 1e-60:
+        if size > _LARGEST_POWER:
+            states = np.vstack([start, forcing[:-1]])
+            for t in range(1, len(states)):
+                states[t] += A @ states[t - 1]
+            break
+        states[step:] += states[:-step] @ power
+        step, power = 2 * step, power @ power
+    return states
 
 
 def observability(A: Array, C: Array, length: int) -> Array:
@@ -30,3 +31,7 @@ def observability(A: Array, C: Array, length: int) -> Array:
         if len(blocks) < length:
             power = power @ power
     return blocks[:length]
+
+
+def spectral_radius(A: Array) -> float:
+    return float(np.abs(np.linalg.eigvals(A)).max(initial=0))

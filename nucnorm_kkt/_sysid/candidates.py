@@ -1,0 +1,144 @@
+"""Candidate models: from a subspace and an order, refined, and scored."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._validation import Array
+from .estimate import Chart, Estimate, Experiment, Mask
+from .noise import kalman_gain, stabilize
+from .recursion import spectral_radius
+from .refinement import EXACT, equalizer, largest_usable_radius, minimize_error, solve_linear
+from .selection import information_criterion, relative_errors, whiten
+from .subspace import Factorization, Subspace
+
+
+@dataclass(frozen=True)
+class Candidate:
+    estimate: Estimate
+    source: int  # the index of the subspace that it came from
+    refinement: str | None
+    stabilized: bool
+    score: float  # lower is better
+    error: float  # the mean square error
+    memory: float  # the errors' variance over their innovation's
+
+    @property
+    def order(self) -> int:
+        return len(self.estimate.A)
+
+
+@dataclass(frozen=True)
+class Fitter:
+    """Makes and scores candidates for one record."""
+
+    record: list[Experiment]
+    validation: list[Experiment] | None
+    innovations: Factorization  # with past outputs among the instruments, for Kalman gains
+    inputs: int  # not counting the constant
+    feedthrough: bool
+    stable: bool
+    drift: bool
+
+    @property
+    def count(self) -> int:
+        """The number of measured output values."""
+        return sum(int(experiment.known.sum()) for experiment in self.record)
+
+    def parameters(self, order: int) -> int:
+        outputs = self.record[0].y.shape[1]
+        return order * (self.inputs + outputs + len(self.record))
+
+    def from_subspace(self, subspace: Subspace, order: int, source: int) -> Candidate:
+        """Take A and C by shift invariance, and B, D and x0 by least squares."""
+        p, m = self.record[0].y.shape[1], self.record[0].u.shape[1]
+        found, C = subspace.shift(order, p)
+        A = stabilize(found) if self.stable else found
+        B, K, x0 = np.zeros((order, m)), np.zeros((order, p)), np.zeros((len(self.record), order))
+        estimate = Estimate(A, B, C, np.zeros((p, m)), K, x0)
+        if not self.simulates(A):
+            estimate = self._with_gain(estimate)
+        estimate = self._fit_linear(estimate, np.ones((p, 1)))
+        return self._score(estimate, source, None, A is not found)
+
+    def refine(self, start: Candidate, kind: str) -> Candidate:
+        """Minimize the error of this kind over the whole model, from a subspace model."""
+        estimate = start.estimate
+        if kind == "prediction":
+            estimate = self._with_gain(estimate)
+            estimate = self._fit_linear(estimate, equalizer(start.estimate, self.record))
+        elif self._is_usable(estimate.A):
+            estimate = estimate.without_gain()
+        for _ in range(2 if kind == "whitened" else 1):
+            filters = equalizer(estimate, self.record)
+            if kind == "whitened":
+                filters = whiten(estimate.errors(self.record))[0]
+            chart = Chart.about(estimate, dynamics=True, B=True, D=self._direct, K=estimate.K.any())
+            estimate = minimize_error(chart, self.record, filters)
+        A = stabilize(estimate.A) if self.stable else estimate.A
+        stabilized = A is not estimate.A
+        if stabilized:
+            estimate = replace(estimate, A=A)
+            if not self._is_usable(A - estimate.K @ estimate.C):
+                estimate = self._with_gain(estimate)
+            estimate = self._fit_linear(estimate, filters)
+        if not self._is_usable(estimate.A) and not estimate.K.any():
+            estimate = self._fit_linear(self._with_gain(estimate), filters)
+        if kind != "simulation" and self.simulates(estimate.A):
+            # These errors hardly see the level or the first samples: a simulation sets both.
+            chart = Chart.about(estimate.without_gain(), B=self._constant, D=self._constant)
+            estimate = solve_linear(chart, self.record, np.ones((len(filters), 1)))
+        return self._score(estimate, start.source, kind, start.stabilized or stabilized)
+
+    def fit(self, estimate: Estimate, record: list[Experiment]) -> float:
+        """Return the mean fit in percent, with the initial states refitted."""
+        return float(100 * (1 - self._errors_on(estimate, record, level=False).mean()))
+
+    def simulates(self, A: Array) -> bool:
+        """Say whether a model is judged by simulation, or must be judged by prediction."""
+        return self.inputs > 0 and self._is_usable(A)
+
+    @property
+    def _constant(self) -> Mask:
+        return np.arange(self.record[0].u.shape[1]) >= self.inputs
+
+    @property
+    def _direct(self) -> Mask:
+        return self._constant | self.feedthrough
+
+    def _is_usable(self, A: Array) -> bool:
+        return spectral_radius(A) <= largest_usable_radius(self.record + (self.validation or []))
+
+    def _with_gain(self, estimate: Estimate) -> Estimate:
+        return replace(estimate, K=kalman_gain(estimate.A, estimate.C, self.innovations))
+
+    def _fit_linear(self, estimate: Estimate, filters: Array) -> Estimate:
+        if not self._is_usable(estimate.A - estimate.K @ estimate.C):
+            estimate = replace(estimate.without_gain(), A=stabilize(estimate.A))
+        # From zero, since the old B and x0 may be far off for a new A or K.
+        zero = replace(estimate, B=0 * estimate.B, D=0 * estimate.D, x0=0 * estimate.x0)
+        return solve_linear(Chart.about(zero, B=True, D=self._direct), self.record, filters)
+
+    def _score(
+        self, estimate: Estimate, source: int, refinement: str | None, stabilized: bool
+    ) -> Candidate:
+        errors, order = estimate.errors(self.record), len(estimate.A)
+        squares = np.array([np.mean(np.concatenate(runs) ** 2) for runs in errors])
+        variances = whiten(errors)[1] if self.simulates(estimate.A) else squares + EXACT
+        parameters = self.parameters(order) + estimate.K.size * bool(estimate.K.any())
+        score = information_criterion(variances, parameters, self.record)
+        if self.validation is not None:
+            score = self._validation_score(estimate, self.validation)
+        memory = float(np.exp(np.mean(np.log((squares + EXACT) / variances))))
+        return Candidate(estimate, source, refinement, stabilized, score, squares.mean(), memory)
+
+    def _validation_score(self, estimate: Estimate, record: list[Experiment]) -> float:
+        errors = self._errors_on(estimate, record, self.drift)
+        # Only the initial states were fitted to this record.
+        squared = np.full(len(errors), errors.mean() ** 2)
+        return information_criterion(squared, len(estimate.A) * len(record), record)
+
+    def _errors_on(self, estimate: Estimate, record: list[Experiment], level: bool) -> Array:
+        if self.simulates(estimate.A):
+            estimate = estimate.without_gain()
+        return relative_errors(estimate, record, level)

@@ -1,0 +1,165 @@
+"""Problem (30) of Liu and Vandenberghe (2009), and its two variants in section 5.3."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from .._linalg import singular_values
+from .._operators import HankelOperator, block_hankel
+from .._problem.result import Result
+from .._solve import nucnorm_approx
+from .._validation import Array, Sparse, as_array, as_count, as_positive
+from .gaps import interpolate
+from .record import read_record
+from .settings import as_output_bounds, count_columns, rows_of_2009_form
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class DenoisedOutputs:
+    """Outputs close to the measured ones, from a system of low order.
+
+    Attributes
+    ----------
+    y : array, pandas object or list of them
+        In the form of the measured outputs, with any gaps filled.
+    block_rows : int
+    singular_values, measured_singular_values : ndarray
+        Those of Y U_perp, for ``y`` and for the measured outputs (with gaps interpolated).
+    result : Result
+        The solve. Its ``rank`` is the order of the system that explains ``y``.
+    """
+
+    y: Any
+    block_rows: int
+    singular_values: Array
+    measured_singular_values: Array
+    result: Result
+
+    def __repr__(self) -> str:
+        return (
+            f"DenoisedOutputs: {self.result.status}, objective {self.result.objective:.8g}, "
+            f"rank {self.result.rank} with {self.block_rows} block rows"
+        )
+
+
+def denoise_outputs(
+    u: Any,
+    y: Any,
+    gamma: float | None = None,
+    *,
+    block_rows: int | None = None,
+    weights: Any = None,
+    max_error: Any = None,
+    bounds: Any = None,
+    **settings: Any,
+) -> DenoisedOutputs:
+    """Move measured outputs toward those of a linear system of low order.
+
+    With Y and U the block Hankel matrices of the outputs and inputs, and U_perp a basis of
+    U's null space, this solves ::
+
+        minimize    ‖Y U_perp‖* + gamma Σ ‖W(t) (y(t) - y_meas(t))‖²
+        subject to  ‖y(t) - y_meas(t)‖ <= max_error(t)
+
+    in the units of the data, with no mean removed. Give at least one of gamma, weights and
+    max_error. The work is linear in the number of samples, except under a Euclidean bound on
+    several outputs, which needs the plugin.
+
+    Parameters
+    ----------
+    u : (samples, inputs) or (samples,) array_like, list of arrays, or None
+    y : (samples, outputs) or (samples,) array_like, or list of arrays
+        NaN in y is missing. A list of arrays is several experiments, whose samples follow
+        one another in weights and max_error.
+    gamma : float, optional
+        By default 1 if weights are given, and otherwise the quadratic term is left out.
+    block_rows : int, optional
+        The number of block rows of Y and U: the paper's r + 1. By default Y has about 30 rows.
+    weights : (samples,), (samples, outputs) or (samples, outputs, outputs) array_like, optional
+        W(t) as a multiple of the identity, a diagonal or a matrix.
+    max_error : float, (samples,), (1, outputs) or (samples, outputs) array_like, optional
+        A bound on each sample's Euclidean error or, if 2-D, on each entry's. It may be infinite.
+    bounds : (lower, upper), optional
+        Bounds on the outputs. Each is a scalar, an (outputs,) array_like or None.
+    **settings
+        Those of `nucnorm_approx`, such as method and tol.
+
+    Returns
+    -------
+    DenoisedOutputs
+    """
+    inputs, outputs = read_record(u, y)
+    if np.isnan(inputs.stacked).any():
+        raise ValueError("u contains NaN, but this problem needs complete inputs: use identify")
+    measured, lengths = outputs.stacked, list(map(len, outputs.arrays))
+    for name, channel in zip(outputs.names, measured.T, strict=True):
+        if np.isnan(channel).all():
+            raise ValueError(f"output {name!r} is wholly missing: every sample is NaN")
+    if gamma is None and weights is None and max_error is None:
+        raise TypeError("give gamma, weights or max_error: without any, y = 0 is optimal")
+
+    m, p = len(inputs.names), len(outputs.names)
+    rows = rows_of_2009_form(lengths, m, p) if block_rows is None else block_rows
+    rows = as_count("block_rows", rows, 1)
+    if min(lengths) < rows or count_columns(lengths, rows) <= rows * m:
+        raise ValueError(
+            f"the record is too short for block_rows={rows}: with {m} input(s) and {lengths} "
+            "samples, U has no null space"
+        )
+    U = np.hstack([block_hankel(run, rows) for run in inputs.arrays])
+    columns = [length - rows + 1 for length in lengths]
+    operator = HankelOperator(rows, columns, block_shape=(p, 1), annihilate=U)
+
+    x0 = np.vstack([interpolate(run) for run in outputs.arrays]).ravel()
+    Q = None
+    if gamma is not None or weights is not None:
+        Q = as_positive("gamma", 1 if gamma is None else gamma) * _quadratic(weights, measured)
+    constraints = _constraints(max_error, as_output_bounds(bounds, p), measured)
+    result = nucnorm_approx(
+        operator, np.zeros(operator.shape), Q=Q, x0=x0, **constraints, **settings
+    )
+    denoised = outputs.like(np.split(result.x.reshape(-1, p).copy(), np.cumsum(lengths)[:-1]))
+    before = singular_values(operator.apply(x0))
+    return DenoisedOutputs(denoised, rows, result.singular_values, before, result)
+
+
+def _quadratic(weights: Any, measured: Array) -> Array | Sparse:
+    """Return the diagonal, or the block diagonal matrix, of the W(t)' W(t)."""
+    (N, p), known = measured.shape, ~np.isnan(measured)
+    W = np.ones(N) if weights is None else as_array("weights", weights)
+    if W.shape not in ((N,), (N, p), (N, p, p)):
+        raise ValueError(f"weights must have shape {(N,)}, {(N, p)} or {(N, p, p)}, not {W.shape}")
+    if W.ndim < 3:
+        return (W.reshape(N, -1) ** 2 * known).ravel()
+    W = W * known[:, None, :]
+    return sparse.csr_array(sparse.bsr_array((W.transpose(0, 2, 1) @ W, range(N), range(N + 1))))
+
+
+def _constraints(max_error: Any, bounds: tuple[Array, Array], measured: Array) -> dict[str, Any]:
+    (N, p), known, centre = measured.shape, ~np.isnan(measured), np.nan_to_num(measured)
+    radius = as_array("max_error", np.inf if max_error is None else max_error, inf=True)
+    if radius.shape not in ((), (N,), (1, p), (N, p)):
+        raise ValueError(
+            f"max_error must be a scalar or have shape {(N,)}, {(1, p)} or {(N, p)}, "
+            f"not {radius.shape}"
+        )
+    as_positive("max_error", radius.min(), zero=True, inf=True)
+    in_cone = np.zeros(N, dtype=bool)
+    if radius.ndim < 2:
+        radius = np.broadcast_to(radius, N)[:, None]
+        # With one measured entry, or a zero radius, the ball is a box.
+        in_cone = (known.sum(axis=1) > 1) & (radius[:, 0] > 0) & (radius[:, 0] < np.inf)
+    box = np.where(known & ~in_cone[:, None], radius, np.inf)
+    lower, upper = np.maximum(centre - box, bounds[0]), np.minimum(centre + box, bounds[1])
+    if np.any(lower > upper):
+        raise ValueError("a measured output lies outside bounds by more than max_error")
+    constraints: dict[str, Any] = {"bounds": (lower.ravel(), upper.ravel())}
+    if times := np.flatnonzero(in_cone).tolist():
+        cones, channels = np.nonzero(known[times])
+        entries = (cones * (p + 1) + 1 + channels, np.take(times, cones) * p + channels)
+        G = sparse.csr_array((np.ones(len(cones)), entries), shape=(len(times) * (p + 1), N * p))
+        h = np.hstack([radius[times], centre[times]]).ravel()
+        constraints.update(G=G, h=h, dims={"l": 0, "q": [p + 1] * len(times)})
+    return constraints

@@ -1,0 +1,165 @@
+"""A model while it is being estimated, its errors on a record, and their derivatives.
+
+Everything here is in scaled units. The operating point is the response to a last input
+channel that is constant.
+"""
+
+from dataclasses import dataclass, replace
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft
+
+from .._validation import Array
+from .recursion import observability, propagate, spectral_radius
+
+Mask: TypeAlias = NDArray[np.bool_]
+
+_COLUMNS_AT_ONCE = 64  # bounds the FFTs' memory on long records
+
+
+@dataclass(frozen=True)
+class Experiment:
+    """Inputs (N, m) and outputs (N, p) with no gaps, and which outputs were measured."""
+
+    u: Array
+    y: Array
+    known: Mask
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """The model (2) of the 2013 paper. x0 has a row for each experiment."""
+
+    A: Array
+    B: Array
+    C: Array
+    D: Array
+    K: Array
+    x0: Array
+
+    def run(self, experiment: Experiment, x0: Array) -> tuple[Array, Array]:
+        """Return the predictor's states and errors. With K = 0 it is a simulation."""
+        target = experiment.y - experiment.u @ self.D.T
+        forcing = experiment.u @ self.B.T + target @ self.K.T
+        x = propagate(self.A - self.K @ self.C, forcing, x0)
+        return x, target - x @ self.C.T
+
+    def errors(self, record: list[Experiment]) -> list[list[Array]]:
+        """Return the errors at the measured samples, by output and then by experiment."""
+        runs = [(self.run(e, x0)[1], e.known) for e, x0 in zip(record, self.x0, strict=True)]
+        return [[errors[known[:, i], i] for errors, known in runs] for i in range(len(self.C))]
+
+    def mean_squares(self, record: list[Experiment]) -> Array:
+        """Return each output's mean square error."""
+        return np.array([np.mean(np.concatenate(runs) ** 2) for runs in self.errors(record)])
+
+    def without_gain(self) -> "Estimate":
+        return replace(self, K=np.zeros_like(self.K))
+
+
+def apply_filter(taps: Array, sequences: Array) -> Array:
+    """Filter along the last axis, keeping the samples that have a full past."""
+    length = max(sequences.shape[-1] - len(taps) + 1, 0)
+    filtered = taps[-1] * sequences[..., :length]
+    for shift, tap in enumerate(taps[-2::-1], 1):
+        filtered += tap * sequences[..., shift : shift + length]
+    return filtered
+
+
+@dataclass(frozen=True)
+class Chart:
+    """Local coordinates about an estimate: its initial states, and the free entries of::
+
+        [ L  dB  dK ]    which moves A to A + L C,
+        [ M  dD   . ]    and C to C + M C.
+
+    Output injection reaches every nearby system of the same order, so A needs n p
+    coordinates and not n^2, and no canonical form spoils its conditioning.
+    """
+
+    centre: Estimate
+    free: Mask
+
+    @classmethod
+    def about(
+        cls,
+        centre: Estimate,
+        *,
+        dynamics: bool = False,
+        B: Mask | bool = False,
+        D: Mask | bool = False,
+        K: Mask | bool = False,
+    ) -> "Chart":
+        """Free A and C (the dynamics), and the chosen entries of B, D and K."""
+        (p, m), n = centre.D.shape, len(centre.A)
+        free = np.zeros((n + p, p + m + p), dtype=bool)
+        free[:n, :p] = dynamics
+        free[n:, :p] = dynamics and n % p > 0  # otherwise L and B do M's work
+        free[:n, p : p + m] = B
+        free[n:, p : p + m] = D
+        free[:n, p + m :] = K
+        return cls(centre, free)
+
+    @property
+    def size(self) -> int:
+        return int(self.free.sum()) + self.centre.x0.size
+
+    def at(self, theta: Array) -> Estimate:
+        old, count = self.centre, self.free.sum()
+        (p, m), n = old.D.shape, len(old.A)
+        step = np.zeros(self.free.shape)
+        step[self.free] = theta[:count]
+        return Estimate(
+            old.A + step[:n, :p] @ old.C,
+            old.B + step[:n, p : p + m],
+            old.C + step[n:, :p] @ old.C,
+            old.D + step[n:, p : p + m],
+            old.K + step[:n, p + m :],
+            old.x0 + theta[count:].reshape(old.x0.shape),
+        )
+
+    def gram(self, estimate: Estimate, record: list[Experiment], filters: Array) -> Array:
+        """Return [e J]'[e J], for the errors e and the predictions' Jacobian J, both filtered.
+
+        Each column of J is the convolution of a signal in (C x, u, e) with the predictor's
+        response to an impulse in one state or output equation.
+        """
+        n, count = len(estimate.A), int(self.free.sum())
+        equations, sources = np.nonzero(self.free)
+        gram = np.zeros((1 + self.size, 1 + self.size))
+        responses = _responses(estimate, max(len(experiment.y) for experiment in record))
+        for k, experiment in enumerate(record):
+            x, e = estimate.run(experiment, estimate.x0[k])
+            N, kernel = len(e), responses[:, :, : len(e) + 1]
+            length = fft.next_fast_len(N + kernel.shape[2], real=True)
+            signals = fft.rfft(np.hstack([x @ self.centre.C.T, experiment.u, e]).T, length)
+            place = np.r_[: 1 + count, 1 + count + k * n + np.arange(n)]
+            columns = np.zeros((len(place), N))
+            for output, taps in enumerate(filters):
+                spectra = fft.rfft(kernel[output], length)
+                columns[0] = e[:, output]
+                for first in range(0, count, _COLUMNS_AT_ONCE):
+                    some = slice(first, min(first + _COLUMNS_AT_ONCE, count))
+                    product = spectra[equations[some]] * signals[sources[some]]
+                    columns[1:][some] = fft.irfft(product, length)[:, :N]
+                columns[1 + count :, : kernel.shape[2] - 1] = kernel[output, :n, 1:]
+                known = experiment.known[:, output]
+                filtered = apply_filter(taps, columns if known.all() else columns[:, known])
+                gram[np.ix_(place, place)] += filtered @ filtered.T
+        return gram
+
+
+def _responses(estimate: Estimate, samples: int) -> Array:
+    """Return the predictor's impulse responses, (p, n + p, time), until they have died out."""
+    (p, n), A = estimate.C.shape, estimate.A - estimate.K @ estimate.C
+    radius = max(spectral_radius(A), 0.1)
+    if radius < 1:
+        samples = min(samples, int(-45 / np.log(radius)) + 2 * n + 1)
+    free_response = observability(A, estimate.C, samples)
+    responses = np.zeros((samples + 1, p, n + p))
+    responses[0, :, n:] = np.eye(p)
+    responses[1:, :, :n] = free_response
+    responses[1:, :, n:] = -free_response @ estimate.K
+    return responses.transpose(1, 2, 0)

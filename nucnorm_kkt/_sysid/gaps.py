@@ -1,0 +1,106 @@
+"""Filling gaps by expectation-maximization, with an autoregression of w = (u, y).
+
+The nuclear norm shrinks what it fills in. This local step removes that bias, and on exact
+data it ends at the exact trajectory.
+"""
+
+import numpy as np
+from scipy import linalg, sparse
+
+from .._operators import block_hankel
+from .._validation import Array
+from .estimate import Mask
+
+_DRAWS = 4  # samples that stand for the filled values' covariance
+_RIDGE = 1e-11  # the least variance: it bounds the condition number on exact data
+_MAX_ITER = 200
+_DATA_PER_COEFFICIENT = 6
+
+
+def interpolate(w: Array) -> Array:
+    """Fill each channel's gaps with straight lines."""
+    filled, time = np.nan_to_num(w), np.arange(len(w))
+    for channel, known in zip(filled.T, ~np.isnan(w).T, strict=True):
+        if known.any():
+            channel[~known] = np.interp(time[~known], time[known], channel[known])
+    return filled
+
+
+def expected_signals(measured: list[Array], start: list[Array]) -> list[Array]:
+    """Return the signals with each gap at its expected value, given all that was measured."""
+    gaps = [np.isnan(w) for w in measured]
+    if not any(mask.any() for mask in gaps):
+        return measured
+    q, count = measured[0].shape[1], sum(np.sum(~mask) for mask in gaps)
+    lags = int(np.clip(count // (_DATA_PER_COEFFICIENT * q * q), 2, max(2, min(20, 60 // q))))
+    lags = min(lags, max(map(len, measured)) // 3)
+    used = [k for k, w in enumerate(measured) if len(w) > lags]
+    signals = [np.where(mask, a, b) for mask, a, b in zip(gaps, start, measured, strict=True)]
+    rng = np.random.default_rng(0)  # the same draws at every step make it a fixed iteration
+    draws = {k: rng.standard_normal((np.sum(gaps[k]), _DRAWS)) for k in used}
+    deviations = {k: 0.1 * draws[k] for k in used}
+    previous = np.inf
+    for _ in range(_MAX_ITER):
+        moments = sum(_moments(signals[k], gaps[k], deviations[k], lags) for k in used)
+        root = np.linalg.cholesky(moments / moments[0, 0] + _RIDGE * np.eye(len(moments)))
+        whitener = np.linalg.inv(root)[1:]
+        for k in used:
+            if gaps[k].any():
+                step, deviations[k] = _condition(signals[k], gaps[k], whitener, draws[k])
+                signals[k][gaps[k]] += step
+        loss = np.log(np.diag(root)[-q:]).sum()
+        if previous - loss < 1e-3:
+            break
+        previous = loss
+    return signals
+
+
+def _windows(w: Array, lags: int) -> Array:
+    """Return the columns (1, w(t - lags), ..., w(t))."""
+    return np.vstack([np.ones(len(w) - lags), block_hankel(w, lags + 1)])
+
+
+def _moments(w: Array, gaps: Mask, deviations: Array, lags: int) -> Array:
+    """Return the expected sum of the windows' outer products."""
+    windows, spread = _windows(w, lags), np.zeros(w.shape)
+    moments = windows @ windows.T
+    for deviation in deviations.T:
+        spread[gaps] = deviation
+        windows = block_hankel(spread, lags + 1)
+        moments[1:, 1:] += windows @ windows.T / _DRAWS
+    return moments
+
+
+def _condition(w: Array, gaps: Mask, whitener: Array, draws: Array) -> tuple[Array, Array]:
+    """Return the step to the gaps' conditional mean, and samples of their deviation from it.
+
+    The whitener's last q rows give each sample's innovation, and the others whiten the first
+    samples, which have no past. The gaps' precision matrix is then banded.
+    """
+    q = w.shape[1]
+    lags = len(whitener) // q - 1
+    windows, (times, channels) = _windows(w, lags), np.nonzero(gaps)
+    starts = times[:, None] - np.arange(lags + 1)  # of the windows that hold each gap
+    inside = (starts >= 0) & (starts < windows.shape[1])
+    values = whitener[-q:, 1:].reshape(q, lags + 1, q).T[channels][inside]
+    rows = q * starts[inside][:, None] + np.arange(q)
+    pointers = q * np.r_[0, np.cumsum(inside.sum(axis=1))]
+    later = sparse.csr_array(
+        (values.ravel(), rows.ravel(), pointers), shape=(len(times), q * windows.shape[1])
+    )
+    first = whitener[:-q, 1 : 1 + lags * q][:, gaps[:lags].ravel()]
+    early = first.shape[1]
+
+    gradient = later @ (whitener[-q:] @ windows).T.ravel()
+    gradient[:early] += first.T @ (whitener[:-q] @ windows[:, 0])
+    precision = sparse.triu(later @ later.T, format="coo")
+    width = max(int(np.max(precision.col - precision.row, initial=0)), early - 1)
+    band = np.zeros((width + 1, len(times)))
+    band[width + precision.row - precision.col, precision.col] = precision.data
+    i, j = np.triu_indices(early)
+    band[width + i - j, j] += (first.T @ first)[i, j]
+    # Damping keeps a gap that nothing determines where it is, and of the signal's own size.
+    band[-1] += 0.1 + 1e-14 * band[-1]
+    factor = linalg.cholesky_banded(band)
+    step = -linalg.cho_solve_banded((factor, False), gradient)
+    return step, linalg.solve_banded((0, width), factor, draws)

@@ -1,0 +1,75 @@
+"""Least-squares fits of a model's simulation error (K = 0) or prediction error.
+
+``filters`` has a row of taps for each output, which weights or whitens its errors.
+"""
+
+import numpy as np
+from scipy import optimize
+
+from .._validation import Array
+from .estimate import Chart, Estimate, Experiment, apply_filter
+from .recursion import spectral_radius
+
+EXACT = 1e-14  # a mean square error below this, in scaled units, is rounding
+_RIDGE = 1e-13  # relative to the Gram matrix's diagonal: the coordinates may be redundant
+_GROWTH = 1e6  # a simulation that grows more than this over the record has lost its accuracy
+_TOL = 1e-3  # smaller relative gains than this are far below the statistical error
+_EVALUATIONS = 25
+
+
+def largest_usable_radius(record: list[Experiment]) -> float:
+    return _GROWTH ** (1 / max(len(experiment.y) for experiment in record))
+
+
+def equalizer(estimate: Estimate, record: list[Experiment]) -> Array:
+    """Return the filters that give every output's error unit variance."""
+    return (estimate.mean_squares(record)[:, None] + EXACT) ** -0.5
+
+
+def solve_linear(chart: Chart, record: list[Experiment], filters: Array) -> Estimate:
+    """Minimize the error over coordinates in which it is linear: B, D and x0, as in (13)."""
+    gram = chart.gram(chart.centre, record, filters)
+    matrix, scale = _equilibrate(gram[1:, 1:])
+    theta = np.linalg.solve(matrix, gram[1:, 0] / scale) / scale
+    if theta @ gram[1:, 0] > (1 - 1e-8) * gram[0, 0]:
+        # On exact data, a second step recovers the digits that the normal equations lost.
+        gradient = chart.gram(chart.at(theta), record, filters)[1:, 0]
+        theta += np.linalg.solve(matrix, gradient / scale) / scale
+    return chart.at(theta)
+
+
+def minimize_error(chart: Chart, record: list[Experiment], filters: Array) -> Estimate:
+    """Minimize the error by a trust-region Gauss-Newton method.
+
+    The optimizer sees the errors rotated onto the first axis, and the Jacobian rotated with
+    them into a triangle. Its steps are the same, and its work does not grow with the record.
+    """
+    start = chart.centre
+    limit = max(largest_usable_radius(record), spectral_radius(start.A - start.K @ start.C))
+
+    def errors(theta: Array) -> Array:
+        estimate, rotated = chart.at(theta), np.zeros(1 + chart.size)
+        if spectral_radius(estimate.A - estimate.K @ estimate.C) > limit:
+            return rotated + np.inf
+        for taps, runs in zip(filters, estimate.errors(record), strict=True):
+            rotated[0] += sum(np.sum(apply_filter(taps, run) ** 2) for run in runs)
+        return np.sqrt(rotated)
+
+    def jacobian(theta: Array) -> Array:
+        matrix, scale = _equilibrate(chart.gram(chart.at(theta), record, filters))
+        return -(np.linalg.cholesky(matrix).T * scale)[:, 1:]
+
+    if not chart.size:
+        return start
+    solution = optimize.least_squares(
+        errors, np.zeros(chart.size), jacobian, ftol=_TOL, xtol=1e-12, max_nfev=_EVALUATIONS
+    )
+    return chart.at(solution.x)
+
+
+def _equilibrate(gram: Array) -> tuple[Array, Array]:
+    """Return a Gram matrix scaled to a unit diagonal and made definite, and the scale."""
+    norms = np.sqrt(np.diag(gram))
+    # A column that is only rounding error must not be blown up to the size of the others.
+    scale = np.maximum(norms, 1e-7 * norms.max(initial=0) or 1)
+    return gram / np.outer(scale, scale) + _RIDGE * np.eye(len(gram)), scale

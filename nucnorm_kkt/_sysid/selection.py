@@ -1,0 +1,104 @@
+"""The rules that choose among candidate models."""
+
+import numpy as np
+
+from .._operators import block_hankel
+from .._validation import Array
+from .estimate import Estimate, Experiment, Mask
+from .recursion import observability, propagate
+from .refinement import EXACT
+
+_NOISE_LAGS = 6
+_SLOW = 2 / 3  # the noise model then amplifies a constant threefold
+_PENALTY = 1.5  # times Schwarz's, since real errors are not quite those of the noise model
+_CAUTION = 12.0  # how much wider the vote is spread than the criterion alone would have it
+_SURPRISE = 0.2
+_TIE = 1.1  # risks within this factor of the least are left to the criterion
+
+
+def whiten(errors: list[list[Array]]) -> tuple[Array, Array]:
+    """Fit an autoregression to each output's errors.
+
+    Return the filters that leave white errors of unit variance, and the variances removed.
+    """
+    longest = min(max(map(len, runs)) for runs in errors)
+    lags = min(_NOISE_LAGS, longest // 20)
+    filters = []
+    for runs in errors:
+        windows = np.hstack([block_hankel(run, lags + 1) for run in runs if len(run) > lags])
+        moments = windows @ windows.T / windows.shape[1]
+        moments += (EXACT + 1e-13 * moments[0, 0]) * np.eye(lags + 1)
+        filters.append(np.linalg.inv(np.linalg.cholesky(moments))[-1, ::-1])
+    return np.array(filters), np.array(filters)[:, 0] ** -2.0
+
+
+def wander(errors: list[list[Array]]) -> Mask:
+    """Say which outputs' errors have a slow part, so that their level cannot be relied on.
+
+    The sum of an autoregression's coefficients is 0 for white errors, and 1 for a random walk.
+    """
+    filters = whiten(errors)[0]
+    counts = np.array([sum(map(len, runs)) for runs in errors])
+    chance = 3 * np.sqrt((filters.shape[1] - 1) / counts)
+    sums = 1 - filters.sum(axis=1) / filters[:, 0]
+    coloured = sums > chance
+    # A slow disturbance seldom keeps to one output, but may be masked by noise in the others.
+    return coloured & np.any(sums[coloured] > _SLOW)
+
+
+def information_criterion(variances: Array, parameters: int, record: list[Experiment]) -> float:
+    """Return Schwarz's criterion for each measured number, with a small-sample correction."""
+    counts = sum(experiment.known.sum(axis=0) for experiment in record)
+    total = int(np.sum(counts))
+    penalty = _PENALTY * np.log(total / len(variances)) * parameters / max(total - parameters, 1)
+    return float(np.average(np.log(variances + EXACT), weights=counts) + penalty)
+
+
+def relative_errors(estimate: Estimate, record: list[Experiment], level: bool) -> Array:
+    """Return each output's error over its spread, with the initial states refitted.
+
+    With ``level``, each output has a drift state, whose initial value shifts it.
+    """
+    (p, n), predictor = estimate.C.shape, estimate.A - estimate.K @ estimate.C
+    outputs = np.ma.vstack([np.ma.array(e.y, mask=~e.known) for e in record])
+    spread, squares = outputs.std(axis=0).filled(1), np.zeros(p)
+    for experiment in record:
+        error = estimate.run(experiment, np.zeros(n))[1] / spread * experiment.known
+        basis = observability(predictor, estimate.C, len(error))
+        if level:
+            basis = np.concatenate([basis, np.broadcast_to(np.eye(p), (len(error), p, p))], axis=2)
+        basis = basis * (experiment.known / spread)[:, :, None]
+        start = np.linalg.lstsq(basis.reshape(error.size, -1), error.ravel(), rcond=None)[0]
+        squares += np.sum((error - basis @ start) ** 2, axis=0)
+    return np.sqrt(squares / outputs.count(axis=0))
+
+
+def consensus(
+    estimates: list[Estimate], scores: Array, memories: Array, record: list[Experiment], inputs: int
+) -> int:
+    """Return the index of the model that is closest to all the plausible ones.
+
+    The best score often goes to a model whose slow pole mimics a disturbance, and which runs
+    away on new data. Such models disagree with each other. So every model gets a vote that
+    falls with its score, more slowly if the errors are correlated (``memories`` holds their
+    variance over their innovation's), and the one with the least expected distance wins.
+    """
+    # The record twice over, about another level, shows what the record itself hides.
+    probe = np.vstack([experiment.u[:, :inputs] for experiment in record] * 2) + 0.5
+    responses = np.array([_deviation(estimate, probe) for estimate in estimates])
+    # A response far larger than the measured one, which has unit variance, is less plausible.
+    scores = scores + _SURPRISE * np.log(np.maximum(responses.var(axis=1), 1)).mean(axis=1)
+    count = sum(int(experiment.known.sum()) for experiment in record)
+    votes = np.exp((scores.min() - scores) * count / (2 * _CAUTION * memories[scores.argmin()]))
+    voters = np.flatnonzero(votes > 1e-3)
+    responses = responses[voters]
+    distances = [np.linalg.norm(responses - one, axis=1).sum(axis=1) for one in responses]
+    risks = distances @ votes[voters]
+    tied = voters[risks <= _TIE * risks.min()]
+    return int(tied[np.argmin(scores[tied])])
+
+
+def _deviation(estimate: Estimate, u: Array) -> Array:
+    B, D = estimate.B[:, : u.shape[1]], estimate.D[:, : u.shape[1]]
+    y = propagate(estimate.A, u @ B.T, np.zeros(len(B))) @ estimate.C.T + u @ D.T
+    return y - y.mean(axis=0)
