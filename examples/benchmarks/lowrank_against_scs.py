@@ -54,7 +54,7 @@ def compare(
 
 
 def main() -> None:
-    size, seeds = (50, [0]) if is_quick(__doc__) else (200, [0, 1, 2])
+    size, seeds = (50, range(1)) if is_quick(__doc__) else (200, range(10))
     if importlib.util.find_spec("scs") is None:
         print("SCS is not installed: it comes with the 'bench' extra.")
         return
@@ -65,9 +65,9 @@ def main() -> None:
             f"robust_pca {M.shape}",
             lambda M=M: robust_pca(M, gamma=0.1).matrix,
             partial(by_scs, M, 0.1),
-            robust_pca(M, gamma=0.1, tol=1e-10).matrix,
+            robust_pca(M, gamma=0.1, method="admm", tol=1e-10).matrix,
         )
-    for seed in seeds:
+    for seed in seeds[:3]:
         rng, rank = np.random.default_rng(seed), size // 40
         truth = rng.standard_normal((size, rank)) @ rng.standard_normal((rank, size))
         M = np.where(rng.random(truth.shape) < 0.3, truth, np.nan)

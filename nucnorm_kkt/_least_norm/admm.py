@@ -13,8 +13,8 @@ from .._methods.thresholding import clip_singular_values
 from .._validation import Array
 from .referee import Referee
 
-_MEMORY = 8
-_EPOCH = 25  # iterations between two looks at the threshold
+_EPOCH = 10  # iterations between two looks at the threshold
+_CHECK_EVERY = 20
 _RELAXATION = 1.6
 
 
@@ -23,9 +23,10 @@ def run(referee: Referee, memory_limit: float) -> None:
     equations = referee.equations
     F, g, gamma = equations.F, equations.g, equations.gamma
     size = F.shape[0] * F.shape[1]
-    require_memory("method='admm'", 8 * (20 + 2 * _MEMORY) * size, memory_limit)
+    memory = 15 if size < 200_000 else 5  # past steps; fewer where streaming them would dominate
+    require_memory("method='admm'", 8 * (20 + 2 * memory) * size, memory_limit)
     V = np.ascontiguousarray(equations.project(np.zeros(F.shape)))
-    threshold, anderson = _Threshold(V), Anderson(size, _MEMORY)
+    threshold, anderson = _Threshold(V, gamma), Anderson(size, memory)
     # The length of a step at which the gap should be small enough.
     promising = referee.tol * float(np.linalg.norm(V))
     while True:
@@ -37,13 +38,13 @@ def run(referee: Referee, memory_limit: float) -> None:
         step = np.subtract(F.apply(ty), tZ, order="C")
 
         # The check costs a few iterations, so it waits for a fair chance of success.
-        length, is_regular = float(np.linalg.norm(step)), referee.iteration % _EPOCH == 0
-        if is_regular or length <= promising or referee.is_at_limit:
+        length = float(np.linalg.norm(step))
+        if referee.iteration % _CHECK_EVERY == 0 or length <= promising or referee.is_at_limit:
             referee.observe(X, ty / t)
             if referee.is_finished:
                 return
             promising = length * min(referee.tol / referee.relative_gap, 0.7)
-        if is_regular and threshold.adapt(referee.iteration, X, tZ / t):
+        if referee.iteration % _EPOCH == 0 and threshold.adapt(referee.iteration, X, tZ / t):
             V = X + tZ * (threshold.t / t)
             anderson.reset()
         else:
@@ -53,9 +54,11 @@ def run(referee: Referee, memory_limit: float) -> None:
 class _Threshold:
     """The threshold t, which is best near the ratio of the distances that X and Z must travel."""
 
-    def __init__(self, V: Array) -> None:
+    def __init__(self, V: Array, gamma: float) -> None:
         sigma = singular_values(V)
-        self.t = float(np.median(sigma[sigma > 1e-8 * sigma[0]]))
+        # Outliers inflate the first V, and missing equations shrink it.
+        factor = 2 if np.isfinite(gamma) else 4
+        self.t = factor * float(np.median(sigma[sigma > 1e-8 * sigma[0]]))
         self._last: tuple[Array, Array] | None = None
         self._due = 0
 

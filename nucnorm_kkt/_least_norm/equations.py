@@ -9,11 +9,12 @@ from scipy.linalg import lapack
 from .._cvxopt import from_cvxopt
 from .._linalg import diagonal_matrix
 from .._memory import require_memory
-from .._newton.factors import TriangularFactor
-from .._operators import Operator, SparseOperator, as_operator, select_variables
+from .._newton.factors import TriangularFactor, cholesky
+from .._operators import DenseOperator, Operator, SparseOperator, as_operator, select_variables
 from .._validation import Array, Indices, Sparse, as_shape, as_vector
 
 _DEPENDENT = 1e-13  # a pivot of the Gram matrix, which holds only half the digits
+_ILL_CONDITIONED = 1e3  # a Gram matrix that would cost the Schur matrix too many digits
 
 
 class Equations:
@@ -31,23 +32,34 @@ class Equations:
             raise ValueError("F has no matrix other than zero, so there is no equation")
         self.F = self._normalized(self.kept)
         self._gram: TriangularFactor | None = None
+        self._mix = diagonal_matrix(1 / self.norms[self.kept])  # from the kept F_i to those of F
         if not _is_orthogonal(self.F):
-            size = 8 * (3 * F.n**2 + F._schur_floats())
+            size = 8 * (4 * F.n**2 + F._schur_floats())
             require_memory("The Gram matrix of F", size, memory_limit)
-            R, order, rank, _ = lapack.dpstrf(self.F.gram(), tol=_DEPENDENT)
-            order = order[:rank] - 1
-            self._gram, self._order = TriangularFactor(np.triu(R[:rank, :rank])), order.argsort()
-            self._pivots = self._order.argsort()
-            if rank < len(self.kept):
-                self.kept = self.kept[np.sort(order)]
-                self.F = self._normalized(self.kept)
-        self.g = g[self.kept] / self.norms[self.kept]
+            self._make_independent()
+        self.g = self._mix.T @ g[self.kept]
         self.scale = float(np.abs(self.g).max()) or 1.0
         self.g /= self.scale
 
+    def _make_independent(self) -> None:
+        gram = self.F.gram()
+        _, pivots, rank, _ = lapack.dpstrf(gram, tol=_DEPENDENT)
+        chosen = np.sort(pivots[:rank] - 1)
+        self.kept = self.kept[chosen]
+        self.F = self._normalized(self.kept)
+        self._mix = diagonal_matrix(1 / self.norms[self.kept])
+        gram = gram[np.ix_(chosen, chosen)]
+        self._gram = cholesky(gram)  # this leaves in gram any shift that it needed
+        if isinstance(self.given_F, DenseOperator) and self._gram.condition() > _ILL_CONDITIONED:
+            # Dense matrices lose nothing by being mixed into orthonormal ones.
+            self._mix = self._mix @ np.linalg.inv(np.linalg.cholesky(gram)).T
+            mixed = self.given_F._entries[:, :, self.kept] @ self._mix
+            self.F = DenseOperator(mixed.transpose(2, 0, 1))
+            self._gram = cholesky(self.F.gram())
+
     def solve_gram(self, r: Array) -> Array:
         """Return the y with F.adjoint(F.apply(y)) = r."""
-        return r if self._gram is None else self._gram.solve(r[self._pivots])[self._order]
+        return r if self._gram is None else self._gram.solve(r)
 
     def project(self, X: Array) -> Array:
         """Return the nearest matrix that satisfies the equations."""
@@ -57,7 +69,7 @@ class Equations:
 
     def given_multipliers(self, y: Array) -> Array:
         given = np.zeros(len(self.given_g))
-        given[self.kept] = y / self.norms[self.kept]
+        given[self.kept] = self._mix @ y
         return given
 
     def violations(self, X: Array) -> Array:

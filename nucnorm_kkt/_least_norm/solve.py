@@ -49,7 +49,7 @@ def as_settings(
 def solve(equations: Equations, settings: Settings) -> LeastNormResult:
     method = settings.method
     if method == "auto":
-        method = "cvxopt" if equations.F.n <= 1000 and sum(equations.F.shape) <= 200 else "admm"
+        method = "cvxopt" if equations.F.n <= 500 and sum(equations.F.shape) <= 150 else "admm"
     run, tol, max_iter = _METHODS[method]
     max_iter = max_iter if settings.max_iter is None else settings.max_iter
     limits = max_iter, settings.time_limit, settings.verbose
@@ -82,7 +82,7 @@ def least_nucnorm(
     shape : (int, int), optional
         The shape (p, q) of X. Only the third form of F needs it.
     method : {"auto", "cvxopt", "admm"}, default "auto"
-        "auto" is the interior-point method "cvxopt" if m <= 1000 and p + q <= 200.
+        "auto" is the interior-point method "cvxopt" if m <= 500 and p + q <= 150.
     tol : float, optional
         The largest relative gap and residual that count as optimal. By default 1e-7 for
         "cvxopt" and 1e-6 for "admm".

@@ -1,5 +1,6 @@
 """The outer minimization of variable projection: Newton and Gauss-Newton in a trust region."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Generic, Protocol, TypeVar
 
@@ -56,14 +57,18 @@ def descend(point: P, tol: float, max_iter: int) -> Descent[P]:
         if misfit <= _NOISE:
             return Descent(point, iterations, Outcome.CONVERGED)
         try:
-            model = _QuadraticModel(point.residual, *point.derivatives())
+            jacobian, hessian = point.derivatives()
+            model = _QuadraticModel(point.residual, jacobian, hessian)
         except np.linalg.LinAlgError:
             return Descent(point, iterations, Outcome.STALLED)
-        if model.removable <= tol * misfit + _NOISE:
+        is_stationary = model.removable <= tol * misfit + _NOISE
+        better = _escape(point, hessian, tol) if is_stationary else None
+        if is_stationary and better is None:
             return Descent(point, iterations, Outcome.CONVERGED)
         if iterations == max_iter:
             return Descent(point, iterations, Outcome.ITERATION_LIMIT)
-        better, radius = _improve(point, model, radius)
+        if better is None:
+            better, radius = _improve(point, model, radius)
         if better is None:
             # Rounding hides any decrease. That is a minimum only if little was left to gain.
             settled = model.removable**2 <= (tol * misfit + _NOISE) * misfit
@@ -140,3 +145,17 @@ def _improve(point: P, model: _QuadraticModel, radius: float) -> tuple[P | None,
         if gain > 1e-4:
             return trial, radius
     return None, radius
+
+
+def _escape(point: P, hessian: Array, tol: float) -> P | None:
+    """Return a better point if this one is a saddle, where symmetric data can put the start."""
+    curvatures, axes = np.linalg.eigh(hessian)
+    misfit = np.linalg.norm(point.residual)
+    if curvatures[0] > 1e-8 * misfit**2:
+        return None
+    for length in (0.5, -0.5, 0.05, -0.05):
+        with suppress(np.linalg.LinAlgError):
+            trial = point.moved(length * axes[:, 0])
+            if np.linalg.norm(trial.residual) < (1 - tol) * misfit - _NOISE:
+                return trial
+    return None

@@ -97,7 +97,7 @@ def approximate_gcd(
     is_local = method == "local"
     descent = descend(point, tol, max_iter) if is_local else Descent(point, 0, Outcome.CONVERGED)
     c = descent.point.c
-    if abs(c[-1]) <= np.finfo(float).eps:
+    if abs(c[-1]) <= 1e-14:
         raise ValueError(
             f"the nearest common divisor of degree {degree} has a root at infinity: the leading "
             "coefficients of p and q are negligible. Drop them, or give a start"

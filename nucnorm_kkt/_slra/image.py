@@ -4,7 +4,7 @@ This is (misfit_P) for one input and output, and (AGCD') for a common divisor.
 """
 
 import numpy as np
-from scipy import sparse
+from scipy import linalg, sparse
 
 from .._validation import Array, Indices
 from .saddle import SaddleSystem
@@ -21,7 +21,7 @@ class ImageProblem:
         coefficients: Indices,
         memory_limit: float,
     ) -> None:
-        self.scale = float(np.linalg.norm(data)) or 1.0
+        self.scale = float(linalg.norm(data)) or 1.0
         self.data = data / self.scale
         self.rows, self.columns, self.coefficients = rows, columns, coefficients
         identity = sparse.identity(len(data))

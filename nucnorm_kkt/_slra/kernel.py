@@ -5,7 +5,7 @@ from typing import TypeAlias
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import block_diag
+from scipy.linalg import block_diag, norm
 from scipy.sparse.csgraph import structural_rank
 
 from .._memory import require_memory
@@ -49,7 +49,7 @@ class KernelProblem:
         require_memory("variable projection", 8 * floats, memory_limit)
 
         data = structure.apply(misfit.p)
-        self.scale = float(np.linalg.norm(data)) / np.sqrt(rows) or 1.0
+        self.scale = float(norm(data.ravel())) / np.sqrt(rows) or 1.0
         self.data = data / self.scale
         missing = misfit.missing[self.free]
         faint = _FAINT * sparse.identity(len(self.free), format="csr")[missing]

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import sparse
+from scipy import linalg, sparse
 
 from .._cvxopt import from_cvxopt
 from .._validation import Array, Sparse, as_array, as_vector
@@ -43,7 +43,7 @@ class Misfit:
 
     def __call__(self, parameters: Array) -> float:
         errors = self.root() @ (parameters - self.p)
-        return float(np.linalg.norm(errors, self.norm)) if errors.size else 0.0
+        return float(linalg.norm(errors, self.norm)) if errors.size else 0.0
 
 
 def as_misfit(p: Any, weights: Any, norm: Any = 2) -> Misfit:

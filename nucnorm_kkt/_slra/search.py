@@ -86,6 +86,9 @@ class Search:
         for kernel in kernels:
             if (point := self._projection(kernel)) is not None:
                 descents.append(self._descend(point, self.tol, _TRIAL))
+                is_settled = descents[0].status == Outcome.CONVERGED and not self.iterations
+                if is_settled and (len(kernels) == 1 or descents[0].misfit < _RANK_TOL):
+                    return descents[0]  # the SVD is the solution, or the data are exact
         if not (is_given and descents):
             # A soft penalty leads back to the SVD, and would forget the caller's start.
             last = self._harden(kernels[-1], _SOFTNESSES[3 if is_given else 0 :])
@@ -95,6 +98,12 @@ class Search:
         best = best_of(descents, self.tol)
         if best.status == Outcome.ITERATION_LIMIT and self.iterations < self.max_iter:
             best = self._descend(best.point, self.tol, self.max_iter)
+        if best.status == Outcome.RANK_NOT_REACHED and self.iterations == self.max_iter:
+            best = replace(best, status=Outcome.ITERATION_LIMIT)
+        if self.needs_independent and best.status != Outcome.CONVERGED:
+            # Such a descent is usually on its way to dependent equations.
+            minima = [d for d in descents if d.status == Outcome.CONVERGED]
+            best = best_of([d for d in minima if d.misfit < 1.1 * best.misfit] or [best], self.tol)
         return replace(best, iterations=self.iterations)
 
     def _harden(self, kernel: Array, softnesses: Array) -> Descent[Any]:
@@ -109,6 +118,8 @@ class Search:
                 raise ValueError(
                     "the known entries of p do not determine the missing ones at this rank"
                 ) from None
+            if soft.status == Outcome.ITERATION_LIMIT and self.iterations == self.max_iter:
+                break  # a harder penalty on a kernel that cannot follow would only give p̂ = 0
             kernel = soft.point.R
             exact = self._projection(kernel)
             if exact is not None and np.linalg.norm(exact.residual) <= 1.01 * soft.misfit:

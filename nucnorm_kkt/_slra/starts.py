@@ -9,6 +9,7 @@ from .._validation import Array
 
 # Hankel matrices with more rows than this are not formed.
 _DENSE_ROWS = 200
+_LONGEST_FOR_KUNG = 1000  # samples; its SVD is cubic in their number
 
 
 def svd_kernel(matrix: Array, rank: int) -> Array:
@@ -22,7 +23,7 @@ def svd_kernel(matrix: Array, rank: int) -> Array:
 def signal_kernels(signal: Array, block_rows: int, inputs: int, order: int) -> list[Array]:
     """Return guesses of the kernel of a (samples, channels) signal's block Hankel matrix."""
     kernels = [subspace_kernel(signal, block_rows, inputs, order)]
-    if signal.shape[1] == 1 and 2 * order <= len(signal) <= 2 * _DENSE_ROWS:
+    if signal.shape[1] == 1 and 2 * order <= len(signal) <= _LONGEST_FOR_KUNG:
         # From the poles of Kung's model, the misfit can only fall below that model's.
         kung = realize(np.append(0.0, signal), order)
         kernels.append(np.poly(kung.A).real[None, ::-1].astype(float))

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from .._least_norm.completion import check_lines
+from .._linalg import stack_rows
 from .._memory import require_memory
 from .._operators import HankelOperator, Operator, SparseOperator, as_operator
 from .._validation import Array, Indices, Sparse, as_array
@@ -40,9 +41,8 @@ class Structure:
         """The linear map as a matrix, with the entries of S by rows."""
         if self.index is None:
             units = (np.eye(1, self.n, k)[0] for k in range(self.n))
-            return sparse.vstack(
-                [sparse.csr_array(self._linear(e).reshape(1, -1)) for e in units]
-            ).T
+            rows = [sparse.csr_array(self._linear(unit).reshape(1, -1)) for unit in units]
+            return sparse.csc_array(stack_rows(rows).T)
         numbers = self.index.ravel()
         entries = np.flatnonzero(numbers)
         pattern = (np.ones(len(entries)), (entries, numbers[entries] - 1))

@@ -97,6 +97,16 @@ def test_redundant_and_inconsistent_equations(rng, method):
         assert np.abs(np.tensordot(result.y, F, 1)).max() < 1e-9
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_ill_conditioned_equations_give_the_same_answer(seed):
+    rng = np.random.default_rng(seed)
+    F, g = random_problem(rng, 20, (7, 9))
+    mix = np.linalg.qr(rng.standard_normal((20, 20)))[0] * np.logspace(0, -5, 20)
+    result = least_nucnorm(np.tensordot(mix, F, 1), mix @ g)
+    assert_optimal(result, np.tensordot(mix, F, 1), mix @ g)
+    assert result.objective == pytest.approx(least_nucnorm(F, g).objective, rel=1e-6)
+
+
 def test_nearly_dependent_equations_are_not_called_inconsistent():
     F = np.array([[[1, 0], [0, 0]], [[1, 1e-9], [0, 0]]])
     with pytest.warns(ConvergenceWarning, match="nearly dependent"):

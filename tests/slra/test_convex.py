@@ -14,6 +14,7 @@ from nucnorm_kkt import (
     slra_regularized,
     toeplitz_structure,
 )
+from nucnorm_kkt._newton import factors
 
 NORMS = [1, 2, np.inf]
 
@@ -74,6 +75,19 @@ def test_bounded_agrees_with_clarabel(rng, norm, is_hard):
     assert result.status == "optimal"
     assert result.objective == result.misfit == pytest.approx(expected, rel=2e-6)
     assert result.nuclear_norm <= bound * (1 + 1e-12)
+
+
+@pytest.mark.parametrize(("norm", "added"), [(1, 0), (2, 1), (np.inf, 1)])
+def test_epigraph_variables_do_not_enlarge_the_schur_matrix(rng, monkeypatch, norm, added):
+    orders, cholesky = set(), factors.cholesky
+
+    def spy(H, **keywords):
+        orders.add(len(H))
+        return cholesky(H, **keywords)
+
+    monkeypatch.setattr(factors, "cholesky", spy)
+    slra_regularized(hankel_structure(6, 6), noisy_response(rng), 2, norm=norm)
+    assert orders == {11 + added}
 
 
 def test_a_weight_matrix_and_a_dense_operator(rng):

@@ -60,6 +60,11 @@ def test_a_start_serves_long_polynomials(rng):
     assert np.allclose(approximate_gcd(p, q, 2, start=c + 0.01).divisor, c)
 
 
+def test_a_root_at_infinity_is_refused():
+    with pytest.raises(ValueError, match="root at infinity"):
+        approximate_gcd([1, 2, 1e-30], [3, 1, 1e-30], 1)
+
+
 def test_stopping_short_is_reported():
     with pytest.warns(ConvergenceWarning, match="approximate_gcd did not converge"):
         assert approximate_gcd([5, -6, 1], [5.72, -6.3, 1], 1, max_iter=1).status != "converged"

@@ -103,13 +103,13 @@ def test_every_form_of_a_hankel_matrix_gives_the_same_answer(rng):
         assert np.allclose(result.parameters, expected, atol=1e-5)
 
 
-@pytest.mark.parametrize("scale", [1e-8, 1e8])
+@pytest.mark.parametrize("scale", [1e-170, 1e-8, 1e8])
 def test_scale_does_not_matter(rng, scale):
     p, w = two_tones(30) + 0.1 * rng.standard_normal(30), rng.uniform(1, 3, 30)
     plain = slra(hankel_structure(5, 26), p, 4, weights=w)
     scaled = slra(hankel_structure(5, 26), scale * p, 4, weights=scale * w)
     assert np.allclose(scaled.parameters / scale, plain.parameters, atol=1e-6)
-    assert scaled.misfit == pytest.approx(scale**1.5 * plain.misfit)
+    assert scaled.misfit / scale**1.5 == pytest.approx(plain.misfit)
 
 
 def test_missing_values_are_recovered_however_they_are_marked(rng):
@@ -171,13 +171,20 @@ def test_derivatives_match_differences(rng, softness):
     assert ahead - 2 * here + behind == pytest.approx(step @ hessian @ step, rel=1e-4)
 
 
-@pytest.mark.parametrize("structure", [hankel_structure, toeplitz_structure])
+@pytest.mark.parametrize(
+    "structure",
+    [
+        lambda n: hankel_structure(6, n - 5),
+        lambda n: toeplitz_structure(6, n - 5),
+        lambda n: sylvester_structure(n // 2 - 1, n // 2 - 1, n // 2 - 3),
+    ],
+)
 def test_the_band_does_not_grow_with_the_length(structure):
     def bandwidth(n):
-        index = as_structure(structure(5, n - 4), None, n, np.inf)
-        return KernelProblem(index, as_misfit(np.ones(n), None), 4, np.inf).system.bandwidth
+        index = as_structure(structure(n), None, n, np.inf)
+        return KernelProblem(index, as_misfit(np.ones(n), None), 5, np.inf).system.bandwidth
 
-    assert bandwidth(2000) == bandwidth(200) <= 10
+    assert bandwidth(2000) == bandwidth(200) <= 15
 
 
 def test_stopping_short_is_reported(rng):
@@ -188,6 +195,14 @@ def test_stopping_short_is_reported(rng):
     resumed = slra(hankel_structure(4, 37), p, 3, start=result.parameters)
     assert_certified(resumed, 3)
     assert resumed.misfit < result.misfit
+
+
+@pytest.mark.parametrize("max_iter", [0, 1, 3])
+def test_the_penalty_method_does_not_collapse_when_stopped_short(rng, max_iter):
+    p, shuffled = two_tones(30) + 0.1 * rng.standard_normal(30), rng.permutation(8)
+    with pytest.warns(ConvergenceWarning, match="max_iter"):
+        result = slra(hankel_structure(8, 23)[shuffled], p, 4, max_iter=max_iter)
+    assert result.misfit < 0.5 * np.linalg.norm(p)
 
 
 def test_an_impossible_rank_is_reported():
@@ -203,6 +218,20 @@ def test_undetermined_values_are_reported():
     p[[3, 8]] = 1.0
     with pytest.warns(UserWarning, match="freedom"):
         slra(hankel_structure(4, 9), p, 3)
+
+
+@pytest.mark.parametrize("p", [[0, 1, 0, 1, 0], [0, 0, 1, 0, 0]])
+def test_symmetric_data_do_not_end_at_a_saddle(p):
+    angles = np.linspace(0, np.pi, 20001)[:, None]
+    responses = np.cos(angles) ** np.arange(5) * np.sin(angles) ** np.arange(5)[::-1]
+    explained = (responses @ p) ** 2 / (responses**2).sum(axis=1)
+    result = slra(hankel_structure(3, 3), p, 1)
+    assert result.misfit**2 == pytest.approx(np.dot(p, p) - explained.max(), rel=1e-6)
+
+
+def test_only_missing_values_are_free():
+    result = slra(hankel_structure(2, 2), [1, np.nan, 4], 1, weights=[np.inf, 0, np.inf])
+    assert np.abs(result.parameters) == pytest.approx([1, 2, 4])
 
 
 def test_zero_data():
