@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 from scipy import linalg, signal
 
-from common import load_daisy
 from nucnorm_kkt import HankelOperator
+
+from common import load_daisy
 
 PLANT = (
     [0.0158, -0.00292, -0.0284, 0.0177, 0.00816, -0.00828],

@@ -12,4 +12,22 @@ from ._solve import nucnorm_approx, nucnorm_regularized
 from ._status import ConvergenceWarning, Status
 from ._sysid import *  # noqa: F403
 
-__all__ = ["ConvergenceWarning", "DenseOperator", "HankelOperator", "Operator", "SparseOperator", "Status", "ControllerDesign", "design_controller", "TradeOffCurve", "nucnorm_path", "Progress", "ConeProgram", "cone_program", "make_kktsolver", "Result", "nucnorm_approx", "nucnorm_regularized"]
+__all__ = [
+    "ConvergenceWarning",
+    "DenseOperator",
+    "HankelOperator",
+    "Operator",
+    "SparseOperator",
+    "Status",
+    "ControllerDesign",
+    "design_controller",
+    "TradeOffCurve",
+    "nucnorm_path",
+    "Progress",
+    "ConeProgram",
+    "cone_program",
+    "make_kktsolver",
+    "Result",
+    "nucnorm_approx",
+    "nucnorm_regularized",
+]

@@ -5,7 +5,6 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from ._memory import as_memory_limit, gigabytes, require_memory
 from ._methods import METHODS, constraints_of
@@ -13,11 +12,11 @@ from ._methods.descent import LINE_SEARCHES
 from ._methods.monitor import CallbackError, Monitor, Stall, Stop
 from ._methods.options import Options
 from ._methods.x_update import X_UPDATES
-from ._operators import DenseOperator, append_variables
+from ._plugin.feasibility import settle_feasibility
 from ._plugin.kkt import FACTORIZATIONS
 from ._problem.model import Point, Problem
 from ._problem.referee import Referee
-from ._problem.result import Outcome, Result, point_of
+from ._problem.result import Result, point_of
 from ._problem.scaling import Scaling
 from ._status import Status
 from ._validation import as_choice, as_count, as_positive, as_vector
@@ -108,13 +107,13 @@ def solve(
     stop = _run(method, scaled, options, monitor)
     is_stuck = isinstance(stop, Stall) and not referee.is_optimal
     outcome = stop.outcome
-    needs_feasible_point = is_stuck or outcome.status == Status.UNBOUNDED
-    if needs_feasible_point and referee.feasible is None:
-        outcome = _check_feasibility(referee, options, start) or outcome
-    if outcome is stop.outcome and is_stuck and method == "reduced" and _can_lift(scaled, options):
-        monitor.log.note(f"method 'reduced' stalled ({outcome.message}); 'cvxopt' takes over")
-        method = "cvxopt"
-        outcome = _run(method, scaled, options, monitor).outcome
+    if is_stuck:
+        outcome = settle_feasibility(referee, options.memory_limit) or outcome
+        if method == "reduced" and outcome.multipliers is None and _can_lift(scaled, options):
+            monitor.log.note(f"method 'reduced' stalled ({outcome.message}); 'cvxopt' takes over")
+            method, outcome = "cvxopt", _run("cvxopt", scaled, options, monitor).outcome
+    if outcome.status == Status.UNBOUNDED:
+        outcome = settle_feasibility(referee, options.memory_limit) or outcome
     result = referee.result(outcome, monitor.iteration, method, start)
     monitor.log.note(f"{result.status}: {result.message}")
     return result
@@ -129,32 +128,6 @@ def _run(method: str, scaled: Problem, options: Options, monitor: Monitor) -> St
     except CallbackError as error:
         raise error.__cause__ or error from None
     raise AssertionError("a method ends only by raising Stop")
-
-
-def _check_feasibility(referee: Referee, options: Options, start: float) -> Outcome | None:
-    """Give the referee a feasible point and return None, or else say why there is none."""
-    problem = referee.problem
-    bare = replace(
-        problem,
-        A=append_variables(DenseOperator(np.zeros((0, 1, 1))), problem.n),
-        B=np.zeros((1, 1)),
-        Q=sparse.csr_array(problem.Q.shape),
-        c=np.zeros(problem.n),
-    )
-    if 8 * 6 * problem.n**2 > options.memory_limit:
-        return Outcome(Status.INACCURATE, "it found no feasible point")
-    time_left = options.time_limit - (time.perf_counter() - start)
-    quiet = Options(tol=referee.tol, time_limit=time_left, memory_limit=np.inf)
-    inner = Referee(bare, Scaling(bare), referee.tol)
-    monitor = Monitor(inner, quiet, METHODS["cvxopt"].max_iter, time.perf_counter())
-    outcome = _run("cvxopt", inner.scaling.scale_problem(bare), quiet, monitor).outcome
-    if outcome.multipliers is not None:
-        return replace(outcome, multipliers=replace(outcome.multipliers, Z=0 * problem.B))
-    if inner.feasible is None:
-        status = Status.TIME_LIMIT if outcome.status == Status.TIME_LIMIT else Status.INACCURATE
-        return Outcome(status, "it found neither a feasible point nor a proof that there is none")
-    referee.grade_unscaled(replace(problem.origin(), x=inner.feasible.point.x))
-    return None
 
 
 def _can_lift(scaled: Problem, options: Options) -> bool:

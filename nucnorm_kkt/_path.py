@@ -55,7 +55,9 @@ class TradeOffCurve:
         lines = [f"{'gamma':>10} {'nuclear norm':>13} {'misfit':>13} {'rank':>5}  status"]
         columns = (self.gammas, self.nuclear_norms, self.misfits, self.results)
         for gamma, norm, misfit, result in zip(*columns, strict=True):
-            lines.append(f"{gamma:10.4g} {norm:13.6g} {misfit:13.6g} {result.rank:5}  {result.status}")
+            lines.append(
+                f"{gamma:10.4g} {norm:13.6g} {misfit:13.6g} {result.rank:5}  {result.status}"
+            )
         return "\n".join(lines)
 
     def upper_envelope(self, misfit: Any) -> Array:
@@ -160,7 +162,9 @@ def nucnorm_path(
         stream = sweep.stream(gammas[order], start)
     else:
         count = (os.cpu_count() or 1) if chunks is None else as_count("chunks", chunks, 1)
-        stream = sweep.spread(executor, np.array_split(gammas[order], min(count, len(order))), start)
+        stream = sweep.spread(
+            executor, np.array_split(gammas[order], min(count, len(order))), start
+        )
     solved = list(with_progress_bar(stream, len(order), progress))
     results = tuple(warn_unless_optimal(solved[k]) for k in np.argsort(order))
     norms = [result.singular_values.sum() + problem.c @ result.x for result in results]
@@ -194,9 +198,10 @@ class _Sweep:
         try:
             for future in futures:
                 yield from future.result()
-        finally:
+        except BaseException:
             for future in futures:
                 future.cancel()
+            raise
 
     def _weighted(self, gamma: float) -> Problem:
         return replace(self.problem, Q=float(gamma) * self.problem.Q)

@@ -12,6 +12,7 @@ from ._cvxopt import from_cvxopt
 
 Array: TypeAlias = NDArray[np.float64]
 Indices: TypeAlias = NDArray[np.intp]
+Mask: TypeAlias = NDArray[np.bool_]
 Sparse: TypeAlias = Any  # a SciPy CSR array; SciPy ships no types
 
 
@@ -22,6 +23,22 @@ def as_array(
 
     ``nan`` and ``inf`` say whether those values are allowed.
     """
+    array = _as_real(name, value)
+    if np.ma.is_masked(value):
+        if not nan:
+            raise ValueError(f"{name} has masked entries, but it cannot have missing values")
+        array[np.ma.getmaskarray(value)] = np.nan
+    if ndim is not None and array.ndim != ndim:
+        raise ValueError(f"{name} must be {ndim}-dimensional, but has shape {array.shape}")
+    if not np.isfinite(array).all():
+        if not nan and np.isnan(array).any():
+            raise ValueError(f"{name} contains NaN; its entries must be finite numbers")
+        if not inf and np.isinf(array).any():
+            raise ValueError(f"{name} contains an infinite value; its entries must be finite")
+    return array
+
+
+def _as_real(name: str, value: Any) -> Array:
     value = from_cvxopt(value)
     if value is None:
         raise TypeError(f"{name} must be an array of real numbers, not None")
@@ -38,17 +55,6 @@ def as_array(
         raise ValueError(f"{name} must be a rectangular array of real numbers: {error}") from None
     if np.iscomplexobj(raw):
         raise ValueError(f"{name} is complex; only real data are supported")
-    if np.ma.is_masked(value):
-        if not nan:
-            raise ValueError(f"{name} has masked entries, but it cannot have missing values")
-        array[np.ma.getmaskarray(value)] = np.nan
-    if ndim is not None and array.ndim != ndim:
-        raise ValueError(f"{name} must be {ndim}-dimensional, but has shape {array.shape}")
-    if not np.isfinite(array).all():
-        if not nan and np.isnan(array).any():
-            raise ValueError(f"{name} contains NaN; its entries must be finite numbers")
-        if not inf and np.isinf(array).any():
-            raise ValueError(f"{name} contains an infinite value; its entries must be finite")
     return array
 
 

@@ -12,9 +12,10 @@ from typing import Any
 import numpy as np
 
 from timing import timed  # isort: skip
+from nucnorm_kkt import ConvergenceWarning, nucnorm_approx
+
 from common import is_quick
 from families import FAMILIES, Rescaling
-from nucnorm_kkt import ConvergenceWarning, nucnorm_approx
 from reference import certificate_error, clarabel_optimum, optimality_error
 
 VERDICTS = ("solved", "solved, Clarabel differs", "stopped short", "false status", "exception")
@@ -46,7 +47,9 @@ def trial(seed: int, counts: dict[str, Counter[str]]) -> None:
         if method == "reduced" and "dims" in problem:
             continue
         try:
-            result = nucnorm_approx(**units.of_problem(problem) if units else problem, method=method)
+            result = nucnorm_approx(
+                **units.of_problem(problem) if units else problem, method=method
+            )
             outcome = verdict(problem, units.undo(result) if units else result, optimum)
             count["handed to the plugin"] += result.method != method
         except Exception:

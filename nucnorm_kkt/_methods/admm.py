@@ -5,7 +5,6 @@ whole iteration is a map of v, which Anderson acceleration can extrapolate.
 """
 
 import numpy as np
-from numpy.linalg import norm
 
 from .._problem.model import Point, Problem
 from .._validation import Array
@@ -57,9 +56,9 @@ def run(problem: Problem, options: Options, monitor: Monitor) -> None:
         if is_regular:
             monitor.examine(_difference(point, checked))
             checked = point
-            primal = norm(residual) / max(norm(w), 1e-3 * norm(M.offset), 1e-9)
-            dual = norm(problem.lagrangian_gradient(point)) / max(rho * norm(u), 1e-9)
-            if penalty.adapt(monitor.iteration, float(primal), float(dual)):
+            primal = _norm(residual) / max(_norm(w), 1e-3 * _norm(M.offset), 1e-9)
+            dual = _norm(problem.lagrangian_gradient(point)) / max(rho * _norm(u), 1e-9)
+            if penalty.adapt(monitor.iteration, primal, dual):
                 options.shared["rho"] = penalty.rho
                 x, v = x_new, w + u * (rho / penalty.rho)
                 state.anderson.reset()
@@ -67,6 +66,10 @@ def run(problem: Problem, options: Options, monitor: Monitor) -> None:
         x, v = state.next(x, x_new, v, relaxation * residual)
         if x is not x_new:
             image = M.apply(x) - M.offset
+
+
+def _norm(vector: Array) -> float:
+    return float(np.linalg.norm(vector))
 
 
 def _difference(new: Point, old: Point) -> Point:

@@ -25,7 +25,7 @@ def descend(hessian: Callable[[Array], Array], g: Array, direction: str, rule: s
             break
         d = _bfgs_direction(g, pairs) if direction == "bfgs" else -g
         Hd = hessian(d)
-        ratio = (d @ Hd) / -(g @ d)  # the exact step is its reciprocal
+        ratio = float((d @ Hd) / -(g @ d))  # the exact step is its reciprocal
         if not ratio > 1e-12:
             return x + d  # flat in this direction
         if rule == "barzilai-borwein" and pairs:

@@ -125,7 +125,7 @@ class Linearization:
         return self._refined(step)
 
     def _solve(self, r1: Array, R2: Array, r3: Array) -> Variables:
-        """Solve A(Δx) − ΔZ U − Z ΔU = r1, ΔS + sym(S ΔU U⁻¹) = R2, z∘Δs + s∘Δz = r3 and the rest."""
+        """Solve with A(Δx) − ΔZ U − Z ΔU = r1, ΔS + sym(S ΔU U⁻¹) = R2 and z∘Δs + s∘Δz = r3."""
         problem, v = self._problem, self._v
         dZ, dU = self._matrix_steps(-r1, R2)
         dz = (r3 - v.z * self._r_slack) / v.s

@@ -25,12 +25,12 @@ def run(problem: Problem, options: Options, monitor: Monitor) -> None:
     """With no ``smoothing`` given, μ is lowered whenever it is what limits the accuracy."""
     A, tol = problem.A, monitor.referee.tol
     start = monitor.warm_start or problem.origin()
-    monitor.observe(start)
+    grade = monitor.observe(start)
     _examine_bounds(problem, monitor)
     squared_norm = largest_eigenvalue(lambda x: A.adjoint(A.apply(x)), problem.n) or 1.0
     curvature = 2 * abs(problem.Q) @ np.ones(problem.n)
     unit = monitor.referee.scaling.units.objective
-    mu = 0.1 if options.smoothing is None else options.smoothing / unit
+    mu = options.smoothing / unit if options.smoothing else np.clip(grade.gap / unit, 1e-4, 0.1)
     x = ahead = checked = np.clip(start.x, problem.lower, problem.upper)
     age = 0
     while True:

@@ -29,8 +29,8 @@ class Splitting:
         return np.concatenate([entries, rows]) if rows.size else entries
 
     def _matrix(self, w: Array) -> Array:
-        order = "F" if self._is_column_major else "C"
-        return w[: self._cuts[0]].reshape(self.problem.B.shape, order=order)
+        entries, shape = w[: self._cuts[0]], self.problem.B.shape
+        return entries.reshape(shape, order="F" if self._is_column_major else "C")
 
     def apply(self, x: Array) -> Array:
         return self._join(self.problem.A.apply(x), self._rows @ x)

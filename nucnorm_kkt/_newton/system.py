@@ -15,7 +15,7 @@ from scipy import sparse
 from .._linalg import add_gram, add_sparse, row_norms, scaled
 from .._problem.model import Problem
 from .._problem.quadratic import square_root
-from .._validation import Array, Sparse
+from .._validation import Array, Mask, Sparse
 from . import factors
 
 _MOST_ROWS = 4  # an epigraph variable in more rows than this would fill them in
@@ -39,7 +39,7 @@ class NewtonSystem:
         return square_root(self.hessian)
 
 
-def _epigraph_variables(problem: Problem) -> Array:
+def _epigraph_variables(problem: Problem) -> Mask:
     if problem.A._leading().n == problem.n:
         return np.zeros(problem.n, dtype=bool)
     linear = problem.G[: problem.cones.linear].astype(bool).astype(float)

@@ -4,12 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy import fft, sparse
+from scipy import fft
 
-from .._validation import Array, Sparse
+from .._validation import Array
 from .workspace import Workspace
 
-_LONGEST_DIRECT = 64  # beyond this length of the shorter factor, FFTs beat a matrix product
+LONGEST_DIRECT = 64  # beyond this length of the shorter factor, FFTs beat a matrix product
 _BATCH = 4096  # rows to a matrix product
 
 
@@ -18,7 +18,7 @@ def convolve_columns(first: Array, second: Array) -> Array:
     if len(first) > len(second):
         return convolve_columns(second, first).transpose(1, 0, 2)
     length = len(first) + len(second) - 1
-    if len(first) > _LONGEST_DIRECT:
+    if len(first) > LONGEST_DIRECT:
         size = fft.next_fast_len(length, real=True)
         spectra = fft.rfft(first.T, size)[:, None] * fft.rfft(second.T, size)
         return fft.irfft(spectra, size, overwrite_x=True)[:, :, :length]
@@ -32,9 +32,7 @@ def convolve_columns(first: Array, second: Array) -> Array:
     return result.transpose(1, 0, 2)
 
 
-def paired_convolution_gram(
-    L: Array, R: Array, weights: Sequence[Array], work: Workspace
-) -> Array:
+def paired_convolution_gram(L: Array, R: Array, weights: Sequence[Array], work: Workspace) -> Array:
     """Return the Gram matrix of `paired_rows`, where N[a, b] convolves L[:, :, a] with R[:, :, b].
 
     The rows are formed and multiplied as spectra. Only their Gram matrix is transformed back.
@@ -94,8 +92,8 @@ def _transform(matrix: Array, size: int) -> np.ndarray:
     return fft.fft(fft.rfft(matrix, size, axis=1), size, axis=0, overwrite_x=True)
 
 
-def convolve_with_diagonal(P: Array, diagonal: Array) -> Sparse:
-    """Return the upper triangle of `convolve_blocks` for a diagonal Q of one channel: a band."""
+def convolve_with_diagonal(P: Array, diagonal: Array) -> Array:
+    """Return `convolve_blocks` for a diagonal Q of one channel, with H[j, j + k] at [k, j]."""
     rows, channels = P.shape[:2]
     width = rows * channels
     flat = P.reshape(width, width)
@@ -103,6 +101,4 @@ def convolve_with_diagonal(P: Array, diagonal: Array) -> Sparse:
     for i in range(width):
         skewed[i, : width - i] = flat[i, i:]
     band = convolve_columns(skewed.reshape(rows, -1), diagonal[:, None])[:, 0]
-    by_offset = band.reshape(channels, width, -1).transpose(1, 2, 0).reshape(width, -1)
-    n = by_offset.shape[1]
-    return sparse.dia_array((by_offset, -np.arange(width)), shape=(n, n)).T.tocsr()
+    return band.reshape(channels, width, -1).transpose(1, 2, 0).reshape(width, -1)

@@ -5,11 +5,13 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from .._validation import Array, Sparse, as_array, as_count, as_shape
 from .base import Operator
 from .block_hankel import block_hankel, sum_antidiagonals
 from .convolution import (
+    LONGEST_DIRECT,
     convolve_blocks,
     convolve_columns,
     convolve_with_diagonal,
@@ -17,6 +19,8 @@ from .convolution import (
 )
 from .projector import ShiftedBasis, row_space
 from .workspace import Workspace
+
+_SPLIT_ABOVE = 350  # variables; below this, two-dimensional FFTs are as fast
 
 
 class HankelOperator(Operator):
@@ -89,6 +93,8 @@ class HankelOperator(Operator):
 
     def gram(self, F: Array | None = None, K: Array | None = None) -> Array:
         height, width = self._block_shape
+        if K is None and self._is_split(1) and self.n > _SPLIT_ABOVE and self._shifts.is_compact:
+            return self._gram_from_split(F)
         L = self._left_factor(F)
         if K is None and self._right is None:
             basis = self._spread(self._basis)
@@ -100,6 +106,15 @@ class HankelOperator(Operator):
         columns = len(Q) // width
         P = (L @ L.T).reshape(self._rows, height, self._rows, height)
         return convolve_blocks(P, Q.reshape(columns, width, columns, width))
+
+    def _gram_from_split(self, F: Array | None) -> Array:
+        band, C = self._band_and_correction(F)
+        H = C.T @ C
+        np.negative(H, out=H)
+        for offset, diagonal in enumerate(band[: self.n]):
+            for start in {offset, offset * self.n}:
+                H.ravel()[start :: self.n + 1][: self.n - offset] += diagonal[: self.n - offset]
+        return H
 
     def congruence(self, F: Array, K: Array) -> Array:
         L, R = self._left_factor(F), self._undo_right(K.T).T
@@ -133,7 +148,8 @@ class HankelOperator(Operator):
 
     def _norms(self) -> Array:
         # Exact if either factor is the identity. The projector is left out: it only shrinks.
-        L, R = np.ones(self._rows * self._block_shape[0]), np.ones(self._basis.shape[1])
+        L: Array = np.ones(self._rows * self._block_shape[0])
+        R: Array = np.ones(self._basis.shape[1])
         L = L if self._left is None else (self._left**2).sum(axis=0)
         R = R if self._right is None else (self._right**2).sum(axis=1)
         L, R = L.reshape(self._rows, -1), self._spread(R[None]).reshape(-1, self._block_shape[1])
@@ -148,6 +164,8 @@ class HankelOperator(Operator):
         return super()._schur_floats() + 6 * max(self._kept.size, self.shape[0]) ** 2
 
     def _paired_gram(self, F: Array, K: Array, weights: Sequence[Array], work: Workspace) -> Array:
+        if min(self._rows, self._kept.size // self._block_shape[1]) <= LONGEST_DIRECT:
+            return super()._paired_gram(F, K, weights, work)
         L, R, order = self._left_factor(F), self._undo_right(K.T).T, K.shape[1]
         L, R = L.reshape(self._rows, -1, order), R.reshape(-1, self._block_shape[1], order)
         return paired_convolution_gram(L, R, weights, work)
@@ -163,6 +181,11 @@ class HankelOperator(Operator):
         return self._shifts.rank(self._block_shape[0], self.shape[0])
 
     def _split_gram(self, F: Array | None, K: Array | None) -> tuple[Sparse, Array]:
+        band, C = self._band_and_correction(F)
+        lower = sparse.dia_array((band, -np.arange(len(band))), shape=(self.n, self.n))
+        return lower.T.tocsr(), C
+
+    def _band_and_correction(self, F: Array | None) -> tuple[Array, Array]:
         L = self._left_factor(F)
         P = (L @ L.T).reshape(self._rows, -1, self._rows, self._block_shape[0])
         C = self._shifts.factor(L.reshape(self._rows, self._block_shape[0], -1))

@@ -35,13 +35,17 @@ class ShiftedBasis:
             coordinates = [block_hankel(row, shifts) @ basis.T for row in self._span]
             self._coordinates = np.array(coordinates)
 
+    @property
+    def is_compact(self) -> bool:
+        return self._span is not None or not len(self._basis)
+
     def rank(self, channels: int, columns: int) -> int:
         """Return the number of rows of `factor`."""
         full = columns * len(self._basis)
         return full if self._span is None else min(full, channels * len(self._span))
 
     def factor(self, L: Array) -> Array:
-        """Return C, where C'C is the Gram matrix of all convolutions of L[:, :, a] with the basis."""
+        """Return C, where C'C is the Gram matrix of the L[:, :, a] convolved with the basis."""
         shifts, channels, _ = L.shape
         n = (self._basis.shape[1] + shifts - 1) * channels
         if self._span is None:
@@ -49,7 +53,10 @@ class ShiftedBasis:
             by_channel = sums.reshape(L.shape[2], channels, *sums.shape[1:])
             return by_channel.transpose(2, 0, 3, 1).reshape(-1, n)
         weights = np.einsum("ica,sij->ajcs", L, self._coordinates, optimize=True)
-        R = np.linalg.qr(weights.reshape(-1, channels * len(self._span)), mode="r")
+        R = weights.reshape(-1, channels * len(self._span))
+        if len(R) > R.shape[1]:
+            squares, directions = np.linalg.eigh(R.T @ R)
+            R = (directions * np.sqrt(np.maximum(squares, 0))).T
         C = R.reshape(-1, len(self._span)) @ self._span
         return C.reshape(len(R), channels, -1).transpose(0, 2, 1).reshape(len(R), n)
 

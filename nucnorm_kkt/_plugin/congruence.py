@@ -42,7 +42,9 @@ class MapS:
     def solve(self, X: Array) -> Array:
         """Return S⁻¹(X)."""
         top, result = X[: X.shape[1]], X.copy()
-        result[: len(top)] = ((top + top.T) / self._on_symmetric + (top - top.T) / self._on_skew) / 2
+        result[: len(top)] = (
+            (top + top.T) / self._on_symmetric + (top - top.T) / self._on_skew
+        ) / 2
         return result
 
     def inverse_factor(self) -> tuple[Array, Array]:

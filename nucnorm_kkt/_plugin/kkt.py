@@ -8,11 +8,9 @@ import numpy as np
 
 from .._cvxopt import from_cvxopt, view
 from .._newton import NewtonEquations, NewtonSystem
-from .._validation import as_choice
 from .cone_scaling import ConeScaling
 from .congruence import Congruence, MapS
 from .elimination import Elimination
-from .program import ConeProgram
 from .schur import SchurMatrix
 from .standard_form import StandardForm
 
@@ -23,34 +21,9 @@ _REFINE_ABOVE = (1e5, 1e11)
 Solve = Callable[[Any, Any, Any], None]
 
 
-def make_kktsolver(
-    program: ConeProgram, factorization: str = "auto"
-) -> Callable[[dict[str, Any]], Solve]:
-    """Return the ``kktsolver`` argument of ``conelp`` or ``coneqp`` for a program.
-
-    It solves CVXOPT's Newton equations through one positive definite system of order n, as in
-    section 3.2 of Liu and Vandenberghe (2009).
-
-    Parameters
-    ----------
-    program : ConeProgram
-        From `cone_program`.
-    factorization : {"auto", "cholesky", "qr"}, default "auto"
-        How that system is factored. QR is slower, and keeps twice as many digits. ``"auto"``
-        takes Cholesky, and QR at any iteration where the condition number is over 1e13.
-
-    Returns
-    -------
-    callable
-        ``kktsolver(W)``, which returns ``f(x, y, z)`` as CVXOPT's manual describes. It holds
-        scratch memory, so make one for each thread.
-    """
-    if not isinstance(program, ConeProgram):
-        raise TypeError(f"program must come from cone_program(), not be a {type(program).__name__}")
-    return KKTSolver(program._form, as_choice("factorization", factorization, FACTORIZATIONS))
-
-
 class KKTSolver:
+    """Factors the equations for a scaling W, and returns the function that solves them."""
+
     def __init__(self, form: StandardForm, factorization: str) -> None:
         self._form, self._factorization = form, factorization
         self._system, self._schur = NewtonSystem(form.problem), SchurMatrix(form.problem.A)

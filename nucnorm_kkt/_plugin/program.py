@@ -1,7 +1,7 @@
-"""The arguments of ``conelp`` and ``coneqp`` for a nuclear norm problem."""
+"""The public face of the plugin: the arguments of ``conelp`` and ``coneqp``."""
 
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from .._memory import as_memory_limit, require_memory
@@ -13,6 +13,8 @@ from .._problem.result import Outcome, Result
 from .._problem.scaling import Scaling
 from .._status import Status
 from .._validation import as_choice, as_positive
+from .feasibility import settle_feasibility
+from .kkt import FACTORIZATIONS, KKTSolver, Solve
 from .standard_form import StandardForm, plugin_floats
 
 
@@ -33,7 +35,7 @@ class ConeProgram:
     """
 
     def __init__(self, problem: Problem, solver: str, memory_limit: float) -> None:
-        self._start = time.perf_counter()
+        self._start, self._memory_limit = time.perf_counter(), memory_limit
         self._problem, self._scaling = problem, Scaling(problem)
         scaled = self._scaling.scale_problem(problem)
         advice = "nucnorm_approx with method='reduced' or 'admm' needs less."
@@ -64,18 +66,15 @@ class ConeProgram:
         strict = not self._form.has_epigraph
         referee = Referee(self._problem, self._scaling, as_positive("tol", tol), strict=strict)
         point = self._full_rank.restore(self._form.point(*(solution[key] for key in "xyz")))
-        rays = list(self._full_rank.rays)
-        if point.is_finite():
-            rays.append(point)
-            if solution["x"] is not None and solution["z"] is not None:
-                referee.grade(point)
-        proofs = [proof for proof in map(referee.examine, rays) if proof is not None]
+        proofs = [referee.examine(ray) for ray in self._full_rank.rays]
+        if solution["x"] is None or solution["z"] is None:
+            proofs.append(referee.examine(point, referee.tol))
+        elif point.is_finite():
+            referee.grade(point)
         doubt = f"CVXOPT reported {solution['status']!r}, but its answer does not pass the check"
-        outcome = min(
-            proofs,
-            key=lambda proof: proof.status != Status.INFEASIBLE,
-            default=Outcome(Status.INACCURATE, doubt),
-        )
+        outcome = next(filter(None, proofs), Outcome(Status.INACCURATE, doubt))
+        if outcome.status != Status.INFEASIBLE:
+            outcome = settle_feasibility(referee, self._memory_limit) or outcome
         iterations = solution.get("iterations", 0)
         return warn_unless_optimal(referee.result(outcome, iterations, "cvxopt", self._start))
 
@@ -137,3 +136,30 @@ def cone_program(
         A, B, Q=Q, x0=x0, c=c, G=G, h=h, dims=dims, A_eq=A_eq, b_eq=b_eq, bounds=bounds
     )
     return ConeProgram(problem, solver, as_memory_limit(memory_limit))
+
+
+def make_kktsolver(
+    program: ConeProgram, factorization: str = "auto"
+) -> Callable[[dict[str, Any]], Solve]:
+    """Return the ``kktsolver`` argument of ``conelp`` or ``coneqp`` for a program.
+
+    It solves CVXOPT's Newton equations through one positive definite system of order n, as in
+    section 3.2 of Liu and Vandenberghe (2009).
+
+    Parameters
+    ----------
+    program : ConeProgram
+        From `cone_program`.
+    factorization : {"auto", "cholesky", "qr"}, default "auto"
+        How that system is factored. QR is slower, and keeps twice as many digits. ``"auto"``
+        takes Cholesky, and QR at any iteration where the condition number is over 1e13.
+
+    Returns
+    -------
+    callable
+        ``kktsolver(W)``, which returns ``f(x, y, z)`` as CVXOPT's manual describes. It holds
+        scratch memory, so make one for each thread.
+    """
+    if not isinstance(program, ConeProgram):
+        raise TypeError(f"program must come from cone_program(), not be a {type(program).__name__}")
+    return KKTSolver(program._form, as_choice("factorization", factorization, FACTORIZATIONS))

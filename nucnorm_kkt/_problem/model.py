@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from .._operators import Operator
-from .._validation import Array, Indices, Sparse
+from .._validation import Array, Indices, Mask, Sparse
 from .cones import Cones
 
 
@@ -64,14 +64,14 @@ class Problem:
         smooth = 2 * (self.Q @ (point.x - self.x0)) + self.c
         return smooth + self.A.adjoint(point.Z) + self.constraint_gradient(point.z, point.y)
 
-    def cancel_at_bounds(self, z: Array, gradient: Array, below: Array, above: Array) -> Array:
+    def cancel_at_bounds(self, z: Array, gradient: Array, below: Mask, above: Mask) -> Array:
         """Return z with the multipliers of the marked bounds raised to cancel the gradient."""
         from_below = np.where(below, np.maximum(gradient, 0), 0)[self.bounded_below]
         from_above = np.where(above, np.maximum(-gradient, 0), 0)[self.bounded_above]
         return z + np.concatenate([from_below, from_above, np.zeros(len(z) - self.bound_rows)])
 
     def origin(self) -> "Point":
-        return Point(*map(np.zeros, (self.n, self.B.shape, len(self.h), len(self.b_eq))))
+        return Point(*map(np.zeros_like, (self.c, self.B, self.h, self.b_eq)))
 
 
 @dataclass(frozen=True, eq=False)

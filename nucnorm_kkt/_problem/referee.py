@@ -45,14 +45,14 @@ class Referee:
     def is_optimal(self) -> bool:
         return self.best is not None and self.best.error <= self.tol
 
-    def examine(self, direction: Point) -> Outcome | None:
+    def examine(self, direction: Point, tol: float = 1e-8) -> Outcome | None:
         """Return the outcome that a direction proves, if any. ``unbounded`` assumes feasibility."""
         problem, units = self.problem, self.scaling.units
         ray = self.scaling.unscale_ray(problem, direction)
-        if (multipliers := prove_infeasible(problem, units, ray)) is not None:
+        if (multipliers := prove_infeasible(problem, units, ray, tol)) is not None:
             message = "no x satisfies the constraints, as the multipliers prove"
             return Outcome(Status.INFEASIBLE, message, multipliers=multipliers)
-        if (d := prove_unbounded(problem, units, ray.x)) is not None:
+        if (d := prove_unbounded(problem, units, ray.x, tol)) is not None:
             message = "the objective falls without limit along the result's ray"
             return Outcome(Status.UNBOUNDED, message, ray=d)
         return None

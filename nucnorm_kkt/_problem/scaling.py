@@ -6,7 +6,7 @@ import numpy as np
 
 from .._linalg import row_norms, scaled
 from .._operators import select_variables
-from .._validation import Array, Indices, Sparse
+from .._validation import Array, Indices, Mask, Sparse
 from .model import Point, Problem
 from .units import Units, natural_units
 
@@ -104,6 +104,6 @@ class Scaling:
         return replace(point, z=z)
 
 
-def _keep(size: Array, is_kept: Array) -> tuple[Indices, Array]:
+def _keep(size: Array, is_kept: Mask) -> tuple[Indices, Array]:
     """Return the kept rows, and the factors that bring them to unit size."""
     return np.flatnonzero(is_kept), 1 / np.where(size > 0, size, 1)[is_kept]

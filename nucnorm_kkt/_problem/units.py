@@ -6,7 +6,7 @@ import numpy as np
 from scipy import linalg
 
 from .._linalg import row_norms, scaled, spectral_norm, stack_rows
-from .._validation import Array, Sparse
+from .._validation import Array, Mask, Sparse
 from .model import Problem
 
 # Where the matrix at the centre is a small difference of large terms, they set the size too.
@@ -58,7 +58,7 @@ def _ratio(numerator: Array | float, denominator: Array, default: float) -> Arra
     return np.divide(numerator, denominator, out=result, where=denominator > 0)
 
 
-def _violated_rows(problem: Problem, slack: Array) -> Array:
+def _violated_rows(problem: Problem, slack: Array) -> Mask:
     """Mark the negative linear rows, and the others too unless all their cones hold."""
     linear = problem.cones.linear
     in_cones = np.concatenate([np.zeros(linear), slack[linear:]])
@@ -87,5 +87,5 @@ def _infer_from_rows(x: Array, rows: Sparse, slack: Array) -> Array:
         columns = entries.col[is_used]
         logs = np.log(size[entries.row[is_used]] / np.abs(entries.data[is_used]))
         counts = np.bincount(columns, minlength=len(x))
-        x[counts > 0] = np.exp(_ratio(np.bincount(columns, logs, len(x)), counts, 0.0))[counts > 0]
+        x[counts > 0] = np.exp(np.bincount(columns, logs, len(x))[counts > 0] / counts[counts > 0])
     return np.where(np.isfinite(x), x, 1.0)

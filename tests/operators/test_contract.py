@@ -8,7 +8,13 @@ from numpy.testing import assert_allclose
 from scipy import linalg, sparse
 
 from nucnorm_kkt import DenseOperator, HankelOperator, Operator, SparseOperator
-from nucnorm_kkt._operators import Workspace, append_variables, block_hankel, paired_rows, select_variables
+from nucnorm_kkt._operators import (
+    Workspace,
+    append_variables,
+    block_hankel,
+    paired_rows,
+    select_variables,
+)
 
 
 class Diagonal(Operator):
@@ -67,6 +73,7 @@ CASES = {
     "hankel": lambda rng: hankel(rng, 4, [6]),
     "tall hankel": lambda rng: hankel(rng, 7, [2], (1, 2)),
     "large hankel": lambda rng: hankel(rng, 66, [70]),
+    "large blocks": lambda rng: hankel(rng, 65, [66], (2, 2), left=5, right=6),
     "block hankel": lambda rng: hankel(rng, 3, [5], (2, 3), left=4, right=7),
     "projected": lambda rng: hankel(rng, 3, [12], (2, 1), annihilate=3),
     "experiments": lambda rng: hankel(rng, 3, [7, 1, 5], (2, 1), left=5, annihilate=3),
@@ -135,15 +142,17 @@ def test_gram_splits_into_a_band_and_a_low_rank_term(name, rng):
     assert_allclose(upper + np.triu(upper, 1).T - C.T @ C, A.gram(F, None), atol=1e-10)
 
 
-@pytest.mark.parametrize("counts", [[150], [80, 90]])
+@pytest.mark.parametrize("counts", [[150], [200], [80, 90]])
 def test_hankel_inputs_compress_the_low_rank_term(counts, rng):
     U = np.hstack([block_hankel(rng.standard_normal((count + 9, 2)), 10) for count in counts])
     A = HankelOperator(10, counts, block_shape=(2, 1), annihilate=U)
     F = rng.standard_normal((20, 20))
     upper, C = A._split_gram(F, None)
     upper = upper.toarray()
+    expected = Operator.gram(A, F, None)
     assert len(C) == A._split_rank() < 20 * 20 / 2
-    assert_allclose(upper + np.triu(upper, 1).T - C.T @ C, A.gram(F, None), atol=1e-10)
+    assert_allclose(upper + np.triu(upper, 1).T - C.T @ C, expected, atol=1e-10)
+    assert_allclose(A.gram(F, None), expected, atol=1e-10)
 
 
 @pytest.mark.parametrize("name", ["dense", "user", "sparse", "hankel", "tall hankel"])
