@@ -1,33 +1,97 @@
 """Nuclear norm approximation, and its uses in identification and control."""
 
 from ._control import ControllerDesign, design_controller
-from ._lmi import *  # noqa: F403
+from ._least_norm import (
+    LeastNormProgram,
+    LeastNormResult,
+    complete_matrix,
+    least_nucnorm,
+    least_nucnorm_program,
+    make_least_nucnorm_kktsolver,
+    robust_pca,
+)
+from ._lmi import FeedbackResult, LMICertificate, LMIResult, LMIStatus, output_feedback, rank_lmi
 from ._methods.options import Progress
 from ._operators import DenseOperator, HankelOperator, Operator, SparseOperator
 from ._path import TradeOffCurve, nucnorm_path
 from ._plugin import ConeProgram, cone_program, make_kktsolver
 from ._problem.result import Result
-from ._slra import *  # noqa: F403
+from ._slra import (
+    DivisorResult,
+    EivResult,
+    RelaxationResult,
+    SlraResult,
+    approximate_gcd,
+    hankel_structure,
+    identify_eiv,
+    slra,
+    slra_bounded,
+    slra_regularized,
+    sylvester_structure,
+    toeplitz_structure,
+)
 from ._solve import nucnorm_approx, nucnorm_regularized
 from ._status import ConvergenceWarning, Status
-from ._sysid import *  # noqa: F403
+from ._sysid import (
+    DenoisedOutputs,
+    Identification,
+    IdentificationWarning,
+    StateSpace,
+    denoise_outputs,
+    identify,
+    impulse_response,
+    realize,
+)
 
 __all__ = [
-    "ConvergenceWarning",
-    "DenseOperator",
-    "HankelOperator",
-    "Operator",
-    "SparseOperator",
-    "Status",
-    "ControllerDesign",
-    "design_controller",
-    "TradeOffCurve",
-    "nucnorm_path",
-    "Progress",
     "ConeProgram",
-    "cone_program",
-    "make_kktsolver",
+    "ControllerDesign",
+    "ConvergenceWarning",
+    "DenoisedOutputs",
+    "DenseOperator",
+    "DivisorResult",
+    "EivResult",
+    "FeedbackResult",
+    "HankelOperator",
+    "Identification",
+    "IdentificationWarning",
+    "LMICertificate",
+    "LMIResult",
+    "LMIStatus",
+    "LeastNormProgram",
+    "LeastNormResult",
+    "Operator",
+    "Progress",
+    "RelaxationResult",
     "Result",
+    "SlraResult",
+    "SparseOperator",
+    "StateSpace",
+    "Status",
+    "TradeOffCurve",
+    "approximate_gcd",
+    "complete_matrix",
+    "cone_program",
+    "denoise_outputs",
+    "design_controller",
+    "hankel_structure",
+    "identify",
+    "identify_eiv",
+    "impulse_response",
+    "least_nucnorm",
+    "least_nucnorm_program",
+    "make_kktsolver",
+    "make_least_nucnorm_kktsolver",
     "nucnorm_approx",
+    "nucnorm_path",
     "nucnorm_regularized",
+    "output_feedback",
+    "rank_lmi",
+    "realize",
+    "robust_pca",
+    "slra",
+    "slra_bounded",
+    "slra_regularized",
+    "sylvester_structure",
+    "toeplitz_structure",
 ]

@@ -36,3 +36,15 @@ def to_cvxopt_sparse(matrix: Any) -> cvxopt.spmatrix:
     entries = matrix.tocoo()
     size = (int(matrix.shape[0]), int(matrix.shape[1]))
     return cvxopt.spmatrix(entries.data.tolist(), entries.row.tolist(), entries.col.tolist(), size)
+
+
+def accumulate(y: Any, beta: float, head: NDArray[Any], tail: NDArray[Any] | float) -> None:
+    """Set y to beta y plus the vector (head, tail)."""
+    target = view(y)
+    if beta == 0:
+        target[: len(head)], target[len(head) :] = head, tail  # an old NaN must not survive
+        return
+    if beta != 1:
+        target *= beta
+    target[: len(head)] += head
+    target[len(head) :] += tail

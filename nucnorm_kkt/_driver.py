@@ -16,15 +16,15 @@ from ._plugin.feasibility import settle_feasibility
 from ._plugin.kkt import FACTORIZATIONS
 from ._problem.model import Point, Problem
 from ._problem.referee import Referee
-from ._problem.result import Result, point_of
+from ._problem.result import Outcome, Result, point_of
 from ._problem.scaling import Scaling
 from ._status import Status
-from ._validation import as_choice, as_count, as_positive, as_vector
+from ._validation import as_choice, as_count, as_positive, as_tolerance, as_vector
 
 _LONGEST_TAKEOVER = 1500  # the order p + q of the lifted block; CVXOPT needs minutes beyond it
 
 _CHECKS = {
-    "tol": as_positive,
+    "tol": as_tolerance,
     "max_iter": as_count,
     "time_limit": lambda name, value: as_positive(name, value, zero=True, inf=True),
     "verbose": lambda name, value: bool(value),
@@ -65,8 +65,6 @@ def make_options(method: str, *, memory_limit: Any = None, **settings: Any) -> O
             raise ValueError(f"{foreign[0]} is a setting of method={name!r}, not of {method!r}")
     if not callable(given.get("callback", print)):
         raise TypeError(f"callback must be callable, not {given['callback']!r}")
-    if given.get("tol", 0) >= 1:
-        raise ValueError(f"tol is a relative accuracy and must be below 1, not {given['tol']:g}")
     if "line_search" in given and given.get("x_update") not in ("gradient", "bfgs"):
         raise ValueError("line_search needs x_update='gradient' or x_update='bfgs'")
     return Options(memory_limit=as_memory_limit(memory_limit), **given)
@@ -105,18 +103,36 @@ def solve(
     monitor.log.note(f"{problem.n} variables, a {problem.B.shape} matrix, method {method!r}")
 
     stop = _run(method, scaled, options, monitor)
-    is_stuck = isinstance(stop, Stall) and not referee.is_optimal
     outcome = stop.outcome
-    if is_stuck:
+    if isinstance(stop, Stall) and not referee.is_optimal:
+        monitor.log.note(f"method {method!r} stalled: {outcome.message}")
         outcome = settle_feasibility(referee, options.memory_limit) or outcome
-        if method == "reduced" and outcome.multipliers is None and _can_lift(scaled, options):
-            monitor.log.note(f"method 'reduced' stalled ({outcome.message}); 'cvxopt' takes over")
-            method, outcome = "cvxopt", _run("cvxopt", scaled, options, monitor).outcome
+        if outcome.multipliers is None and method in ("cvxopt", "reduced"):
+            method, outcome = _try_again(method, outcome, options, monitor)
     if outcome.status == Status.UNBOUNDED:
-        outcome = settle_feasibility(referee, options.memory_limit) or outcome
-    result = referee.result(outcome, monitor.iteration, method, start)
+        outcome = settle_feasibility(monitor.referee, options.memory_limit) or outcome
+    result = monitor.referee.result(outcome, monitor.iteration, method, start)
     monitor.log.note(f"{result.status}: {result.message}")
     return result
+
+
+def _try_again(
+    method: str, outcome: Outcome, options: Options, monitor: Monitor
+) -> tuple[str, Outcome]:
+    """After a stall, go on in better units if the iterates suggest them, and with the plugin."""
+    referee, problem = monitor.referee, monitor.referee.problem
+    seen = referee.feasible
+    units = seen and referee.scaling.units.outgrown_by(seen.point.x, seen.objective)
+    if seen and units:
+        monitor.referee = Referee(problem, Scaling(problem, units), referee.tol)
+        monitor.referee.grade_unscaled((referee.best or seen).point)
+    scaled = monitor.referee.scaling.scale_problem(problem)
+    successor = "cvxopt" if _can_lift(scaled, options) else method
+    if successor == method and not units:
+        return method, outcome
+    monitor.log.note(f"method {successor!r} starts afresh{' in larger units' if units else ''}")
+    monitor.warm_start = None
+    return successor, _run(successor, scaled, options, monitor).outcome
 
 
 def _run(method: str, scaled: Problem, options: Options, monitor: Monitor) -> Stop:

@@ -74,7 +74,8 @@ def spectral_norm(X: Array) -> float:
 
 def singular_values(X: Array) -> Array:
     # LAPACK is much faster on a tall matrix than on its transpose.
-    return np.linalg.svd(X if X.shape[0] >= X.shape[1] else X.T, compute_uv=False)
+    tall = X if X.shape[0] >= X.shape[1] else X.T
+    return np.asarray(np.linalg.svd(tall, compute_uv=False))
 
 
 def is_positive_definite(M: Array) -> bool:

@@ -110,6 +110,14 @@ def as_positive(name: str, value: Any, *, zero: bool = False, inf: bool = False)
     return number
 
 
+def as_tolerance(name: str, value: Any) -> float:
+    """Return a relative accuracy."""
+    tol = as_positive(name, value)
+    if tol >= 1:
+        raise ValueError(f"{name} is a relative accuracy and must be below 1, not {tol:g}")
+    return tol
+
+
 def as_choice(name: str, value: Any, choices: Collection[str]) -> str:
     """Return one of the named choices."""
     if not isinstance(value, str) or value not in choices:

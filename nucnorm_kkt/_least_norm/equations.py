@@ -10,8 +10,8 @@ from .._cvxopt import from_cvxopt
 from .._linalg import diagonal_matrix
 from .._memory import require_memory
 from .._newton.factors import TriangularFactor, cholesky
-from .._operators import DenseOperator, Operator, SparseOperator, as_operator, select_variables
-from .._validation import Array, Indices, Sparse, as_shape, as_vector
+from .._operators import Operator, SparseOperator, as_operator, select_variables
+from .._validation import Array, Indices, as_shape, as_vector
 
 _DEPENDENT = 1e-13  # a pivot of the Gram matrix, which holds only half the digits
 _ILL_CONDITIONED = 1e3  # a Gram matrix that would cost the Schur matrix too many digits
@@ -50,12 +50,11 @@ class Equations:
         self._mix = diagonal_matrix(1 / self.norms[self.kept])
         gram = gram[np.ix_(chosen, chosen)]
         self._gram = cholesky(gram)  # this leaves in gram any shift that it needed
-        if isinstance(self.given_F, DenseOperator) and self._gram.condition() > _ILL_CONDITIONED:
+        if self._gram.condition() > _ILL_CONDITIONED:
             # Dense matrices lose nothing by being mixed into orthonormal ones.
-            self._mix = self._mix @ np.linalg.inv(np.linalg.cholesky(gram)).T
-            mixed = self.given_F._entries[:, :, self.kept] @ self._mix
-            self.F = DenseOperator(mixed.transpose(2, 0, 1))
-            self._gram = cholesky(self.F.gram())
+            mix = self._mix @ np.linalg.inv(np.linalg.cholesky(gram)).T
+            if (orthonormal := self.given_F._mixed(self.kept, mix)) is not None:
+                self.F, self._mix, self._gram = orthonormal, mix, cholesky(orthonormal.gram())
 
     def solve_gram(self, r: Array) -> Array:
         """Return the y with F.adjoint(F.apply(y)) = r."""
@@ -93,7 +92,7 @@ class Equations:
         return y / (self.given_g @ y) if is_proof else None
 
     def _normalized(self, rows: Indices) -> Operator:
-        F, columns = self.given_F, sparse_columns(self.given_F)
+        F, columns = self.given_F, self.given_F._sparse_columns()
         if columns is None:
             return select_variables(F, rows, 1 / self.norms[rows])
         return SparseOperator(columns[:, rows] @ diagonal_matrix(1 / self.norms[rows]), F.shape)
@@ -108,14 +107,9 @@ def as_equations(F: Any, g: Any, shape: Any, memory_limit: float) -> Equations:
     return Equations(operator, g, memory_limit)
 
 
-def sparse_columns(F: Operator) -> Sparse | None:
-    """Return the (p * q, m) CSC matrix of a sparse operator."""
-    return F._columns if isinstance(F, SparseOperator) else None
-
-
 def _is_orthogonal(F: Operator) -> bool:
     """Say whether the F_i are known to have no entry in common."""
-    columns = sparse_columns(F)
+    columns = F._sparse_columns()
     return columns is not None and np.bincount(columns.indices).max() == 1
 
 

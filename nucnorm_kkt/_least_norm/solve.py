@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._memory import as_memory_limit
-from .._validation import as_choice, as_count, as_positive
+from .._validation import as_choice, as_count, as_positive, as_tolerance
 from . import admm, interior
 from .equations import Equations, as_equations
 from .referee import LeastNormResult, Referee
@@ -32,12 +32,10 @@ class Settings:
 def as_settings(
     method: Any, tol: Any, max_iter: Any, time_limit: Any, memory_limit: Any, verbose: Any
 ) -> Settings:
-    if tol is not None and (tol := as_positive("tol", tol)) >= 1:
-        raise ValueError(f"tol is a relative accuracy and must be below 1, not {tol:g}")
     time_limit = np.inf if time_limit is None else time_limit
     return Settings(
         as_choice("method", method, ("auto", *_METHODS)),
-        tol,
+        None if tol is None else as_tolerance("tol", tol),
         None if max_iter is None else as_count("max_iter", max_iter),
         as_positive("time_limit", time_limit, zero=True, inf=True),
         as_memory_limit(memory_limit),

@@ -21,7 +21,7 @@ class Factor(Protocol):
 class TriangularFactor:
     """H = R'R."""
 
-    def __init__(self, R: Array) -> None:
+    def __init__(self, R: np.ndarray) -> None:
         if not (np.isfinite(R.diagonal()).all() and R.diagonal().all()):
             raise np.linalg.LinAlgError("the Schur matrix is singular")
         self._R = np.asfortranarray(R)
@@ -56,13 +56,18 @@ def cholesky(H: Array, *, may_shift: bool = True) -> TriangularFactor:
 
 def qr(blocks: Iterable[Array], n: int) -> TriangularFactor:
     """Factor the Gram matrix of these blocks of rows, holding only a few of them at a time."""
-    held, count = [np.zeros((n, n))], 0
+    held: list[np.ndarray] = [np.zeros((n, n))]
+    count = 0
     for block in blocks:
         held.append(block.copy())
         count += len(block)
         if count > 8 * n:
-            held, count = [np.linalg.qr(np.vstack(held), mode="r")], 0
-    return TriangularFactor(np.linalg.qr(np.vstack(held), mode="r") if n else held[0])
+            held, count = [_triangle(held)], 0
+    return TriangularFactor(_triangle(held) if n else held[0])
+
+
+def _triangle(blocks: list[np.ndarray]) -> Array:
+    return np.asarray(np.linalg.qr(np.vstack(blocks), mode="r"))
 
 
 def is_worth_banding(n: int, bandwidth: int, rank: int) -> bool:

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from .._validation import Array, Sparse
+from .._validation import Array, Indices, Sparse
 from .pairs import paired_rows
 from .workspace import Workspace
 
@@ -97,6 +97,14 @@ class Operator(ABC):
     def _with_buffers(self) -> "Operator":
         """A copy for one solve, whose `congruence` may reuse the memory of the last call."""
         return self
+
+    def _sparse_columns(self) -> Sparse | None:
+        """The (p * q, n) CSC matrix of the coefficients, if they are stored so."""
+        return None
+
+    def _mixed(self, variables: Indices, mix: Array) -> "Operator | None":
+        """The operator of x ↦ A(mix @ x) on these variables, if that loses no structure."""
+        return None
 
     def _tile(self) -> int:
         """How many columns of F and K to pass to `congruence` at a time."""

@@ -11,10 +11,9 @@ def block_hankel(blocks: Array, rows: int) -> Array:
 
     The blocks are scalars, column vectors or matrices: a (T,), (T, m) or (T, m, l) array.
     """
-    blocks = blocks.reshape(blocks.shape + (1,) * (3 - blocks.ndim))
-    length, height, width = blocks.shape
+    length, height, width = (*blocks.shape, 1, 1)[:3]
     columns = length - rows + 1
-    windows = sliding_window_view(blocks, columns, axis=0)
+    windows = sliding_window_view(blocks.reshape(length, height, width), columns, axis=0)
     return windows.transpose(0, 1, 3, 2).copy().reshape(rows * height, columns * width)
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._validation import Array, as_array
+from .._validation import Array, Indices, as_array
 from .base import Operator
 from .workspace import Workspace
 
@@ -70,6 +70,9 @@ class DenseOperator(Operator):
         turned = copy.copy(self)
         turned._store(self._entries.transpose(1, 0, 2))
         return turned
+
+    def _mixed(self, variables: Indices, mix: Array) -> Operator:
+        return DenseOperator((self._entries[:, :, variables] @ mix).transpose(2, 0, 1))
 
     def _with_buffers(self) -> Operator:
         private = copy.copy(self)

@@ -1,12 +1,12 @@
 """An operator with sparse coefficient matrices."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from .._validation import Array, Indices, as_shape, as_sparse
+from .._validation import Array, Indices, Sparse, as_shape, as_sparse
 from .base import Operator
 
 _CHUNK = 2**20  # numbers in a temporary array
@@ -52,24 +52,13 @@ class SparseOperator(Operator):
             return (self._rows @ (weights @ self._columns)).toarray()
         P = np.eye(p) if F is None else F @ F.T
         if _GATHER_COST * self._columns.nnz**2 < self.n * p * q:
-            return self._gram_by_entries(P, Q)
+            r, c = self._row_of, self._column_of
+            return sum_over_entry_pairs(
+                self._columns, lambda part: P[np.ix_(r, r[part])] * Q[np.ix_(c, c[part])]
+            )
         H = np.zeros((self.n, self.n))
         for variables, products in self._products(P, Q):
             H[:, variables] = self._rows @ products.transpose(2, 1, 0).reshape(p * q, -1)
-        return H
-
-    def _gram_by_entries(self, P: Array, Q: Array) -> Array:
-        """Sum ``P[r, r'] Q[c, c']`` over all pairs of nonzero entries (r, c) and (r', c')."""
-        count, rows, columns = self._columns.nnz, self._row_of, self._column_of
-        owner = sparse.csr_array(
-            (self._columns.data, np.arange(count), self._columns.indptr), shape=(self.n, count)
-        ).tocsc()
-        H = np.zeros((self.n, self.n))
-        step = max(self.n, _CHUNK // max(count, 1), 1)
-        for start in range(0, count, step):
-            part = slice(start, start + step)
-            pairs = P[np.ix_(rows, rows[part])] * Q[np.ix_(columns, columns[part])]
-            H += owner[:, part] @ (owner @ pairs).T
         return H
 
     def congruence(self, F: Array, K: Array) -> Array:
@@ -99,5 +88,23 @@ class SparseOperator(Operator):
         parts = (self._columns.data, self._row_of * q + self._column_of, self._columns.indptr)
         return SparseOperator(sparse.csc_array(parts, shape=self._columns.shape), (q, p))
 
+    def _sparse_columns(self) -> Sparse:
+        return self._columns
+
     def _tile(self) -> int:
         return 48
+
+
+def sum_over_entry_pairs(columns: Sparse, weights: Callable[[slice], Array]) -> Array:
+    """Return H[i, j], the sum of v w[k, l] v' over the entries v of column i and v' of column j.
+
+    k and l number the entries of the CSC matrix. ``weights(part)`` gives those columns of the
+    symmetric w.
+    """
+    count, n = columns.nnz, columns.shape[1]
+    owner = sparse.csr_array((columns.data, np.arange(count), columns.indptr), shape=(n, count))
+    H, by_entry, step = np.zeros((n, n)), owner.tocsc(), max(n, _CHUNK // max(count, 1), 1)
+    for start in range(0, count, step):
+        part = slice(start, start + step)
+        H += by_entry[:, part] @ (owner @ weights(part)).T
+    return H

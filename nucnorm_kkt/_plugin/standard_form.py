@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._cvxopt import to_cvxopt, to_cvxopt_sparse, view
+from .._cvxopt import accumulate, to_cvxopt, to_cvxopt_sparse, view
 from .._linalg import stack_rows
 from .._operators import append_variables
 from .._problem.model import Point, Problem
 from .._problem.quadratic import square_root
-from .._validation import Array, Indices, Sparse
+from .._validation import Indices, Sparse
 from .lifting import Lifting
 
 
@@ -43,21 +43,16 @@ class StandardForm:
         n, m = problem.n, len(problem.h)
         if trans == "N":
             block = lifting.join(-alpha * v[n:], problem.A.apply(-alpha * v[:n]))
-            _update(y, beta, alpha * (problem.G @ v[:n]), block)
+            accumulate(y, beta, alpha * (problem.G @ v[:n]), block)
         else:
             UV, Z = lifting.split(v[m:])
             head = self._G_transposed @ v[problem.cones.lower_rows] - 2 * problem.A.adjoint(Z)
-            _update(y, beta, alpha * head, -alpha * lifting.multiplicity * UV)
-
-    def equalities(self, x: Any, y: Any, alpha: float, beta: float, trans: str) -> None:
-        """The matrix ``A``, as a function like `G`."""
-        A_eq, v = self.problem.A_eq, view(x)
-        _update(y, beta, alpha * (A_eq @ v[: A_eq.shape[1]] if trans == "N" else v @ A_eq), 0.0)
+            accumulate(y, beta, alpha * head, -alpha * lifting.multiplicity * UV)
 
     def P(self, x: Any, y: Any, alpha: float = 1.0, beta: float = 0.0) -> None:
         """Set y to alpha P x + beta y, where P is 2Q bordered by zeros."""
         head = 2 * alpha * (self.problem.Q @ view(x)[: self.problem.n])
-        _update(y, beta, head, 0.0)
+        accumulate(y, beta, head, 0.0)
 
     def point(self, x: Any, y: Any, z: Any, tau: float = 1.0) -> Point:
         """Read CVXOPT's vectors, divided by tau. A certificate has None for some of them."""
@@ -68,17 +63,6 @@ class StandardForm:
         _, Z_21 = self.lifting.split(z[len(self.problem.h) :])
         multipliers = z[self.problem.cones.lower_rows[self._rows]]
         return Point(x[: self._n] / tau, Z_21 * (-2 / tau), multipliers / tau, y / tau)
-
-
-def _update(y: Any, beta: float, head: Array, tail: Array | float) -> None:
-    target = view(y)
-    if beta == 0:
-        target[: len(head)], target[len(head) :] = head, tail  # an old NaN must not survive
-        return
-    if beta != 1:
-        target *= beta
-    target[: len(head)] += head
-    target[len(head) :] += tail
 
 
 def _widened(M: Sparse, columns: int) -> Sparse:

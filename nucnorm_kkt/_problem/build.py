@@ -38,12 +38,12 @@ def build_problem(
         raise ValueError("x0 is the centre of the quadratic term and needs Q; see also warm_start")
     if dims is not None and G is None:
         raise ValueError("dims describes the rows of G, but G is not given")
-    G, h = _as_rows("G", G, "h", h, n)
+    G, h = as_rows("G", G, "h", h, n)
     cones = _as_cones(dims, len(h))
     lower, upper = _as_bounds(bounds, n)
     below, above = np.flatnonzero(np.isfinite(lower)), np.flatnonzero(np.isfinite(upper))
     identity = diagonal_matrix(np.ones(n))
-    A_eq, b_eq = _as_rows("A_eq", A_eq, "b_eq", b_eq, n)
+    A_eq, b_eq = as_rows("A_eq", A_eq, "b_eq", b_eq, n)
     return Problem(
         A=operator,
         B=B,
@@ -85,7 +85,7 @@ def _as_quadratic(value: Any, n: int) -> Sparse:
     return Q
 
 
-def _as_rows(name: str, matrix: Any, side_name: str, side: Any, n: int) -> tuple[Sparse, Array]:
+def as_rows(name: str, matrix: Any, side_name: str, side: Any, n: int) -> tuple[Sparse, Array]:
     if matrix is None and side is None:
         return sparse.csr_array((0, n)), np.zeros(0)
     if matrix is None or side is None:

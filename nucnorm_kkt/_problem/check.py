@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._linalg import singular_values, spectral_norm
+from .._linalg import singular_values, spectral_norm, stack_rows
 from .._validation import Array
 from .model import Point, Problem
 from .quadratic import shifted_solver
@@ -51,7 +51,12 @@ class OptimalityCheck:
         self._slope = units.objective / units.x
         self._damping = 10 * tol * self._slope / units.x + 1e-9 * problem.Q.diagonal()
         self._solve = shifted_solver(2 * problem.Q, self._damping)
-        self._abs_G, self._abs_A_eq = abs(problem.G), abs(problem.A_eq)
+        self._magnitudes = abs(stack_rows([problem.G, problem.A_eq]))
+        self._constants = np.abs(np.concatenate([problem.h, problem.b_eq]))
+        self._reach = self._magnitudes @ units.x
+        self._has_constant = (self._constants > 1e-13 * self._reach) & (self._reach > 0)
+        levels = self._constants[self._has_constant] / self._reach[self._has_constant]
+        self._least_level = levels.min(initial=FLOOR)
 
     def grade(self, point: Point) -> Grade:
         problem, x = self._problem, point.x
@@ -89,19 +94,19 @@ class OptimalityCheck:
 
     def _primal_residual(self, x: Array, s: Array, r_eq: Array) -> float:
         """Return the worst violation, relative to the terms of its own constraint."""
-        problem, unit = self._problem, self._units.x
-        level = np.clip(np.max(np.abs(x) / unit, initial=0.0), FLOOR, 1.0)
-        size = np.maximum(np.abs(x), level * unit)
-        terms = problem.cones.largest_in_cone(self._abs_G @ size + np.abs(problem.h))
-        terms_eq = self._abs_A_eq @ size + np.abs(problem.b_eq)
+        level = np.clip(np.max(np.abs(x) / self._units.x, initial=0.0), self._least_level, 1.0)
+        # All the terms of a row may vanish at the solution, unless it has a constant.
+        floor = level * self._reach * np.where(self._has_constant, FLOOR**2, 1.0)
+        terms = self._magnitudes @ np.abs(x) + self._constants + floor
+        cones = self._problem.cones
+        terms[: len(s)] = cones.largest_in_cone(terms[: len(s)])
+        terms[terms == 0] = 1
         return max(
-            problem.cones.violation(s / np.where(terms > 0, terms, 1)),
-            float(np.max(np.abs(r_eq) / np.where(terms_eq > 0, terms_eq, 1), initial=0.0)),
+            cones.violation(s / terms[: len(s)]),
+            float(np.max(np.abs(r_eq) / terms[len(s) :], initial=0.0)),
         )
 
     def _dual_violation(self, z: Array) -> float:
         cones = self._problem.cones
-        if not len(z):
-            return 0.0
-        reach = cones.largest_in_cone(self._abs_G @ self._units.x)
+        reach = cones.largest_in_cone(self._reach[: len(z)])
         return cones.violation(z * reach / self._units.objective)

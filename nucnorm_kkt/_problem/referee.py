@@ -34,7 +34,8 @@ class Referee:
         grade = self._check.grade(point)
         if self.best is None or self._rank(grade) < self._rank(self.best):
             self.best = grade
-        if self.feasible is None and grade.primal_residual <= self.tol:
+        is_lower = self.feasible is None or grade.objective < self.feasible.objective
+        if is_lower and grade.primal_residual <= self.tol:
             self.feasible = grade
         return grade
 

@@ -19,8 +19,8 @@ class Scaling:
     One scaling serves all the problems that differ only in Q.
     """
 
-    def __init__(self, problem: Problem) -> None:
-        self.units: Units = natural_units(problem)
+    def __init__(self, problem: Problem, units: Units | None = None) -> None:
+        self.units: Units = units or natural_units(problem)
         self._is_fixed = problem.lower == problem.upper
         self._free = np.flatnonzero(~self._is_fixed)
         self._is_turned = problem.B.shape[0] < problem.B.shape[1]

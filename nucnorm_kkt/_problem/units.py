@@ -11,6 +11,7 @@ from .model import Problem
 
 # Where the matrix at the centre is a small difference of large terms, they set the size too.
 _CANCELLATION = 1e-3
+_OUTGROWN = 1e3
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +25,13 @@ class Units:
     centre: Array
     objective: float
     x: Array
+
+    def outgrown_by(self, x: Array, objective: float) -> "Units | None":
+        """Return larger units if a point shows these to be far too small, or else None."""
+        distance = np.abs(x - self.centre)
+        if np.all(distance < _OUTGROWN * self.x):
+            return None
+        return Units(self.centre, max(self.objective, abs(objective)), np.maximum(self.x, distance))
 
 
 def natural_units(problem: Problem) -> Units:

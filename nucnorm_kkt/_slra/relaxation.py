@@ -10,7 +10,7 @@ from .._driver import as_warm_start, choose_method, make_options, solve
 from .._linalg import singular_values
 from .._methods import METHODS
 from .._operators import DenseOperator, append_variables
-from .._problem.build import _as_rows, build_problem
+from .._problem.build import as_rows, build_problem
 from .._problem.result import Result
 from .._status import Status
 from .._validation import Array, Sparse
@@ -73,7 +73,7 @@ class Relaxation:
         squared: bool = False,
     ) -> None:
         self.structure, self.misfit, self.squared = structure, misfit, squared
-        G, h = _as_rows("G", G, "h", h, misfit.n)
+        G, h = as_rows("G", G, "h", h, misfit.n)
         self._admits_data = bool((G @ misfit.p <= h).all())
         A, L = structure.operator(), misfit.root()
         cone, added = _epigraph(L[:0] if squared else L, misfit.norm)

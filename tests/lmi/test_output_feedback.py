@@ -119,9 +119,7 @@ def test_uses_no_more_gain_than_needed():
 
 @pytest.mark.parametrize("dt", [0, 0.2])
 def test_python_control_closes_the_same_loop(dt):
-    pytest.importorskip("control.statesp")  # a folder of tests has the package's name
-    import control
-
+    control = pytest.importorskip("control")
     plant = control.ss(*(sampled(dt) if dt else (A, B, C)), 0.5, dt)
     result = output_feedback(plant, order=2, stability_degree=0.3)
     poles = control.feedback(plant, control.ss(*result.controller, dt), sign=1).poles()
