@@ -5,12 +5,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._validation import Array
-from .estimate import Chart, Estimate, Experiment, Mask
+from .estimate import Chart, Estimate, Experiment, Mask, count_measured
 from .noise import kalman_gain, stabilize
 from .recursion import spectral_radius
 from .refinement import EXACT, equalizer, largest_usable_radius, minimize_error, solve_linear
 from .selection import information_criterion, relative_errors, whiten
 from .subspace import Factorization, Subspace
+
+# The errors' weights come from the errors, so they are renewed until they grow less than this.
+_SETTLED = 1.2
+_ROUNDS = 5
 
 
 @dataclass(frozen=True)
@@ -43,7 +47,7 @@ class Fitter:
     @property
     def count(self) -> int:
         """The number of measured output values."""
-        return sum(int(experiment.known.sum()) for experiment in self.record)
+        return int(count_measured(self.record).sum())
 
     def parameters(self, order: int) -> int:
         outputs = self.record[0].y.shape[1]
@@ -69,12 +73,14 @@ class Fitter:
             estimate = self._fit_linear(estimate, equalizer(start.estimate, self.record))
         elif self._is_usable(estimate.A):
             estimate = estimate.without_gain()
-        for _ in range(2 if kind == "whitened" else 1):
-            filters = equalizer(estimate, self.record)
-            if kind == "whitened":
-                filters = whiten(estimate.errors(self.record))[0]
-            chart = Chart.about(estimate, dynamics=True, B=True, D=self._direct, K=estimate.K.any())
+        filters = self._filters(estimate, kind)
+        for _ in range(_ROUNDS):
+            has_gain, before = bool(estimate.K.any()), filters
+            chart = Chart.about(estimate, dynamics=True, B=True, D=self._direct, K=has_gain)
             estimate = minimize_error(chart, self.record, filters)
+            filters = self._filters(estimate, kind)
+            if np.max(filters[:, 0] / before[:, 0]) < _SETTLED:
+                break
         A = stabilize(estimate.A) if self.stable else estimate.A
         stabilized = A is not estimate.A
         if stabilized:
@@ -108,6 +114,11 @@ class Fitter:
 
     def _is_usable(self, A: Array) -> bool:
         return spectral_radius(A) <= largest_usable_radius(self.record + (self.validation or []))
+
+    def _filters(self, estimate: Estimate, kind: str) -> Array:
+        if kind == "whitened":
+            return whiten(estimate.errors(self.record))[0]
+        return equalizer(estimate, self.record)
 
     def _with_gain(self, estimate: Estimate) -> Estimate:
         return replace(estimate, K=kalman_gain(estimate.A, estimate.C, self.innovations))

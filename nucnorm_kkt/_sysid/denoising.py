@@ -113,13 +113,11 @@ def denoise_outputs(
     operator = HankelOperator(rows, columns, block_shape=(p, 1), annihilate=U)
 
     x0 = np.vstack([interpolate(run) for run in outputs.arrays]).ravel()
-    Q = None
+    terms = _constraints(max_error, as_output_bounds(bounds, p), measured)
     if gamma is not None or weights is not None:
-        Q = as_positive("gamma", 1 if gamma is None else gamma) * _quadratic(weights, measured)
-    constraints = _constraints(max_error, as_output_bounds(bounds, p), measured)
-    result = nucnorm_approx(
-        operator, np.zeros(operator.shape), Q=Q, x0=x0, **constraints, **settings
-    )
+        gamma = as_positive("gamma", 1 if gamma is None else gamma)
+        terms.update(Q=gamma * _quadratic(weights, measured), x0=x0)
+    result = nucnorm_approx(operator, np.zeros(operator.shape), **terms, **settings)
     denoised = outputs.like(np.split(result.x.reshape(-1, p).copy(), np.cumsum(lengths)[:-1]))
     before = singular_values(operator.apply(x0))
     return DenoisedOutputs(denoised, rows, result.singular_values, before, result)

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
-from .._validation import Array
+from .._validation import Array, Indices
 from .recursion import observability, propagate, spectral_radius
 
 Mask: TypeAlias = NDArray[np.bool_]
@@ -26,6 +26,11 @@ class Experiment:
     u: Array
     y: Array
     known: Mask
+
+
+def count_measured(record: list[Experiment]) -> Indices:
+    """Return the number of measured samples of each output."""
+    return np.sum([experiment.known.sum(axis=0) for experiment in record], axis=0)
 
 
 @dataclass(frozen=True)

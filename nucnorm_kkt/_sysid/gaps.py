@@ -10,10 +10,12 @@ from scipy import linalg, sparse
 from .._operators import block_hankel
 from .._validation import Array
 from .estimate import Mask
+from .subspace import triangular_factor
 
 _DRAWS = 4  # samples that stand for the filled values' covariance
-_RIDGE = 1e-11  # the least variance: it bounds the condition number on exact data
-_MAX_ITER = 200
+# The least innovation falls in stages: at once, the easy gaps would freeze the hard ones.
+_FLOORS = (1e-3, 1e-5, 1e-7, 1e-9, 1e-12)
+_MAX_ITER = 500
 _DATA_PER_COEFFICIENT = 6
 
 
@@ -36,21 +38,26 @@ def expected_signals(measured: list[Array], start: list[Array]) -> list[Array]:
     lags = min(lags, max(map(len, measured)) // 3)
     used = [k for k, w in enumerate(measured) if len(w) > lags]
     signals = [np.where(mask, a, b) for mask, a, b in zip(gaps, start, measured, strict=True)]
+    copies = min(_DRAWS, 1 + 10_000 // count)  # a long record averages by itself
     rng = np.random.default_rng(0)  # the same draws at every step make it a fixed iteration
-    draws = {k: rng.standard_normal((np.sum(gaps[k]), _DRAWS)) for k in used}
+    draws = {k: rng.standard_normal((np.sum(gaps[k]), copies)) for k in used}
     deviations = {k: 0.1 * draws[k] for k in used}
-    previous = np.inf
+    windows = sum(len(signals[k]) - lags for k in used)
+    floor, previous = _FLOORS[0], np.inf
     for _ in range(_MAX_ITER):
-        moments = sum(_moments(signals[k], gaps[k], deviations[k], lags) for k in used)
-        root = np.linalg.cholesky(moments / moments[0, 0] + _RIDGE * np.eye(len(moments)))
-        whitener = np.linalg.inv(root)[1:]
+        parts = [_factor(signals[k], gaps[k], deviations[k], lags) / np.sqrt(windows) for k in used]
+        root = triangular_factor(np.vstack([*parts, floor * np.eye(1 + (lags + 1) * q)]))
+        whitener = linalg.solve_triangular(root, np.eye(len(root))).T[1:]
         for k in used:
             if gaps[k].any():
                 step, deviations[k] = _condition(signals[k], gaps[k], whitener, draws[k])
                 signals[k][gaps[k]] += step
-        loss = np.log(np.diag(root)[-q:]).sum()
+        innovations = np.abs(np.diag(root)[-q:])
+        loss = np.log(innovations).sum()
         if previous - loss < 1e-3:
-            break
+            if floor == _FLOORS[-1] or innovations.min() > 30 * floor:
+                break
+            floor = _FLOORS[_FLOORS.index(floor) + 1]
         previous = loss
     return signals
 
@@ -60,15 +67,13 @@ def _windows(w: Array, lags: int) -> Array:
     return np.vstack([np.ones(len(w) - lags), block_hankel(w, lags + 1)])
 
 
-def _moments(w: Array, gaps: Mask, deviations: Array, lags: int) -> Array:
-    """Return the expected sum of the windows' outer products."""
-    windows, spread = _windows(w, lags), np.zeros(w.shape)
-    moments = windows @ windows.T
+def _factor(w: Array, gaps: Mask, deviations: Array, lags: int) -> Array:
+    """Return a short R for which R'R is the expected sum of the windows' outer products."""
+    parts, spread = [triangular_factor(_windows(w, lags).T)], np.zeros(w.shape)
     for deviation in deviations.T:
-        spread[gaps] = deviation
-        windows = block_hankel(spread, lags + 1)
-        moments[1:, 1:] += windows @ windows.T / _DRAWS
-    return moments
+        spread[gaps] = deviation / np.sqrt(deviations.shape[1])
+        parts.append(np.pad(triangular_factor(block_hankel(spread, lags + 1).T), [(0, 0), (1, 0)]))
+    return np.vstack(parts)
 
 
 def _condition(w: Array, gaps: Mask, whitener: Array, draws: Array) -> tuple[Array, Array]:
@@ -100,7 +105,7 @@ def _condition(w: Array, gaps: Mask, whitener: Array, draws: Array) -> tuple[Arr
     i, j = np.triu_indices(early)
     band[width + i - j, j] += (first.T @ first)[i, j]
     # Damping keeps a gap that nothing determines where it is, and of the signal's own size.
-    band[-1] += 0.1 + 1e-14 * band[-1]
+    band[-1] += 0.1 + 1e-13 * band[-1]
     factor = linalg.cholesky_banded(band)
     step = -linalg.cho_solve_banded((factor, False), gradient)
     return step, linalg.solve_banded((0, width), factor, draws)

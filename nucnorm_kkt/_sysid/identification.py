@@ -12,6 +12,7 @@ from .._validation import Array, as_choice, as_positive
 from . import settings as parse
 from .candidates import Fitter
 from .disturbance import find_drift, innovation_covariance, with_drift_states, with_kalman_gain
+from .doubts import warn_of_doubts
 from .estimate import Experiment
 from .gaps import expected_signals, interpolate
 from .record import (
@@ -19,7 +20,6 @@ from .record import (
     Signals,
     as_experiments,
     check_channels,
-    check_excitation,
     check_independent,
     read_record,
 )
@@ -57,7 +57,7 @@ def identify(
 
     The nuclear norm subspace method of Liu, Hansson and Vandenberghe (2013) gives candidate
     models, the best of each order are refined, and one rule chooses among them. Every channel
-    is first scaled to unit size, so the result does not depend on units.
+    is first scaled to unit variance, so the result does not depend on units.
 
     Parameters
     ----------
@@ -112,7 +112,8 @@ def identify(
     Warns
     -----
     IdentificationWarning
-        If the inputs are nearly collinear, or do not excite a model of the order found.
+        If the inputs are nearly collinear or do not excite a model of the order found, if the
+        record is short for that order, or if enforcing stability has spoilt the fit.
     """
     inputs, outputs = read_record(u, y)
     m, p, lengths = len(inputs.names), len(outputs.names), list(map(len, outputs.arrays))
@@ -152,6 +153,8 @@ def identify(
         executor=executor,
         solver=solver,
     )
+    if input_gamma < np.inf and settings.gammas is not None and np.isinf(settings.gammas[-1]):
+        raise ValueError("a finite input_gamma needs a finite gamma")
     held_out = _read_validation(validation, (inputs, outputs), scales, constant)
     found = _identify((inputs, outputs), scales, held_out, settings, dt)
     return replace(found, u=None) if u is None else found
@@ -178,14 +181,14 @@ def _identify(
         settings.drift is not False,
     )
     chosen, tried, sources = search(maker, fitter, settings)
-    check_excitation(maker.record, inputs.names, chosen.order)
+    warn_of_doubts(chosen, fitter, inputs.names)
     bare = with_kalman_gain(chosen.estimate, fitter)
     drifts = np.full(len(outputs.names), bool(settings.drift))
     drifts = find_drift(bare, fitter) if settings.drift is None else drifts
     estimate = with_drift_states(bare, fitter, drifts)
     labels = {"dt": dt, "input_names": inputs.names, "output_names": outputs.names}
     (plant, _), (model, starts) = (
-        to_state_space(each, *scales, innovation_covariance(each, maker.record), **labels)
+        to_state_space(each, scales, innovation_covariance(each, maker.record), **labels)
         for each in (bare, estimate)
     )
     source, signals = sources[chosen.source], sources[chosen.source].solution.signals
@@ -260,7 +263,7 @@ def _read_validation(
         return None
     if not isinstance(validation, tuple | list) or len(validation) != 2:
         raise TypeError("validation must be a pair (u, y)")
-    sides = read_record(*validation, like=like, prefix="validation ")
+    sides = read_record(validation[0], validation[1], like=like, prefix="validation ")
     check_channels("validation output", sides[1])
     measured = _scaled(sides, scales)
     filled = expected_signals(measured, [interpolate(w) for w in measured])

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from .._operators import block_hankel
 from .._status import warn
 from .._validation import Array, as_vector
 from .estimate import Experiment
@@ -96,7 +95,7 @@ def check_independent(inputs: Array, names: tuple[str, ...]) -> None:
     inputs = inputs[~np.isnan(inputs).any(axis=1)]
     if len(names) < 2 or len(inputs) < 10 * len(names):
         return
-    _, values, directions = np.linalg.svd(inputs, full_matrices=False)
+    _, values, directions = np.linalg.svd(inputs - inputs.mean(axis=0), full_matrices=False)
     involved = [n for n, share in zip(names, directions[-1], strict=True) if abs(share) > 0.01]
     cause = "collinear, so their effects cannot be told apart: leave one out"
     if values[-1] <= 1e-6 * values[0]:
@@ -105,30 +104,9 @@ def check_independent(inputs: Array, names: tuple[str, ...]) -> None:
         warn(f"the inputs {involved} are nearly {cause}", IdentificationWarning)
 
 
-def check_excitation(record: list[Experiment], names: tuple[str, ...], order: int) -> None:
-    """Warn of an input that is not persistently exciting of the order that the model needs."""
-    for i, name in enumerate(names):
-        runs = [experiment.u[:, i] for experiment in record]
-        # After a step the transient shows the poles; in a steady state the input must.
-        is_steps = np.mean(np.concatenate([np.abs(np.diff(run)) < 1e-9 for run in runs])) > 0.5
-        rows = order + 1 if is_steps else max(2 * order, 3)
-        windows = np.vstack(
-            [np.zeros((0, rows)), *(block_hankel(run, rows).T for run in runs if len(run) >= rows)]
-        )
-        if len(windows) > 2 * rows:
-            values = np.linalg.svd(windows - windows.mean(axis=0), compute_uv=False)
-            if (rank := int(np.sum(values > 1e-7 * values[0]))) < rows:
-                warn(
-                    f"input {name!r} does not excite a model of order {order}: it is "
-                    f"persistently exciting of order {rank} (a sinusoid gives 2), and {rows} "
-                    "is needed. The model may be wrong for other inputs",
-                    IdentificationWarning,
-                )
-
-
 @dataclass(frozen=True)
 class Scale:
-    """The map from the caller's units to channels of unit size."""
+    """The map from the caller's units to channels of unit variance."""
 
     centre: Array
     size: Array
@@ -136,12 +114,10 @@ class Scale:
     @classmethod
     def of(cls, signals: Signals, centre: Any) -> "Scale":
         """Scale about a given centre, or about the mean if that is None."""
-        values, count = signals.stacked, len(signals.names)
-        if centre is None:
-            centre = np.nanmean(values, axis=0)
-        centre = as_vector("operating_point", centre, count)
-        peak = np.nanmax(np.abs(values - centre), axis=0)  # so that no square overflows
-        return cls(centre, peak * np.sqrt(np.nanmean(((values - centre) / peak) ** 2, axis=0)))
+        values, mean = signals.stacked, np.nanmean(signals.stacked, axis=0)
+        centre = as_vector("operating_point", mean if centre is None else centre, len(mean))
+        peak = np.nanmax(np.abs(values - mean), axis=0)  # so that no square overflows
+        return cls(centre, peak * np.nanstd((values - mean) / peak, axis=0))
 
     def apply(self, values: Array) -> Array:
         return (values - self.centre) / self.size

@@ -7,13 +7,13 @@ import numpy as np
 from scipy import optimize
 
 from .._validation import Array
-from .estimate import Chart, Estimate, Experiment, apply_filter
+from .estimate import Chart, Estimate, Experiment, apply_filter, count_measured
 from .recursion import spectral_radius
 
 EXACT = 1e-14  # a mean square error below this, in scaled units, is rounding
 _RIDGE = 1e-13  # relative to the Gram matrix's diagonal: the coordinates may be redundant
 _GROWTH = 1e6  # a simulation that grows more than this over the record has lost its accuracy
-_TOL = 1e-3  # smaller relative gains than this are far below the statistical error
+_TOL = 1e-3
 _EVALUATIONS = 25
 
 
@@ -61,8 +61,10 @@ def minimize_error(chart: Chart, record: list[Experiment], filters: Array) -> Es
 
     if not chart.size:
         return start
+    # One more parameter would gain 1 / count by chance alone.
+    tol = min(_TOL, 3 / count_measured(record).sum())
     solution = optimize.least_squares(
-        errors, np.zeros(chart.size), jacobian, ftol=_TOL, xtol=1e-12, max_nfev=_EVALUATIONS
+        errors, np.zeros(chart.size), jacobian, ftol=tol, xtol=1e-12, max_nfev=_EVALUATIONS
     )
     return chart.at(solution.x)
 

@@ -99,9 +99,10 @@ class Identification:
 
 
 def to_state_space(
-    estimate: Estimate, u: Scale, y: Scale, covariance: Array, **fields: Any
+    estimate: Estimate, scales: tuple[Scale, Scale], covariance: Array, **fields: Any
 ) -> tuple[StateSpace, Array]:
     """Return the model in the caller's units, and every experiment's initial state."""
+    u, y = scales
     m = len(u.size)
     B, D = estimate.B[:, :m], estimate.D[:, :m]
     x_rest, u_rest, y_rest = _nearest_equilibrium(estimate, m)

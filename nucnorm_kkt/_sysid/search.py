@@ -13,6 +13,7 @@ from .sources import Source, SourceMaker
 
 _ALWAYS_TRIED = 8  # orders
 _PATIENCE = 5  # orders past the best so far
+_RANK_TOL_2009 = 1e-3  # that paper's rule for the order, once the nuclear norm has been applied
 _LONG_RECORD = 20_000  # measured outputs; beyond this only the likeliest orders are refined
 
 
@@ -27,13 +28,8 @@ def search(
         tried += _sweep_orders(sources, known, fitter, settings)
     orders = sorted({candidate.order for candidate in tried})
     finalists = [_best([c for c in tried if c.order == order]) for order in orders]
-    if not _exact(finalists):
-        jobs = [
-            (c, kind) for c in _worth_refining(finalists, fitter) for kind in settings.refinements
-        ]
-        refined = _map(fitter.refine, jobs, settings.executor)
-        finalists, tried = finalists + refined, tried + refined
-    return _choose(finalists, fitter), tried, sources
+    refined = _map(fitter.refine, _refinements(finalists, fitter, settings), settings.executor)
+    return _choose(finalists + refined, fitter), tried + refined, sources
 
 
 def _sweep_orders(
@@ -46,7 +42,7 @@ def _sweep_orders(
         jobs = [
             (source.subspace, order, index)
             for index, source in enumerate(sources[first:], first)
-            if is_given or order <= min(source.subspace.rank, (source.block_rows - 1) * p)
+            if is_given or order <= _highest_order(source, p, settings)
         ]
         if not jobs or (tried and 2 * fitter.parameters(order) > fitter.count):
             break
@@ -56,10 +52,22 @@ def _sweep_orders(
     return tried
 
 
-def _worth_refining(finalists: list[Candidate], fitter: Fitter) -> list[Candidate]:
-    best = _best(finalists).order
-    lowest, highest = (best - 2, best + 1) if fitter.count > _LONG_RECORD else (best - 4, best + 3)
-    return [c for c in finalists if max(lowest, 1) <= c.order <= highest]
+def _highest_order(source: Source, outputs: int, settings: Settings) -> int:
+    is_2009 = not settings.instruments and source.solution.gamma < np.inf
+    rank = source.subspace.rank(_RANK_TOL_2009) if is_2009 else source.subspace.rank()
+    return min(rank, (source.block_rows - 1) * outputs)
+
+
+def _refinements(
+    finalists: list[Candidate], fitter: Fitter, settings: Settings
+) -> list[tuple[Candidate, str]]:
+    best, kinds = _best(finalists).order, settings.refinements
+    lowest, highest = (best - 2, best + 1) if fitter.count > _LONG_RECORD else (1, best + 3)
+    starts = [c for c in finalists if max(lowest, 1) <= c.order <= highest]
+    if _exact(finalists):
+        # Only the last digits are left to gain, or a lower order that is as exact.
+        starts, kinds = [c for c in starts if EXACT**1.5 < c.error < EXACT**0.5], kinds[:1]
+    return [(start, kind) for start in starts for kind in kinds]
 
 
 def _choose(finalists: list[Candidate], fitter: Fitter) -> Candidate:

@@ -4,7 +4,7 @@ import numpy as np
 
 from .._operators import block_hankel
 from .._validation import Array
-from .estimate import Estimate, Experiment, Mask
+from .estimate import Estimate, Experiment, Mask, count_measured
 from .recursion import observability, propagate
 from .refinement import EXACT
 
@@ -48,7 +48,7 @@ def wander(errors: list[list[Array]]) -> Mask:
 
 def information_criterion(variances: Array, parameters: int, record: list[Experiment]) -> float:
     """Return Schwarz's criterion for each measured number, with a small-sample correction."""
-    counts = sum(experiment.known.sum(axis=0) for experiment in record)
+    counts = count_measured(record)
     total = int(np.sum(counts))
     penalty = _PENALTY * np.log(total / len(variances)) * parameters / max(total - parameters, 1)
     return float(np.average(np.log(variances + EXACT), weights=counts) + penalty)
@@ -88,7 +88,7 @@ def consensus(
     responses = np.array([_deviation(estimate, probe) for estimate in estimates])
     # A response far larger than the measured one, which has unit variance, is less plausible.
     scores = scores + _SURPRISE * np.log(np.maximum(responses.var(axis=1), 1)).mean(axis=1)
-    count = sum(int(experiment.known.sum()) for experiment in record)
+    count = count_measured(record).sum()
     votes = np.exp((scores.min() - scores) * count / (2 * _CAUTION * memories[scores.argmin()]))
     voters = np.flatnonzero(votes > 1e-3)
     responses = responses[voters]

@@ -12,7 +12,7 @@ from .record import as_experiments
 from .settings import Settings
 from .subspace import Factorization, Layout, Subspace
 
-_MOST_OUTPUTS_SWEPT = 6000  # on longer records the nuclear norm costs much and changes nothing
+_MOST_OUTPUTS_SWEPT = 6000  # on longer records the nuclear norm costs much and changes little
 
 
 @dataclass(frozen=True)
@@ -79,6 +79,10 @@ class SourceMaker:
         return sources
 
     @property
+    def _is_long(self) -> bool:
+        return sum(experiment.y.size for experiment in self.record) > _MOST_OUTPUTS_SWEPT
+
+    @property
     def _sweeps_stacked(self) -> bool:
         settings = self._settings
         return settings.stacked and (settings.sweeps_gaps or not settings.refinements)
@@ -88,7 +92,7 @@ class SourceMaker:
         if self._solved is not None:
             return self._solved
         if settings.gammas is None:
-            if sum(experiment.y.size for experiment in self.record) > _MOST_OUTPUTS_SWEPT:
+            if self._is_long:
                 return []
         elif np.isinf(settings.gammas[-1]):
             return []
@@ -100,7 +104,9 @@ class SourceMaker:
 
     def _complete(self) -> None:
         gammas = self._settings.gammas
-        if gammas is None or np.isinf(gammas[0]):
+        if gammas is None and self._is_long and self._settings.refinements:
+            first = self._completed
+        elif gammas is None or np.isinf(gammas[0]):
             first = self._problem(self._settings.stacked).solve(np.array([np.inf]))[0]
         else:
             self._solved = self._problem(self._settings.stacked).solve(gammas)

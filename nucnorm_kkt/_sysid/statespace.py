@@ -166,7 +166,7 @@ class StateSpace:
         spread[spread == 0] = 1
         error = (measured - self._respond(v, np.zeros(self.order))) / spread
         basis = (observability(self.A, self.C, len(v)) / spread[:, None])[known]
-        return np.linalg.lstsq(basis, error[known], rcond=None)[0]
+        return np.linalg.lstsq(basis, error[known], rcond=None)[0].astype(float)
 
     def fit(self, u: Any, y: Any, *, x0: Any = None) -> float:
         """Return 100 (1 - |y - simulated| / |y - mean(y)|), averaged over the outputs.

@@ -15,6 +15,10 @@ RANK_TOL = 1e-10  # singular values of the data below this, relative to the larg
 _COLUMNS_AT_ONCE = 4000
 
 
+def triangular_factor(matrix: Array) -> Array:
+    return np.asarray(np.linalg.qr(matrix, mode="r"))
+
+
 @dataclass(frozen=True)
 class Layout:
     """The shape of the Hankel matrices: r future block rows, and s past ones for Phi."""
@@ -63,9 +67,8 @@ class Subspace:
         P, values, _ = np.linalg.svd(G, full_matrices=False)
         return cls(weights.W1_inverse @ P, values)
 
-    @property
-    def rank(self) -> int:
-        return int(np.sum(self.singular_values > RANK_TOL * self.singular_values.max(initial=0)))
+    def rank(self, tol: float = RANK_TOL) -> int:
+        return int(np.sum(self.singular_values > tol * self.singular_values.max(initial=0)))
 
     def shift(self, order: int, outputs: int) -> tuple[Array, Array]:
         """Return A and C by shift invariance, (12)."""
@@ -86,7 +89,7 @@ class Factorization:
         triangle: list[Array] = []
         for experiment in record:
             for U, Phi, Y in layout.blocks(experiment):
-                triangle = [np.linalg.qr(np.vstack([*triangle, np.hstack([U, Phi, Y])]), mode="r")]
+                triangle = [triangular_factor(np.vstack([*triangle, np.hstack([U, Phi, Y])]))]
         U, self.Phi, Y = np.split(triangle[0], np.cumsum([U.shape[1], Phi.shape[1]]), axis=1)
         self.size = float(np.linalg.norm(triangle[0], axis=0).max())
         basis, values, directions = self._svd(U)
@@ -105,7 +108,7 @@ class Factorization:
             return Weights(W1, W1_inverse, np.eye(self.Phi.shape[1]))
         W2 = self._inverse_root(self.Phi) if weighting == "ivm" else self._whitener
         if weighting == "n4sid":
-            W2 = W2 @ np.linalg.qr(self.Phi @ W2, mode="r").T
+            W2 = W2 @ triangular_factor(self.Phi @ W2).T
         return Weights(W1, W1_inverse, W2)
 
     def G(self, weights: Weights) -> Array:

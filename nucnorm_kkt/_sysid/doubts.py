@@ -1,0 +1,50 @@
+"""Warnings about a chosen model that the record does not support."""
+
+import numpy as np
+
+from .._operators import block_hankel
+from .._status import warn
+from .candidates import Candidate, Fitter
+from .estimate import Experiment
+from .record import IdentificationWarning
+from .refinement import EXACT
+
+_VALUES_PER_PARAMETER = 5
+
+
+def warn_of_doubts(chosen: Candidate, fitter: Fitter, input_names: tuple[str, ...]) -> None:
+    _check_excitation(fitter.record, input_names, chosen.order)
+    parameters = fitter.parameters(chosen.order) + chosen.estimate.D.size
+    if chosen.error >= EXACT and fitter.count < _VALUES_PER_PARAMETER * parameters:
+        warn(
+            f"the record is too short to trust a model of order {chosen.order}: it has "
+            f"{fitter.count} measured output values for {parameters} parameters",
+            IdentificationWarning,
+        )
+    if chosen.stabilized and fitter.inputs and chosen.error > 0.25:
+        warn(
+            "stability was enforced, and the model fits badly: if the plant is unstable, "
+            "pass stable=False",
+            IdentificationWarning,
+        )
+
+
+def _check_excitation(record: list[Experiment], names: tuple[str, ...], order: int) -> None:
+    """Warn of an input that is not persistently exciting of the order that the model needs."""
+    for i, name in enumerate(names):
+        runs = [experiment.u[:, i] for experiment in record]
+        # After a step the transient shows the poles; in a steady state the input must.
+        is_steps = np.mean(np.concatenate([np.abs(np.diff(run)) < 1e-9 for run in runs])) > 0.5
+        rows = order + 1 if is_steps else max(2 * order, 3)
+        windows = np.vstack(
+            [np.zeros((0, rows)), *(block_hankel(run, rows).T for run in runs if len(run) >= rows)]
+        )
+        if len(windows) > 2 * rows:
+            values = np.linalg.svd(windows - windows.mean(axis=0), compute_uv=False)
+            if (rank := int(np.sum(values > 1e-7 * values[0]))) < rows:
+                warn(
+                    f"input {name!r} does not excite a model of order {order}: it is "
+                    f"persistently exciting of order {rank} (a sinusoid gives 2), and {rows} "
+                    "is needed. The model may be wrong for other inputs",
+                    IdentificationWarning,
+                )
