@@ -36,6 +36,15 @@ def row_norms(M: Sparse) -> Array:
     return np.sqrt(np.bincount(rows, M.data**2, M.shape[0]))
 
 
+def longest_span(M: Sparse) -> int:
+    """Return the bandwidth of M'M."""
+    starts = M.indptr[:-1][np.diff(M.indptr) > 0]
+    if not starts.size:
+        return 0
+    spans = np.maximum.reduceat(M.indices, starts) - np.minimum.reduceat(M.indices, starts)
+    return int(spans.max())
+
+
 def is_mostly_zero(M: Sparse) -> bool:
     return bool(M.nnz < 0.03 * M.shape[0] * M.shape[1])
 

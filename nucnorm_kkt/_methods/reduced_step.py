@@ -11,7 +11,7 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from .._linalg import scaled, symmetric_part
+from .._linalg import longest_span, scaled, symmetric_part
 from .._newton import NewtonEquations, NewtonSystem, is_worth_banding
 from .._operators import Workspace, paired_rows
 from .._problem.model import Point, Problem
@@ -39,16 +39,8 @@ def low_rank_size(problem: Problem) -> int | None:
     if len(NewtonSystem(problem).kept) > A.n:
         return None
     rank = pairs + A._split_rank()
-    bandwidth = max(q, _longest_span(problem.Q), _longest_span(problem.G[:, : A.n]))
+    bandwidth = max(q, longest_span(problem.Q), longest_span(problem.G[:, : A.n]))
     return rank if is_worth_banding(A.n, bandwidth, rank) else None
-
-
-def _longest_span(M: Sparse) -> int:
-    starts = M.indptr[:-1][np.diff(M.indptr) > 0]
-    if not starts.size:
-        return 0
-    spans = np.maximum.reduceat(M.indices, starts) - np.minimum.reduceat(M.indices, starts)
-    return int(spans.max())
 
 
 class SchurFactorizer:

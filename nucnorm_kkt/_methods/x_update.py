@@ -7,18 +7,21 @@ from collections.abc import Callable
 from typing import Protocol
 
 import numpy as np
-from scipy import linalg
+from scipy import sparse
 
-from .._linalg import add_sparse, largest_eigenvalue
+from .._linalg import diagonal_matrix, largest_eigenvalue, longest_span
+from .._newton.factors import BandedFactor, is_worth_banding
 from .._problem.model import Problem
 from .._problem.quadratic import is_diagonal
 from .._validation import Array
 from .descent import descend
+from .diagonalization import RIDGE, Solver, full_solver, thin_solver
 from .options import Options
 from .splitting import Splitting
 
 X_UPDATES = ("auto", "direct", "linearized", "gradient", "bfgs")
 _LARGEST_DIRECT = 3000  # the order up to which an eigendecomposition repays its cost
+_SHORTEST_BANDED = 600
 
 
 class Update(Protocol):
@@ -27,28 +30,43 @@ class Update(Protocol):
     def step(self, gradient: Array, rho: float) -> Array: ...
 
 
-def choose_update(problem: Problem, options: Options) -> str:
-    if options.x_update != "auto":
+def _choose(problem: Problem, options: Options) -> str:
+    """Resolve "auto", and say how a direct step is done: "banded", "thin" or "full"."""
+    if options.x_update not in ("auto", "direct"):
         return options.x_update
+    if problem.n > _SHORTEST_BANDED and _is_banded(problem):
+        return "banded"
     if _has_thin_gram(problem):
-        return "direct" if problem.n * problem.B.size <= 5 * _LARGEST_DIRECT**2 else "linearized"
-    has_band = problem.A._leading()._is_split(0)  # M'M is then nearly diagonal
-    return "direct" if problem.n <= (400 if has_band else _LARGEST_DIRECT) else "linearized"
+        kind, is_cheap = "thin", problem.n * problem.B.size <= 5 * _LARGEST_DIRECT**2
+    else:
+        kind, is_cheap = "full", problem.n <= _LARGEST_DIRECT
+    return kind if is_cheap or options.x_update == "direct" else "linearized"
 
 
 def update_floats(problem: Problem, options: Options) -> float:
-    if choose_update(problem, options) != "direct":
-        return 40 * problem.n
-    return problem.n * (3 * problem.B.size if _has_thin_gram(problem) else 7 * problem.n)
+    kind = _choose(problem, options)
+    if kind == "banded":
+        return 4 * problem.n * (problem.A._split_rank() + problem.B.shape[1])
+    return problem.n * {"thin": 3 * problem.B.size, "full": 7 * problem.n}.get(kind, 40)
 
 
 def make_update(splitting: Splitting, options: Options) -> Update:
-    kind = choose_update(splitting.problem, options)
-    if kind == "direct":
-        return _Direct(splitting, options)
+    kind = _choose(splitting.problem, options)
+    if kind == "banded":
+        return _Banded(splitting)
+    if kind in ("thin", "full"):
+        return _Diagonalized(splitting, options, thin_solver if kind == "thin" else full_solver)
     if kind == "linearized":
         return _Linearized(splitting, options)
     return _Iterative(splitting, kind, options.line_search)
+
+
+def _is_banded(problem: Problem) -> bool:
+    """Say whether the Hessian is a narrow band less a term of low rank, as for a long record."""
+    if not problem.A._is_split(0):
+        return False
+    spans = map(longest_span, (problem.Q, problem.G, problem.A_eq))
+    return is_worth_banding(problem.n, max(spans), 2 * problem.A._split_rank())
 
 
 def _has_thin_gram(problem: Problem) -> bool:
@@ -59,56 +77,41 @@ def _has_thin_gram(problem: Problem) -> bool:
     return is_diagonal(problem.Q) and bool(diagonal.min() > 1e-6 * diagonal.max())
 
 
-class _Direct:
+class _Banded:
+    """The exact step in time linear in n, by a factorization that is renewed when ρ changes."""
+
+    is_exact = True
+
+    def __init__(self, splitting: Splitting) -> None:
+        problem, rows = splitting.problem, splitting.rows
+        band, self._C = problem.A._split_gram(None, None)
+        ridge = diagonal_matrix(np.full(problem.n, RIDGE))
+        self._band = band + sparse.triu(rows.T @ rows, format="csr") + ridge
+        self._hessian, self._rho = sparse.triu(2 * problem.Q, format="csr"), 0.0
+
+    def step(self, gradient: Array, rho: float) -> Array:
+        if rho != self._rho:
+            self._factor = BandedFactor(self._band + self._hessian / rho, self._C.copy())
+            self._rho = rho
+        return self._factor.solve(gradient) / -rho
+
+
+class _Diagonalized:
     """The exact step, for any ρ and any multiple of Q, from one simultaneous diagonalization."""
 
     is_exact = True
 
-    def __init__(self, splitting: Splitting, options: Options) -> None:
+    def __init__(
+        self, splitting: Splitting, options: Options, diagonalize: Callable[[Splitting], Solver]
+    ) -> None:
         weight = 2 * splitting.problem.Q.diagonal().sum()
         if "diagonalization" not in options.shared:
-            diagonalize = _thin_solver if _has_thin_gram(splitting.problem) else _full_solver
             options.shared["diagonalization"] = (weight, diagonalize(splitting))
         first_weight, self._solve = options.shared["diagonalization"]
         self._gamma = weight / first_weight if first_weight else 1.0
 
     def step(self, gradient: Array, rho: float) -> Array:
         return -self._solve(gradient, self._gamma, rho)
-
-
-Solver = Callable[[Array, float, float], Array]  # (r, γ, ρ) to (2γQ + ρ M'M)⁻¹ r
-
-
-def _full_solver(splitting: Splitting) -> Solver:
-    """Find V with V'(M'M)V = diag(θ) and V'(2Q / size)V = diag(1 − θ)."""
-    gram, Q = splitting.gram(), splitting.problem.Q
-    size = float(np.median(2 * Q.diagonal()[Q.diagonal() > 0])) if Q.nnz else 1.0
-    total = gram.copy()
-    add_sparse(total, 2 * Q / size)
-    # The ridge is a proximal term: it changes no fixed point, and covers any null space.
-    ridge = 1e-10 * np.maximum(total.diagonal(), 1e-4)
-    for matrix in (gram, total):
-        matrix[np.diag_indices_from(matrix)] += ridge
-    if not gram.size:
-        return lambda r, gamma, rho: r
-    theta, V = linalg.eigh(gram, total, overwrite_a=True, overwrite_b=True, check_finite=False)
-    theta = np.clip(theta, 1e-14, 1)
-    return lambda r, gamma, rho: V @ ((r @ V) / (gamma * size * (1 - theta) + rho * theta))
-
-
-def _thin_solver(splitting: Splitting) -> Solver:
-    """The same by Woodbury's identity, in the range of M' only."""
-    A, root = splitting.problem.A, np.sqrt(2 * splitting.problem.Q.diagonal())
-    rows = A.congruence(np.eye(A.shape[0]), np.eye(A.shape[1])).reshape(-1, A.n) / root
-    theta, basis = np.linalg.eigh(rows @ rows.T)
-    in_range = theta > 1e-13 * theta[-1]
-    theta, V = theta[in_range], basis.T[in_range] @ rows
-
-    def solve(r: Array, gamma: float, rho: float) -> Array:
-        r = r / root
-        return (r - ((V @ r) * rho / (gamma + rho * theta)) @ V) / (gamma * root)
-
-    return solve
 
 
 class _Linearized:

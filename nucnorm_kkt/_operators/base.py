@@ -156,6 +156,9 @@ class _Transposed(Operator):
     def congruence(self, F: Array, K: Array) -> Array:
         return self._inner.congruence(K, F).transpose(1, 0, 2)
 
+    def _norms(self) -> Array:
+        return self._inner._norms()
+
     def _tile(self) -> int:
         return self._inner._tile()
 

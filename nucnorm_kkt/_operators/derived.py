@@ -85,6 +85,9 @@ class _Selected(Operator):
     def congruence(self, F: Array, K: Array) -> Array:
         return self._select(self._inner.congruence(F, K))
 
+    def _norms(self) -> Array:
+        return self._select(self._inner._norms())
+
     def _with_buffers(self) -> Operator:
         return _Selected(self._inner._with_buffers(), self._variables, self._scale)
 

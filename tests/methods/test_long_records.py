@@ -41,6 +41,14 @@ def test_banded_solves_agree_with_dense_ones(variant):
     assert result.objective == pytest.approx(expected, rel=3e-4)
 
 
+@pytest.mark.parametrize("variant", variants(np.zeros(2)))
+def test_admm_solves_long_records_exactly_in_a_band(variant):
+    u, y = simulated_record(700)
+    problem = denoising_problem(u, y, 7, 1e-3) | variants(y.ravel())[variant]
+    result = nucnorm_approx(**problem, method="admm", max_iter=1000)
+    assert result.objective == pytest.approx(nucnorm_approx(**problem).objective, rel=3e-4)
+
+
 def test_the_plugin_agrees_on_several_channels(rng):
     u, y = rng.standard_normal((2, 70, 2))
     problem = denoising_problem(u, y, 3, 0.3)

@@ -1,0 +1,48 @@
+"""Imports point down, and importing the package is free of optional dependencies."""
+
+import ast
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import nucnorm_kkt
+
+PACKAGE = Path(nucnorm_kkt.__file__).parent
+LAYERS = [
+    {"_cvxopt", "_status", "_progress"},
+    {"_validation"},
+    {"_linalg", "_memory"},
+    {"_operators"},
+    {"_problem"},
+    {"_newton"},
+    {"_plugin"},
+    {"_methods"},
+    {"_driver"},
+    {"_solve", "_path"},
+    {"_sysid", "_lmi", "_least_norm"},
+    {"_control", "_slra"},
+    {"plot", "__init__"},
+]
+LEVEL = {name: level for level, names in enumerate(LAYERS) for name in names}
+MODULES = sorted(path.relative_to(PACKAGE) for path in PACKAGE.rglob("*.py"))
+
+
+@pytest.mark.parametrize("part", sorted({Path(module.parts[0]).stem for module in MODULES}))
+def test_imports_point_down(part):
+    imported = {
+        node.module.split(".")[0]
+        for module in MODULES
+        if Path(module.parts[0]).stem == part
+        for node in ast.walk(ast.parse((PACKAGE / module).read_text("utf-8")))
+        if isinstance(node, ast.ImportFrom) and node.level == len(module.parts)
+    }
+    assert max((LEVEL[name] for name in imported), default=-1) < LEVEL[part]
+
+
+def test_no_optional_dependency_is_imported():
+    script = "import sys, nucnorm_kkt; print(*sys.modules)"
+    loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout
+    assert "cvxopt" in loaded.split()
+    assert not {"matplotlib", "tqdm", "pandas", "control", "cvxpy"} & set(loaded.split())
