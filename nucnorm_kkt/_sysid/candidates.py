@@ -91,10 +91,26 @@ class Fitter:
         if not self._is_usable(estimate.A) and not estimate.K.any():
             estimate = self._fit_linear(self._with_gain(estimate), filters)
         if kind != "simulation" and self.simulates(estimate.A):
-            # These errors hardly see the level or the first samples: a simulation sets both.
-            chart = Chart.about(estimate.without_gain(), B=self._constant, D=self._constant)
-            estimate = solve_linear(chart, self.record, np.ones((len(filters), 1)))
+            # These errors hardly see the level or the first samples.
+            estimate = self._fit_level(estimate)
         return self._score(estimate, start.source, kind, start.stabilized or stabilized)
+
+    def imitate(self, start: Candidate, u: Array, y: Array) -> Candidate:
+        """Refine a candidate to follow another response from rest, in place of the record."""
+        # A stretch at rest keeps the initial state from taking part.
+        rest, constants = len(u) // 4, start.estimate.B.shape[1] - self.inputs
+        u, y = np.pad(u, [(rest, 0), (0, constants)]), np.pad(y, [(rest, 0), (0, 0)])
+        other = replace(self, record=[Experiment(u, y, np.ones(y.shape, dtype=bool))])
+        ones, x0 = np.ones((y.shape[1], 1)), start.estimate.x0
+        estimate = other._fit_linear(replace(start.estimate, x0=x0[:1]), ones)
+        chart = Chart.about(estimate, dynamics=True, B=True, D=self._direct)
+        estimate = minimize_error(chart, other.record, ones)
+        A = stabilize(estimate.A) if self.stable else estimate.A
+        stabilized = start.stabilized or A is not estimate.A
+        estimate = replace(other._fit_linear(replace(estimate, A=A), ones), x0=0 * x0)
+        if not self.simulates(estimate.A):
+            return start
+        return self._score(self._fit_level(estimate), start.source, "consensus", stabilized)
 
     def fit(self, estimate: Estimate, record: list[Experiment]) -> float:
         """Return the mean fit in percent, with the initial states refitted."""
@@ -129,6 +145,11 @@ class Fitter:
         # From zero, since the old B and x0 may be far off for a new A or K.
         zero = replace(estimate, B=0 * estimate.B, D=0 * estimate.D, x0=0 * estimate.x0)
         return solve_linear(Chart.about(zero, B=True, D=self._direct), self.record, filters)
+
+    def _fit_level(self, estimate: Estimate) -> Estimate:
+        """Fit the operating point and the initial states by simulation."""
+        chart = Chart.about(estimate.without_gain(), B=self._constant, D=self._constant)
+        return solve_linear(chart, self.record, np.ones((len(estimate.C), 1)))
 
     def _score(
         self, estimate: Estimate, source: int, refinement: str | None, stabilized: bool

@@ -96,8 +96,9 @@ def identify(
     stable : bool, default True
         Reflect unstable poles into the unit disc. Turn it off for an unstable plant.
     refine : bool or {"simulation", "whitened", "prediction"}, default True
-        The errors to minimize from the subspace models; True tries each. A refined model is
-        kept only if the rule prefers it. False also leaves gaps as the nuclear norm fills them.
+        The errors to minimize from the subspace models; True tries each, and then blends the
+        plausible models. A refined model is kept only if the rule prefers it. False also leaves
+        gaps as the nuclear norm fills them.
     dt : float, default 1
         The model's sampling period.
     executor : concurrent.futures.Executor, optional

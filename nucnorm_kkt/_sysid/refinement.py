@@ -3,6 +3,8 @@
 ``filters`` has a row of taps for each output, which weights or whitens its errors.
 """
 
+from functools import lru_cache
+
 import numpy as np
 from scipy import optimize
 
@@ -39,7 +41,7 @@ def solve_linear(chart: Chart, record: list[Experiment], filters: Array) -> Esti
 
 
 def minimize_error(chart: Chart, record: list[Experiment], filters: Array) -> Estimate:
-    """Minimize the error by a trust-region Gauss-Newton method.
+    """Minimize the error by the Levenberg-Marquardt method.
 
     The optimizer sees the errors rotated onto the first axis, and the Jacobian rotated with
     them into a triangle. Its steps are the same, and its work does not grow with the record.
@@ -50,21 +52,25 @@ def minimize_error(chart: Chart, record: list[Experiment], filters: Array) -> Es
     def errors(theta: Array) -> Array:
         estimate, rotated = chart.at(theta), np.zeros(1 + chart.size)
         if spectral_radius(estimate.A - estimate.K @ estimate.C) > limit:
-            return rotated + np.inf
+            return rotated + 1e100
         for taps, runs in zip(filters, estimate.errors(record), strict=True):
             rotated[0] += sum(np.sum(apply_filter(taps, run) ** 2) for run in runs)
         return np.sqrt(rotated)
 
-    def jacobian(theta: Array) -> Array:
-        matrix, scale = _equilibrate(chart.gram(chart.at(theta), record, filters))
+    @lru_cache(maxsize=1)
+    def jacobian(theta: tuple[float, ...]) -> Array:
+        matrix, scale = _equilibrate(chart.gram(chart.at(np.array(theta)), record, filters))
         return -(np.linalg.cholesky(matrix).T * scale)[:, 1:]
 
     if not chart.size:
         return start
     # One more parameter would gain 1 / count by chance alone.
     tol = min(_TOL, 3 / count_measured(record).sum())
+    # MINPACK calls no BLAS, whose threads in SciPy would fight NumPy's. Its first step is at
+    # most 100 x_scale long.
+    settings = {"ftol": tol, "xtol": 1e-12, "x_scale": 0.01, "max_nfev": _EVALUATIONS}
     solution = optimize.least_squares(
-        errors, np.zeros(chart.size), jacobian, ftol=tol, xtol=1e-12, max_nfev=_EVALUATIONS
+        errors, np.zeros(chart.size), lambda theta: jacobian(tuple(theta)), method="lm", **settings
     )
     return chart.at(solution.x)
 

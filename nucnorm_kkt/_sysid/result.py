@@ -50,6 +50,7 @@ class Identification:
         The first row is ``model.x0``.
     refinement : str or None
         The error whose minimization gave the model, or None if the subspace model was kept.
+        ``"consensus"`` is the distance from the median response of the plausible models.
     stabilized : bool
         Whether unstable poles were reflected into the unit disc on the way to this model.
     fit : float
@@ -89,7 +90,9 @@ class Identification:
         lines.append(f"fit {self.fit:.1f}%{validated}; the choice of {len(self.trials)} models")
         step = "plain SVD" if np.isinf(self.gamma) else f"nuclear norm with gamma {self.gamma:.3g}"
         lines.append(f"{step}, {self.block_rows} block rows, weighting {self.weighting!r}")
-        if self.refinement:
+        if self.refinement == "consensus":
+            lines.append("refined toward the median of the plausible models")
+        elif self.refinement:
             lines.append(f"refined by minimizing the {self.refinement} error")
         if self.drifting:
             lines.append(f"the last state(s) follow the drift of {', '.join(self.drifting)}")

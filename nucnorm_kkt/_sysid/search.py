@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from .candidates import Candidate, Fitter
+from .consensus import Poll
 from .refinement import EXACT
-from .selection import consensus
 from .settings import Settings
 from .sources import Source, SourceMaker
 
@@ -29,7 +29,7 @@ def search(
     orders = sorted({candidate.order for candidate in tried})
     finalists = [_best([c for c in tried if c.order == order]) for order in orders]
     refined = _map(fitter.refine, _refinements(finalists, fitter, settings), settings.executor)
-    return _choose(finalists + refined, fitter), tried + refined, sources
+    return _choose(finalists + refined, fitter, settings), tried + refined, sources
 
 
 def _sweep_orders(
@@ -70,16 +70,17 @@ def _refinements(
     return [(start, kind) for start in starts for kind in kinds]
 
 
-def _choose(finalists: list[Candidate], fitter: Fitter) -> Candidate:
+def _choose(finalists: list[Candidate], fitter: Fitter, settings: Settings) -> Candidate:
     if exact := _exact(finalists):
         return min(exact, key=lambda c: (c.order, c.error))
     best = _best(finalists)
-    if fitter.validation is not None or not fitter.simulates(best.estimate.A):
+    is_decided = fitter.validation is not None or len(settings.orders) == 1
+    if is_decided or not fitter.simulates(best.estimate.A):
         return best
-    voters = [c for c in finalists if fitter.simulates(c.estimate.A)]
-    estimates, scores = [c.estimate for c in voters], np.array([c.score for c in voters])
-    memories = np.array([c.memory for c in voters])
-    return voters[consensus(estimates, scores, memories, fitter.record, fitter.inputs)]
+    poll = Poll([c for c in finalists if fitter.simulates(c.estimate.A)], fitter)
+    # Blending moves the static gain, which only an estimated operating point can make up for.
+    blends = len(settings.refinements) > 1 and settings.constant and fitter.count <= _LONG_RECORD
+    return poll.blend(poll.winner()) if blends else poll.winner()
 
 
 def _best(candidates: list[Candidate]) -> Candidate:

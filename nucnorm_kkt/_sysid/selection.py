@@ -1,19 +1,16 @@
-"""The rules that choose among candidate models."""
+"""The scores by which candidate models are compared."""
 
 import numpy as np
 
 from .._operators import block_hankel
 from .._validation import Array
 from .estimate import Estimate, Experiment, Mask, count_measured
-from .recursion import observability, propagate
+from .recursion import observability
 from .refinement import EXACT
 
 _NOISE_LAGS = 6
 _SLOW = 2 / 3  # the noise model then amplifies a constant threefold
 _PENALTY = 1.5  # times Schwarz's, since real errors are not quite those of the noise model
-_CAUTION = 12.0  # how much wider the vote is spread than the criterion alone would have it
-_SURPRISE = 0.2
-_TIE = 1.1  # risks within this factor of the least are left to the criterion
 
 
 def whiten(errors: list[list[Array]]) -> tuple[Array, Array]:
@@ -71,34 +68,3 @@ def relative_errors(estimate: Estimate, record: list[Experiment], level: bool) -
         start = np.linalg.lstsq(basis.reshape(error.size, -1), error.ravel(), rcond=None)[0]
         squares += np.sum((error - basis @ start) ** 2, axis=0)
     return np.sqrt(squares / outputs.count(axis=0))
-
-
-def consensus(
-    estimates: list[Estimate], scores: Array, memories: Array, record: list[Experiment], inputs: int
-) -> int:
-    """Return the index of the model that is closest to all the plausible ones.
-
-    The best score often goes to a model whose slow pole mimics a disturbance, and which runs
-    away on new data. Such models disagree with each other. So every model gets a vote that
-    falls with its score, more slowly if the errors are correlated (``memories`` holds their
-    variance over their innovation's), and the one with the least expected distance wins.
-    """
-    # The record twice over, about another level, shows what the record itself hides.
-    probe = np.vstack([experiment.u[:, :inputs] for experiment in record] * 2) + 0.5
-    responses = np.array([_deviation(estimate, probe) for estimate in estimates])
-    # A response far larger than the measured one, which has unit variance, is less plausible.
-    scores = scores + _SURPRISE * np.log(np.maximum(responses.var(axis=1), 1)).mean(axis=1)
-    count = count_measured(record).sum()
-    votes = np.exp((scores.min() - scores) * count / (2 * _CAUTION * memories[scores.argmin()]))
-    voters = np.flatnonzero(votes > 1e-3)
-    responses = responses[voters]
-    distances = [np.linalg.norm(responses - one, axis=1).sum(axis=1) for one in responses]
-    risks = distances @ votes[voters]
-    tied = voters[risks <= _TIE * risks.min()]
-    return int(tied[np.argmin(scores[tied])])
-
-
-def _deviation(estimate: Estimate, u: Array) -> Array:
-    B, D = estimate.B[:, : u.shape[1]], estimate.D[:, : u.shape[1]]
-    y = propagate(estimate.A, u @ B.T, np.zeros(len(B))) @ estimate.C.T + u @ D.T
-    return y - y.mean(axis=0)

@@ -1,0 +1,67 @@
+"""The choice among candidates of several orders, when there is no validation record.
+
+The best score often goes to a model whose slow pole mimics a disturbance, and which runs away on
+new data. Such models disagree with each other. So every model gets a vote that falls with its
+score, and the one with the least expected distance from the others wins.
+"""
+
+import numpy as np
+
+from .._validation import Array
+from .candidates import Candidate, Fitter
+from .estimate import Estimate
+from .recursion import propagate
+
+_CAUTION = 24.0  # how much wider the vote is spread than the criterion alone would have it
+_SURPRISE = 0.2  # the score's rise with the log of a response's excess variance
+_TIE = 1.1  # risks within this factor of the least are left to the score
+_LONGEST_MEMORY = 4.0  # or tiny, smooth errors would give every poor model a vote
+_MEDIAN_STEPS = 20
+
+
+class Poll:
+    """The candidates' responses to a common input, and their votes."""
+
+    def __init__(self, candidates: list[Candidate], fitter: Fitter) -> None:
+        self._fitter = fitter
+        u = np.vstack([experiment.u[:, : fitter.inputs] for experiment in fitter.record])
+        # The record twice over, about another level, shows what the record itself hides.
+        self._probe = np.vstack([u, u]) - u.mean(axis=0) + 0.5
+        responses = np.array([self._respond(c.estimate) for c in candidates])
+        # A response far larger than the measured one, which has unit variance, is less plausible.
+        excess = np.log(np.maximum(responses.var(axis=1), 1)).mean(axis=1)
+        scores = np.array([c.score for c in candidates]) + _SURPRISE * excess
+        # Correlated errors, in time or between outputs, are less evidence than their number.
+        memory = min(candidates[scores.argmin()].memory, _LONGEST_MEMORY)
+        evidence = fitter.count / responses.shape[2] / memory
+        votes = np.exp((scores.min() - scores) * evidence / (2 * _CAUTION))
+        ranking = [i for i in np.argsort(scores) if votes[i] > 1e-3]
+        self._voters = [candidates[i] for i in ranking]
+        self._responses, self._votes = responses[ranking], votes[ranking]
+
+    def winner(self) -> Candidate:
+        risks = np.array([self._risk(response) for response in self._responses])
+        return self._voters[int(np.argmax(risks <= _TIE * risks.min()))]
+
+    def blend(self, start: Candidate) -> Candidate:
+        """Refine a candidate toward the voters' median response, if that lowers its risk."""
+        if len(self._voters) < 2 or not start.order:
+            return start
+        weights = np.outer(self._votes, np.ones(self._responses.shape[2]))
+        for _ in range(_MEDIAN_STEPS):  # Weiszfeld's iteration, for each output
+            median = np.einsum("kp,ktp->tp", weights / weights.sum(axis=0), self._responses)
+            weights = self._votes[:, None] / (self._distances(median) + 1e-12)
+        blended = self._fitter.imitate(start, self._probe, median)
+        before, after = (self._risk(self._respond(c.estimate)) for c in (start, blended))
+        return blended if after < before else start
+
+    def _respond(self, estimate: Estimate) -> Array:
+        u, m = self._probe, self._probe.shape[1]
+        x = propagate(estimate.A, u @ estimate.B[:, :m].T, np.zeros(len(estimate.A)))
+        return x @ estimate.C.T + u @ estimate.D[:, :m].T
+
+    def _distances(self, response: Array) -> Array:
+        return (self._responses - response).std(axis=1)
+
+    def _risk(self, response: Array) -> float:
+        return float(self._votes @ self._distances(response).sum(axis=1))
