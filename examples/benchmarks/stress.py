@@ -18,7 +18,7 @@ from common import is_quick
 from families import FAMILIES, Rescaling
 from reference import certificate_error, clarabel_optimum, optimality_error
 
-VERDICTS = ("solved", "solved; Clarabel fails", "stopped short", "false status", "exception")
+VERDICTS = ("solved", "solved, unlike Clarabel", "stopped short", "false status", "exception")
 
 
 def verdict(problem: dict[str, Any], result: Any, optimum: float) -> str:
@@ -31,7 +31,7 @@ def verdict(problem: dict[str, Any], result: Any, optimum: float) -> str:
         return "stopped short"
     if not is_proved:
         return "false status"
-    return "solved" if agrees else "solved; Clarabel fails"
+    return "solved" if agrees else "solved, unlike Clarabel"
 
 
 def trial(seed: int, counts: dict[str, Counter[str]]) -> None:

@@ -30,28 +30,31 @@ class Update(Protocol):
     def step(self, gradient: Array, rho: float) -> Array: ...
 
 
-def _choose(problem: Problem, options: Options) -> str:
-    """Resolve "auto", and say how a direct step is done: "banded", "thin" or "full"."""
+def _choose(problem: Problem, options: Options) -> tuple[str, float]:
+    """Return the kind of update, and how many numbers it holds.
+
+    A direct step is of the kind "banded", "thin" or "full".
+    """
+    n = problem.n
     if options.x_update not in ("auto", "direct"):
-        return options.x_update
-    if problem.n > _SHORTEST_BANDED and _is_banded(problem):
-        return "banded"
-    if _has_thin_gram(problem):
-        kind, is_cheap = "thin", problem.n * problem.B.size <= 5 * _LARGEST_DIRECT**2
+        return options.x_update, 40 * n
+    if n > _SHORTEST_BANDED and _is_banded(problem):
+        kind, floats = "banded", 4 * n * (problem.A._split_rank() + problem.B.shape[1])
+    elif _has_thin_gram(problem):
+        kind, floats = "thin", 3 * n * problem.B.size
     else:
-        kind, is_cheap = "full", problem.n <= _LARGEST_DIRECT
-    return kind if is_cheap or options.x_update == "direct" else "linearized"
+        kind, floats = "full", 7 * n**2
+    order = {"banded": 0, "thin": problem.B.size, "full": n}[kind]
+    is_cheap = order <= _LARGEST_DIRECT and 8 * floats <= options.memory_limit / 4
+    return (kind, floats) if is_cheap or options.x_update == "direct" else ("linearized", 40 * n)
 
 
 def update_floats(problem: Problem, options: Options) -> float:
-    kind = _choose(problem, options)
-    if kind == "banded":
-        return 4 * problem.n * (problem.A._split_rank() + problem.B.shape[1])
-    return problem.n * {"thin": 3 * problem.B.size, "full": 7 * problem.n}.get(kind, 40)
+    return _choose(problem, options)[1]
 
 
 def make_update(splitting: Splitting, options: Options) -> Update:
-    kind = _choose(splitting.problem, options)
+    kind, _ = _choose(splitting.problem, options)
     if kind == "banded":
         return _Banded(splitting)
     if kind in ("thin", "full"):

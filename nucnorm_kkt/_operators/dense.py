@@ -20,8 +20,14 @@ class DenseOperator(Operator):
     """
 
     def __init__(self, coefficients: Any) -> None:
-        stack = as_array("coefficients", coefficients, ndim=3)
-        self._store(stack.transpose(1, 2, 0))
+        self._store(as_array("coefficients", coefficients, ndim=3).transpose(1, 2, 0))
+
+    @classmethod
+    def _from_entries(cls, entries: Array) -> "DenseOperator":
+        """Take over a (p, q, n) array that is already checked, without a further copy."""
+        operator = cls.__new__(cls)
+        operator._store(entries)
+        return operator
 
     def _store(self, entries: Array) -> None:
         # With the variable's index last, a product with all the A_i is one matrix product.
@@ -67,12 +73,10 @@ class DenseOperator(Operator):
         return np.sqrt(np.einsum("abi,abi->i", self._entries, self._entries))
 
     def _transposed(self) -> Operator:
-        turned = copy.copy(self)
-        turned._store(self._entries.transpose(1, 0, 2))
-        return turned
+        return self._from_entries(self._entries.transpose(1, 0, 2))
 
     def _mixed(self, variables: Indices, mix: Array) -> Operator:
-        return DenseOperator((self._entries[:, :, variables] @ mix).transpose(2, 0, 1))
+        return self._from_entries(self._entries[:, :, variables] @ mix)
 
     def _with_buffers(self) -> Operator:
         private = copy.copy(self)
