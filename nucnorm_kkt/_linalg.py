@@ -5,11 +5,14 @@ the two slow each other. SciPy's solves with one right-hand side do not wake its
 """
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from ._validation import Array, Sparse
+
+_BLOCK = 120
 
 
 def diagonal_matrix(diagonal: Array) -> Sparse:
@@ -49,8 +52,11 @@ def is_mostly_zero(M: Sparse) -> bool:
     return bool(M.nnz < 0.03 * M.shape[0] * M.shape[1])
 
 
-def add_gram(H: Array, rows: Sparse) -> None:
+def add_gram(H: Array, rows: Any) -> None:
     """Add rows' rows to the dense H. Short rows go by a sparse product, long ones by BLAS."""
+    if not sparse.issparse(rows):
+        H += rows.T @ rows
+        return
     is_long = np.diff(rows.indptr) > max(1, 0.03 * rows.shape[1])
     if is_long.any():
         dense = rows[np.flatnonzero(is_long)].toarray()
@@ -69,6 +75,25 @@ def add_sparse(H: Array, M: Sparse) -> None:
 
 def symmetric_part(M: Array) -> Array:
     return (M + M.T) / 2
+
+
+def symmetric_product(M: Array, N: Array) -> Array:
+    """Return M @ N, which is known to be symmetric, from the blocks of one triangle."""
+    product = np.empty((len(M), len(M)))
+    for start in range(0, len(M), _BLOCK):
+        stop = start + _BLOCK
+        np.matmul(M[start:stop], N[:, start:], out=product[start:stop, start:])
+        product[stop:, start:stop] = product[start:stop, stop:].T
+    return product
+
+
+def solve_upper(R: Array, B: Array) -> Array:
+    """Return R⁻¹B for an upper triangular R, mostly by matrix products."""
+    X = np.empty(B.shape)
+    for start in reversed(range(0, len(R), _BLOCK // 2)):
+        block, rest = slice(start, start + _BLOCK // 2), slice(start + _BLOCK // 2, None)
+        X[block] = np.linalg.solve(R[block, block], B[block] - R[block, rest] @ X[rest])
+    return X
 
 
 def small_gram(X: Array) -> Array:

@@ -56,9 +56,11 @@ class NewtonEquations:
     """The equations of one iteration. Call one of the ``factor`` methods, then `solve`."""
 
     def __init__(self, system: NewtonSystem, R: Sparse) -> None:
+        """R may be dense, except for `factor_banded`."""
         self._system, self._R = system, R
         if system.eliminated.size:
             # Project the kept columns of R off the eliminated ones, which are orthogonal.
+            R = sparse.csr_array(R)
             R_kept, R_out = R[:, system.kept], R[:, system.eliminated]
             columns = sparse.csr_array(R_out.T)
             self._pivots = row_norms(columns) ** 2
@@ -85,7 +87,7 @@ class NewtonEquations:
         padded = (np.pad(rows, [(0, 0), (0, n - rows.shape[1])]) for rows in rows_of_H)
         others = (
             M[start : start + 4 * n + 1].toarray()
-            for M in (self._R, system.hessian_root)
+            for M in (sparse.csr_array(self._R), system.hessian_root)
             for start in range(0, M.shape[0], 4 * n + 1)
         )
         factor = factors.qr(itertools.chain(others, [system.A_eq], padded), n)

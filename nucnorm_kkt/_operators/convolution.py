@@ -7,10 +7,10 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
 from .._validation import Array
+from .pairs import weighted_pairs
 from .workspace import Workspace
 
 LONGEST_DIRECT = 64  # beyond this length of the shorter factor, FFTs beat a matrix product
-_BATCH = 4096  # rows to a matrix product
 
 
 def convolve_columns(first: Array, second: Array) -> Array:
@@ -39,24 +39,17 @@ def paired_convolution_gram(L: Array, R: Array, weights: Sequence[Array], work: 
     """
     length, order = len(L) + len(R) - 1, L.shape[2]
     size, channels = fft.next_fast_len(length, real=True), L.shape[1] * R.shape[1]
-    left, right = fft.rfft(L.T, size)[:, :, None], fft.rfft(R.T, size)[:, None]
+    left, right = (np.ascontiguousarray(fft.rfft(M.T, size)) for M in (L, R))
+    left, right = left[:, :, None], right[:, None]
     width = 2 * channels * (size // 2 + 1)
-    capacity = min(_BATCH, order * (order + 1) // 2 * len(weights))
-    rows, used = work.array("rows", capacity + order * len(weights), width), 0
-    H = None
-    for a in range(order):
-        above, below = (
-            np.multiply(x, y, order="C").view(float).reshape(order - a, width)
-            for x, y in ((left[a], right[a:]), (left[a:], right[a]))
-        )
-        for w in weights:
-            part = rows[used : used + order - a]
-            np.multiply(above, w[a, a:, None], out=part)
-            part += below * w[a:, a, None]
-            used += order - a
-        if used >= capacity or a == order - 1:
-            batch, used = rows[:used].T @ rows[:used], 0
-            H = batch if H is None else np.add(H, batch, out=H)
+
+    def as_real(spectra: np.ndarray) -> Array:
+        return np.ascontiguousarray(spectra).view(float).reshape(-1, width)
+
+    lines = ((as_real(left[a] * right[a:]), as_real(left[a:] * right[a])) for a in range(order))
+    H: Array = np.zeros((width, width))
+    for rows in weighted_pairs(lines, weights, width, work):
+        H += rows.T @ rows
     for _ in range(2):
         spectra = np.ascontiguousarray(H).view(complex).reshape(-1, channels, size // 2 + 1)
         H = fft.irfft(spectra, size)[:, :, :length].T.reshape(length * channels, -1)

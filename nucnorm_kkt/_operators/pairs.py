@@ -1,6 +1,6 @@
 """The term of a Schur matrix that couples the entries (a, b) and (b, a) of F' A_i K."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -10,6 +10,8 @@ from .workspace import Workspace
 
 if TYPE_CHECKING:
     from .base import Operator
+
+_BATCH = 2048  # rows
 
 
 def paired_rows(
@@ -25,8 +27,8 @@ def paired_rows(
     tiles = [slice(order * i // count, order * (i + 1) // count) for i in range(count)]
     for i, first in enumerate(tiles):
         N = A.congruence(F[:, first], K[:, first])
-        for w in weights:
-            yield _diagonal_tile(N, w[first, first], work)
+        lines = ((N[a, a:], N[a:, a]) for a in range(len(N)))
+        yield from weighted_pairs(lines, [w[first, first] for w in weights], A.n, work)
         for second in tiles[i + 1 :]:
             above = A.congruence(F[:, first], K[:, second])
             below = A.congruence(F[:, second], K[:, first]).transpose(1, 0, 2)
@@ -38,13 +40,22 @@ def paired_rows(
                 yield rows.reshape(above.shape[0] * above.shape[1], A.n)
 
 
-def _diagonal_tile(N: Array, w: Array, work: Workspace) -> Array:
-    order, _, n = N.shape
-    rows = work.array("rows", order * (order + 1) // 2, n)
-    start = 0
-    for a in range(order):
-        part = rows[start : start + order - a]
-        np.multiply(N[a, a:], w[a, a:, None], out=part)
-        part += N[a:, a] * w[a:, a, None]
-        start += order - a
-    return rows
+def weighted_pairs(
+    lines: Iterable[tuple[Array, Array]], weights: Sequence[Array], width: int, work: Workspace
+) -> Iterator[Array]:
+    """Yield the rows of a diagonal tile, given N[a, a:] and N[a:, a] for each a in turn.
+
+    They come in batches that are still in the cache when they are used.
+    """
+    order = len(weights[0])
+    rows = work.array("rows", len(weights) * min(_BATCH + order, order * (order + 1) // 2), width)
+    used = 0
+    for a, (above, below) in enumerate(lines):
+        for w in weights:
+            part = rows[used : used + order - a]
+            np.multiply(above, w[a, a:, None], out=part)
+            part += below * w[a:, a, None]
+            used += order - a
+        if used >= _BATCH or a == order - 1:
+            yield rows[:used]
+            used = 0

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from .._cvxopt import from_cvxopt, view
-from .._linalg import diagonal_matrix, scaled, stack_rows
+from .._linalg import scaled, stack_rows
 from .._problem.cones import Cones
 from .._validation import Array, Sparse
 
@@ -37,11 +37,17 @@ class ConeScaling:
             parts[0] += (self._outer @ head) @ self._outer
         return np.concatenate(parts + [part[:, 0] for part in self._semidefinite(b[:, None])])
 
-    def of_matrix(self, G: Sparse) -> Sparse:
+    def of_matrix(self, G: Sparse) -> Sparse | Array:
+        """The result is dense if one large cone fills most of it."""
         if self._cones.is_orthant:
             return scaled(G, self._diagonal)
         head = G[: len(self._diagonal)]
-        head = diagonal_matrix(self._diagonal) @ head + self._outer.T @ (self._outer @ head)
+        plain, across = scaled(head, self._diagonal), self._outer @ head
+        if 4 * self._cones.block_sizes.max() > G.shape[0]:
+            head = plain.toarray()
+            head += self._outer.T @ across.toarray()
+            return np.vstack([head, *self._semidefinite(G)])
+        head = plain + self._outer.T @ across
         return stack_rows([head, *map(sparse.csr_array, self._semidefinite(G))])
 
     def _semidefinite(self, columns: Any) -> list[Array]:

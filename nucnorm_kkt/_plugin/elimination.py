@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .._linalg import symmetric_product
 from .._validation import Array
 from .congruence import Congruence, MapS
 from .lifting import Lifting
@@ -17,8 +18,10 @@ class Elimination:
     def __init__(self, lifting: Lifting, W: Congruence, S: MapS, b_UV: Array, b_z: Array) -> None:
         self._lifting, self._W, self._S = lifting, W, S
         Z_11, Z_22 = lifting.unpack(b_UV / -lifting.multiplicity)
-        self._Z0 = W.r2.T @ (Z_22 @ W.r2)
-        self._Z0 += W.r1.T @ (Z_11 @ W.r1)
+        halfway = np.empty(W.r.shape)
+        np.matmul(Z_11, W.r1, out=halfway[: lifting.q])
+        np.matmul(Z_22, W.r2, out=halfway[lifting.q :])
+        self._Z0 = symmetric_product(W.r.T, halfway)
         self._b_diagonal, b_21 = lifting.split(b_z)
         self._R = -W.W2 @ (b_21 @ W.W1.T) - W.E2.T @ (self._Z0 @ W.E1)
 
@@ -36,5 +39,5 @@ class Elimination:
         M = (W.E2 @ self._S.solve(self._R)) @ W.E1.T  # (21)
         Z = self._Z0 + M
         Z += M.T
-        UV = self._lifting.pack(W.r1 @ Z @ W.r1.T, W.r2 @ Z @ W.r2.T)  # (17)
+        UV = self._lifting.pack(*(symmetric_product(r @ Z, r.T) for r in (W.r1, W.r2)))  # (17)
         return np.negative(UV + self._b_diagonal), Z.ravel()

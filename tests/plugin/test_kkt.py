@@ -49,6 +49,10 @@ def whole_problem(rng, structure):
     problem["A"][0] = 0
     problem |= {"Q": R.T @ R, "x0": rng.random(n), "c": rng.random(n), "bounds": (-9, 9)}
     problem |= {"A_eq": rng.standard_normal((2, n)), "b_eq": rng.random(2)}
+    if structure == "many rows":
+        problem["G"] = np.vstack([rng.standard_normal((20, n)), problem["G"]])
+        problem["h"] = np.append(np.ones(20), problem["h"])
+        problem["dims"]["l"] += 20
     if structure == "hankel":
         A = HankelOperator(2, n - 1, left=rng.standard_normal((4, 2)))
         problem |= {"A": A, "B": rng.standard_normal(A.shape)}
@@ -67,7 +71,7 @@ def call(program, factorization="auto", **options):
 
 
 @pytest.mark.parametrize("seed", range(3))
-@pytest.mark.parametrize("structure", ["dense", "hankel"])
+@pytest.mark.parametrize("structure", ["dense", "many rows", "hankel"])
 @pytest.mark.parametrize("factorization", ["cholesky", "qr", "auto"])
 @pytest.mark.parametrize("solver", ["conelp", "coneqp"])
 def test_kkt_solve_agrees_with_the_stock_solver(solver, factorization, structure, seed):
