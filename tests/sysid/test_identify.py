@@ -104,9 +104,10 @@ def test_drift_gets_a_state_and_spares_the_dynamics(plant, record, rng, pole_err
     y = clean + np.cumsum(0.1 * rng.normal(size=300))
     found = identify(u, y)
     assert (found.order, found.drifting) == (found.plant.order + 1, ("y[0]",))
-    assert pole_error(plant, identify(u, y, 3).model) < 0.03
     assert_allclose(found.model.simulate(u), found.plant.simulate(u), atol=1e-6)
-    assert abs(np.mean((clean + 20 - found.model.predict(u, clean + 20))[100:])) < 0.05
+    model = identify(u, y, 3, drift=True).model
+    assert pole_error(plant, model) < 0.03
+    assert abs(np.mean((clean + 20 - model.predict(u, clean + 20))[100:])) < 0.05
 
 
 def test_a_short_record_of_a_slow_plant_does_not_run_away(daisy):
