@@ -27,7 +27,7 @@ def as_operator(A: Any, shape: tuple[int, int], name: str = "A") -> Operator:
         if array.ndim != 3:
             columns = _checked_columns(array, shape, name)
             array = columns.reshape(shape[1], shape[0], columns.shape[1]).T
-        operator = DenseOperator._from_entries(array.transpose(1, 2, 0))
+        operator = DenseOperator._from_checked(array)
     if tuple(operator.shape) != shape:
         raise ValueError(
             f"the matrices of {name} have shape {tuple(operator.shape)}, but B has shape {shape}; "

@@ -20,63 +20,70 @@ class DenseOperator(Operator):
     """
 
     def __init__(self, coefficients: Any) -> None:
-        self._store(as_array("coefficients", coefficients, ndim=3).transpose(1, 2, 0))
+        self._store(as_array("coefficients", coefficients, ndim=3))
 
     @classmethod
-    def _from_entries(cls, entries: Array) -> "DenseOperator":
-        """Take over a (p, q, n) array that is already checked, without a further copy."""
+    def _from_checked(cls, stack: Array) -> "DenseOperator":
+        """Take over an array that is already checked, without a further copy."""
         operator = cls.__new__(cls)
-        operator._store(entries)
+        operator._store(stack)
         return operator
 
-    def _store(self, entries: Array) -> None:
-        # With the variable's index last, a product with all the A_i is one matrix product.
-        self._entries = np.ascontiguousarray(entries)
-        p, q, self.n = entries.shape
+    def _store(self, stack: Array) -> None:
+        self._stack = np.ascontiguousarray(stack)
+        self.n, p, q = stack.shape
         self.shape = (p, q)
         self._work: Workspace | None = None
         self._last_product: tuple[Array, Array] | None = None
 
     def apply(self, x: Array) -> Array:
-        return (_as_rows(self._entries) @ x).reshape(self.shape)
+        return (x @ _flattened(self._stack)).reshape(self.shape)
 
     def adjoint(self, Z: Array) -> Array:
-        return np.ravel(Z) @ _as_rows(self._entries)
+        return _flattened(self._stack) @ np.ravel(Z)
 
     def gram(self, F: Array | None = None, K: Array | None = None) -> Array:
-        rows = _as_rows(self._times_left(F, self._times_right(K)))
-        return rows.T @ rows
+        if F is not None:
+            products = self.congruence(F, np.eye(self.shape[1]) if K is None else K)
+            rows = products.reshape(F.shape[1] * products.shape[1], self.n)
+            return rows.T @ rows
+        stack = self._stack
+        if K is not None:
+            stack = self._array("left", self.n, K.shape[1], self.shape[0])
+            stack[:] = self._times_right(K).transpose(1, 0, 2)
+        columns = _flattened(stack)
+        return columns @ columns.T
 
     def congruence(self, F: Array, K: Array) -> Array:
-        return self._times_left(F, self._times_right(K))
+        return self._contract(F, self._times_right(K), "left")
 
-    def _times_right(self, K: Array | None) -> Array:
-        if K is None:
-            return self._entries
-        if self._work is None:
-            return K.T @ self._entries
-        # The two terms of a Schur matrix have the same right factor.
-        if self._last_product is None or not np.array_equal(self._last_product[0], K):
-            out = self._work.array("right", self.shape[0], K.shape[1], self.n)
-            transposed = np.ascontiguousarray(K.T)
-            self._last_product = (K.copy(), np.matmul(transposed, self._entries, out=out))
-        return self._last_product[1]
+    def _times_right(self, K: Array) -> Array:
+        """Return the A_i K as a (b, n, p) array. The two terms of a Schur matrix share it."""
+        if self._last_product is not None and np.array_equal(self._last_product[0], K):
+            return self._last_product[1]
+        product = self._contract(K, self._stack, "right")
+        if self._work is not None:
+            self._last_product = (K.copy(), product)
+        return product
 
-    def _times_left(self, F: Array | None, entries: Array) -> Array:
-        if F is None:
-            return entries
-        p, b, n = entries.shape
-        out = (self._work or Workspace()).array("left", F.shape[1], b * n)
-        return np.matmul(F.T, entries.reshape(p, b * n), out=out).reshape(F.shape[1], b, n)
+    def _contract(self, M: Array, stack: Array, buffer: str) -> Array:
+        """Multiply along the last axis and put the new axis first, in one matrix product."""
+        first, second, last = stack.shape
+        out = self._array(buffer, M.shape[1], first * second)
+        np.matmul(M.T, stack.reshape(first * second, last).T, out=out)
+        return out.reshape(M.shape[1], first, second)
+
+    def _array(self, name: str, *shape: int) -> Array:
+        return (self._work or Workspace()).array(name, *shape)
 
     def _norms(self) -> Array:
-        return np.sqrt(np.einsum("abi,abi->i", self._entries, self._entries))
+        return np.sqrt(np.einsum("iab,iab->i", self._stack, self._stack))
 
     def _transposed(self) -> Operator:
-        return self._from_entries(self._entries.transpose(1, 0, 2))
+        return self._from_checked(self._stack.transpose(0, 2, 1))
 
     def _mixed(self, variables: Indices, mix: Array) -> Operator:
-        return self._from_entries(self._entries[:, :, variables] @ mix)
+        return self._from_checked(np.tensordot(mix.T, self._stack[variables], 1))
 
     def _with_buffers(self) -> Operator:
         private = copy.copy(self)
@@ -84,9 +91,9 @@ class DenseOperator(Operator):
         return private
 
     def _schur_floats(self) -> int:
-        return 4 * self._entries.size
+        return 4 * self._stack.size
 
 
-def _as_rows(entries: Array) -> Array:
-    a, b, n = entries.shape
-    return entries.reshape(a * b, n)
+def _flattened(stack: Array) -> Array:
+    n, a, b = stack.shape
+    return stack.reshape(n, a * b)
