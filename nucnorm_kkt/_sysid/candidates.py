@@ -43,6 +43,7 @@ class Fitter:
     feedthrough: bool
     stable: bool
     drift: bool
+    whitens: bool  # False scores the simulation error as it is
 
     @property
     def count(self) -> int:
@@ -156,7 +157,8 @@ class Fitter:
     ) -> Candidate:
         errors, order = estimate.errors(self.record), len(estimate.A)
         squares = np.array([np.mean(np.concatenate(runs) ** 2) for runs in errors])
-        variances = whiten(errors)[1] if self.simulates(estimate.A) else squares + EXACT
+        whitens = self.whitens and self.simulates(estimate.A)
+        variances = whiten(errors)[1] if whitens else squares + EXACT
         parameters = self.parameters(order) + estimate.K.size * bool(estimate.K.any())
         score = information_criterion(variances, parameters, self.record)
         if self.validation is not None:

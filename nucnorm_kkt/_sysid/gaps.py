@@ -108,4 +108,4 @@ def _condition(w: Array, gaps: Mask, whitener: Array, draws: Array) -> tuple[Arr
     band[-1] += 0.1 + 1e-13 * band[-1]
     factor = linalg.cholesky_banded(band)
     step = -linalg.cho_solve_banded((factor, False), gradient)
-    return step, linalg.solve_banded((0, width), factor, draws)
+    return step, linalg.lapack.dtbtrs(factor, draws)[0]

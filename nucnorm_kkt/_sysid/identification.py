@@ -86,6 +86,7 @@ def identify(
         The weight on the inputs' squared deviation. A finite one gives problem (16).
     bounds : (lower, upper), optional
         Bounds on the completed and denoised outputs. Each is a scalar, (outputs,) or None.
+        The model is fitted to measurements clipped to them.
     operating_point : bool or (u0, y0), default True
         True estimates it with the model, and False takes it to be zero.
     drift : bool, optional
@@ -142,7 +143,7 @@ def identify(
         weightings=parse.as_weightings(weighting, instruments, stacked or not has_gaps),
         instruments=instruments,
         stacked=stacked,
-        sweeps_gaps=formulation is not None or gamma is not None or input_gamma < np.inf,
+        names_problem=formulation is not None or gamma is not None or input_gamma < np.inf,
         constant=constant,
         feedthrough=parse.as_flag("feedthrough", feedthrough),
         stable=parse.as_flag("stable", stable),
@@ -176,10 +177,11 @@ def _identify(
         maker.record,
         validation,
         maker.factorization(Layout(rows, rows, settings.constant)),
-        m,
-        settings.feedthrough,
-        settings.stable,
-        settings.drift is not False,
+        inputs=m,
+        feedthrough=settings.feedthrough,
+        stable=settings.stable,
+        drift=settings.drift is not False,
+        whitens=settings.refinements != ("simulation",),
     )
     chosen, tried, sources = search(maker, fitter, settings)
     warn_of_doubts(chosen, fitter, inputs.names)

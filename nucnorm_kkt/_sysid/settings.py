@@ -23,7 +23,7 @@ class Settings:
     weightings: tuple[str, ...]  # so is the first of these
     instruments: bool
     stacked: bool  # problems (16)-(19), and not (14)-(15)
-    sweeps_gaps: bool  # the caller named the formulation, so gamma is swept in it
+    names_problem: bool  # the caller gave a formulation or a weight
     constant: bool
     feedthrough: bool
     stable: bool

@@ -30,6 +30,7 @@ class SourceMaker:
     """Completes a record, and then estimates its subspace in each way that the settings allow."""
 
     def __init__(self, measured: list[Array], settings: Settings, points: int) -> None:
+        """``points`` is the number of weights gamma to try, if none are given."""
         self._measured, self._settings, self._points = measured, settings, points
         self._inputs = measured[0].shape[1] - len(settings.bounds[0])
         self._factorizations: dict[Layout, Factorization] = {}
@@ -72,7 +73,8 @@ class SourceMaker:
             assert solution.result is not None
             if self._sweeps_stacked:
                 own = Factorization(self._experiments(solution.signals), factorization.layout)
-                subspace = Subspace.of(own.G(weights := own.weights(weighting)), weights)
+                own_weights = own.weights(weighting)
+                subspace = Subspace.of(own.G(own_weights), own_weights)
             else:
                 subspace = Subspace.of(solution.result.matrix, weights)
             sources.append(Source(subspace, rows, weighting, solution, before))
@@ -84,8 +86,9 @@ class SourceMaker:
 
     @property
     def _sweeps_stacked(self) -> bool:
+        """Say whether gamma is swept in (16) or (18), and not in (14) on the completed record."""
         settings = self._settings
-        return settings.stacked and (settings.sweeps_gaps or not settings.refinements)
+        return settings.stacked and (settings.names_problem or not settings.refinements)
 
     def _sweep(self) -> list[Solution]:
         settings = self._settings
@@ -116,6 +119,7 @@ class SourceMaker:
         if self._settings.refinements:
             signals = expected_signals(self._measured, signals)
         self._completed = Solution(np.inf, [self._clip(w) for w in signals], first.result)
+        # A projected path that is already solved must keep the weights that it was solved with.
         if self._solved is None or self._settings.stacked:
             self._factorizations.clear()
         self.record = self._experiments(self._completed.signals)

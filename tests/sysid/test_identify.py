@@ -80,6 +80,12 @@ def test_refinement_mends_a_poor_subspace(kind, plant, record, fit_to):
     assert fit_to(plant, before.model) < 97 < fit_to(plant, after.model)
 
 
+def test_too_low_an_order_can_be_fitted_for_simulation(record):
+    u, clean, _ = record
+    fits = [identify(u, clean, 2, refine=r).fit for r in ("simulation", "prediction", False)]
+    assert fits[0] > max(fits[1:])
+
+
 def test_units_do_not_matter(random_system, rng):
     u = rng.normal(size=(200, 2))
     y = random_system(2, 2, 2).simulate(u) + 0.2 * rng.normal(size=(200, 2))
