@@ -4,8 +4,9 @@ import matplotlib.pyplot as plt
 import numpy as np
 from scipy import signal
 
-from common import is_quick, save_figure
 from nucnorm_kkt import design_controller, plot
+
+from common import is_quick, save_figure
 from problems import PLANT, step_bounds
 
 

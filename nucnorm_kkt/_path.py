@@ -1,5 +1,6 @@
 """The trade-off between the nuclear norm and the quadratic term."""
 
+import itertools
 import os
 from collections.abc import Iterator
 from concurrent.futures import Executor
@@ -10,6 +11,7 @@ import numpy as np
 
 from ._driver import as_warm_start, choose_method, make_options, solve
 from ._methods.options import Options
+from ._parallel import check_executor, run_jobs
 from ._problem.build import build_problem
 from ._problem.model import Point, Problem
 from ._problem.referee import warn_unless_optimal
@@ -151,6 +153,7 @@ def nucnorm_path(
         raise ValueError("gammas must hold at least one weight, and all must be positive")
     if Q is None:
         raise TypeError("Q must be a scalar, a diagonal or a matrix, not None")
+    check_executor(executor)
     terms = {key: keywords.pop(key) for key in _PROBLEM_KEYWORDS if key in keywords}
     problem = build_problem(A, B, Q=Q, x0=x0, **terms)
     method = choose_method(problem, method)
@@ -162,9 +165,8 @@ def nucnorm_path(
         stream = sweep.stream(gammas[order], start)
     else:
         count = (os.cpu_count() or 1) if chunks is None else as_count("chunks", chunks, 1)
-        stream = sweep.spread(
-            executor, np.array_split(gammas[order], min(count, len(order))), start
-        )
+        jobs = [(chunk, start) for chunk in np.array_split(gammas[order], min(count, len(order)))]
+        stream = itertools.chain.from_iterable(run_jobs(sweep.run, jobs, executor))
     solved = list(with_progress_bar(stream, len(order), progress))
     results = tuple(warn_unless_optimal(solved[k]) for k in np.argsort(order))
     norms = [result.singular_values.sum() + problem.c @ result.x for result in results]
@@ -190,18 +192,6 @@ class _Sweep:
 
     def run(self, gammas: Array, start: Point | None) -> list[Result]:
         return list(self.stream(gammas, start))
-
-    def spread(self, executor: Any, chunks: list[Array], start: Point | None) -> Iterator[Result]:
-        if not callable(getattr(executor, "submit", None)):
-            raise TypeError(f"executor must have a submit method, which {executor!r} lacks")
-        futures = [executor.submit(self.run, chunk, start) for chunk in chunks]
-        try:
-            for future in futures:
-                yield from future.result()
-        except BaseException:
-            for future in futures:
-                future.cancel()
-            raise
 
     def _weighted(self, gamma: float) -> Problem:
         return replace(self.problem, Q=float(gamma) * self.problem.Q)

@@ -11,7 +11,7 @@ import nucnorm_kkt
 
 PACKAGE = Path(nucnorm_kkt.__file__).parent
 LAYERS = [
-    {"_cvxopt", "_status", "_progress"},
+    {"_cvxopt", "_status", "_progress", "_parallel"},
     {"_validation"},
     {"_linalg", "_memory"},
     {"_operators"},

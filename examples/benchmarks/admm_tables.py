@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from timing import timed  # isort: skip
 from nucnorm_kkt import ConvergenceWarning, DenseOperator, HankelOperator, nucnorm_approx
+
+from timing import timed
 
 from common import NO_DAISY, has_daisy, is_quick
 from problems import centred_record, denoising_problem

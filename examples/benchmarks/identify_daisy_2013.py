@@ -8,13 +8,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from timing import timed  # isort: skip
-from identify_rivals import installed_rivals, rival_fit, safe_fit
-from identify_systems import Case
-
 from nucnorm_kkt import identify
 
+from timing import timed
+
 from common import DAISY_RECORDS, is_quick, load_daisy, require_daisy
+from identify_rivals import installed_rivals, rival_fit, safe_fit
+from identify_systems import Case
 
 SPLITS = [(500, 1500), (500, 1500), (300, 700), (1000, 3000), (300, 500)]
 SPLITS += [(300, 700), (500, 1000), (500, 1500), (250, 750), (300, 500)]

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from timing import in_fresh_process, timed  # isort: skip
 from nucnorm_kkt import StateSpace, denoise_outputs, identify
+
+from timing import in_fresh_process, timed
 
 from common import is_quick
 

@@ -10,12 +10,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg, signal
 
-import timing  # noqa: F401  # isort: skip
-from identify_rivals import installed_rivals, rival_fit, safe_fit
-
 from nucnorm_kkt import identify
 
+import timing  # noqa: F401
+
 from common import is_quick
+from identify_rivals import installed_rivals, rival_fit, safe_fit
 
 FIRST_SEED = 1000  # the selection rule was developed on lower seeds
 PLAIN = {"gamma": np.inf, "refine": False, "block_rows": 15, "weighting": "ivm", "drift": False}

@@ -6,8 +6,9 @@ Each solve runs in a fresh process, and its peak memory includes the interpreter
 
 import numpy as np
 
-from timing import in_fresh_process  # isort: skip
 from nucnorm_kkt import nucnorm_approx
+
+from timing import in_fresh_process
 
 from common import is_quick
 from problems import denoising_problem, simulated_record

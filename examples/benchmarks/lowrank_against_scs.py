@@ -10,12 +10,12 @@ from functools import partial
 
 import numpy as np
 
-from timing import timed  # isort: skip
-from lowrank_outliers import outlier_problem
-
 from nucnorm_kkt import complete_matrix, robust_pca
 
+from timing import timed
+
 from common import is_quick
+from lowrank_outliers import outlier_problem
 
 ACCURACY = 1e-5
 

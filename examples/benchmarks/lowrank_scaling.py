@@ -4,8 +4,9 @@ from functools import partial
 
 import numpy as np
 
-from timing import timed  # isort: skip
 from nucnorm_kkt import hankel_structure, slra
+
+from timing import timed
 
 from common import is_quick
 

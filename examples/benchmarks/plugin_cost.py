@@ -10,8 +10,9 @@ from typing import Any
 import cvxopt
 import numpy as np
 
-from timing import in_fresh_process, timed  # isort: skip
 from nucnorm_kkt import cone_program, make_kktsolver
+
+from timing import in_fresh_process, timed
 
 from common import NO_DAISY, has_daisy, is_quick
 from problems import centred_record, controller_problem, denoising_problem, random_problem

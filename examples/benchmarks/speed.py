@@ -11,8 +11,9 @@ from typing import Any
 import numpy as np
 from scipy import linalg, sparse
 
-from timing import in_fresh_process, timed  # isort: skip
 from nucnorm_kkt import nucnorm_approx
+
+from timing import in_fresh_process, timed
 
 from common import NO_DAISY, has_daisy, is_quick
 from problems import (

@@ -11,8 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from timing import timed  # isort: skip
 from nucnorm_kkt import ConvergenceWarning, nucnorm_approx
+
+from timing import timed
 
 from common import is_quick
 from families import FAMILIES, Rescaling

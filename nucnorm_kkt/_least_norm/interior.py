@@ -10,7 +10,7 @@ from .referee import Referee
 _PATIENCE = 8  # iterations in a row that may bring no gain
 
 
-class _Finished(Exception):  # noqa: N818
+class _Finished(Exception):
     """Unwinds CVXOPT's loop."""
 
 

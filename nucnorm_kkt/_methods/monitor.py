@@ -24,14 +24,14 @@ _COLUMNS = {
 _HUGE = 1e3  # a scaled iterate this large may be running off along a ray
 
 
-class Stop(Exception):  # noqa: N818
+class Stop(Exception):
     """Ends a method. It is an exception so that it can unwind CVXOPT's loop too."""
 
     def __init__(self, outcome: Outcome) -> None:
         self.outcome = outcome
 
 
-class Stall(Stop):  # noqa: N818
+class Stall(Stop):
     """A method can go no further, though another might."""
 
     def __init__(self, reason: str) -> None:

@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._validation import Array
-from .estimate import Chart, Estimate, Experiment, Mask, count_measured
+from .._validation import Array, Mask
+from .estimate import Chart, Estimate, Experiment, count_measured
 from .noise import kalman_gain, stabilize
 from .recursion import spectral_radius
 from .refinement import EXACT, equalizer, largest_usable_radius, minimize_error, solve_linear

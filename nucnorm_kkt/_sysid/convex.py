@@ -13,8 +13,7 @@ from .._operators import HankelOperator
 from .._path import nucnorm_path
 from .._problem.result import Result
 from .._solve import nucnorm_approx
-from .._validation import Array
-from .estimate import Mask
+from .._validation import Array, Mask
 from .settings import Settings
 from .subspace import Factorization, Weights
 

@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 from scipy import linalg
 
-from .._validation import Array
+from .._validation import Array, Mask
 from .candidates import Fitter
-from .estimate import Chart, Estimate, Experiment, Mask
+from .estimate import Chart, Estimate, Experiment
 from .noise import LARGEST_RADIUS, kalman_gain
 from .recursion import spectral_radius
 from .refinement import EXACT, equalizer, minimize_error

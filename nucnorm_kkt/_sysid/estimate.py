@@ -5,16 +5,12 @@ channel that is constant.
 """
 
 from dataclasses import dataclass, replace
-from typing import TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import fft
 
-from .._validation import Array, Indices
+from .._validation import Array, Indices, Mask
 from .recursion import observability, propagate, spectral_radius
-
-Mask: TypeAlias = NDArray[np.bool_]
 
 _COLUMNS_AT_ONCE = 64  # bounds the FFTs' memory on long records
 

@@ -8,8 +8,7 @@ import numpy as np
 from scipy import linalg, sparse
 
 from .._operators import block_hankel
-from .._validation import Array
-from .estimate import Mask
+from .._validation import Array, Mask
 from .subspace import triangular_factor
 
 _DRAWS = 4  # samples that stand for the filled values' covariance

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._driver import make_options
 from .._methods import METHODS
+from .._parallel import check_executor
 from .._validation import Array, as_choice, as_positive
 from . import settings as parse
 from .candidates import Fitter
@@ -252,8 +253,7 @@ def _is_stacked(
 
 def _check_execution(executor: Any, solver: dict[str, Any]) -> None:
     """Check now what only a convex solve would read: a run may need none."""
-    if executor is not None and not callable(getattr(executor, "submit", None)):
-        raise TypeError(f"executor must have a submit method, which {executor!r} lacks")
+    check_executor(executor)
     method = as_choice("method", solver.get("method", "admm"), ("auto", *METHODS))
     options = {key: value for key, value in solver.items() if key != "method"}
     make_options("cvxopt" if method == "auto" else method, **options)

@@ -1,10 +1,8 @@
 """The search over subspaces, orders and refinements."""
 
-from collections.abc import Callable
-from typing import Any
-
 import numpy as np
 
+from .._parallel import run_jobs
 from .candidates import Candidate, Fitter
 from .consensus import Poll
 from .refinement import EXACT
@@ -28,7 +26,8 @@ def search(
         tried += _sweep_orders(sources, known, fitter, settings)
     orders = sorted({candidate.order for candidate in tried})
     finalists = [_best([c for c in tried if c.order == order]) for order in orders]
-    refined = _map(fitter.refine, _refinements(finalists, fitter, settings), settings.executor)
+    jobs = _refinements(finalists, fitter, settings)
+    refined = list(run_jobs(fitter.refine, jobs, settings.executor))
     return _choose(finalists + refined, fitter, settings), tried + refined, sources
 
 
@@ -46,7 +45,7 @@ def _sweep_orders(
         ]
         if not jobs or (tried and 2 * fitter.parameters(order) > fitter.count):
             break
-        tried += _map(fitter.from_subspace, jobs, settings.executor)
+        tried += run_jobs(fitter.from_subspace, jobs, settings.executor)
         if _exact(tried) or order >= max(_ALWAYS_TRIED, _best(tried).order + _PATIENCE):
             break
     return tried
@@ -89,14 +88,3 @@ def _best(candidates: list[Candidate]) -> Candidate:
 
 def _exact(candidates: list[Candidate]) -> list[Candidate]:
     return [candidate for candidate in candidates if candidate.error < EXACT]
-
-
-def _map(function: Callable[..., Candidate], jobs: list[Any], executor: Any) -> list[Candidate]:
-    if executor is None:
-        return [function(*job) for job in jobs]
-    futures = [executor.submit(function, *job) for job in jobs]
-    try:
-        return [future.result() for future in futures]
-    finally:
-        for future in futures:
-            future.cancel()

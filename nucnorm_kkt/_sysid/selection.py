@@ -3,8 +3,8 @@
 import numpy as np
 
 from .._operators import block_hankel
-from .._validation import Array
-from .estimate import Estimate, Experiment, Mask, count_measured
+from .._validation import Array, Mask
+from .estimate import Estimate, Experiment, count_measured
 from .recursion import observability
 from .refinement import EXACT
 

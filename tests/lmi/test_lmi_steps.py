@@ -2,8 +2,6 @@
 
 import numpy as np
 import pytest
-from lmi_random_problems import random_blocks
-from lmi_two_mass_spring import A, B, C
 from scipy import linalg
 
 from nucnorm_kkt._lmi.balance import balance
@@ -13,6 +11,9 @@ from nucnorm_kkt._lmi.relaxation import minimize_trace
 from nucnorm_kkt._lmi.search import PLAIN_STEPS, SCALED_STEPS, Budget, Search
 from nucnorm_kkt._lmi.synthesis import Reconstruction, feedback_problem, lyapunov_factor
 from nucnorm_kkt._lmi.tangent import tangent_step
+
+from lmi_random_problems import random_blocks
+from lmi_two_mass_spring import A, B, C
 
 
 def without_rows(blocks, ranks):

@@ -2,10 +2,11 @@ import pickle
 
 import numpy as np
 import pytest
-from lmi_two_mass_spring import OPTIMUM, PAPER, A, B, C
 from scipy import signal
 
 from nucnorm_kkt import ConvergenceWarning, StateSpace, output_feedback
+
+from lmi_two_mass_spring import OPTIMUM, PAPER, A, B, C
 
 
 def degree(result, A, B, C, dt=None):

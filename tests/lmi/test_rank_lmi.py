@@ -4,10 +4,11 @@ from concurrent.futures import ThreadPoolExecutor
 import cvxopt
 import numpy as np
 import pytest
-from lmi_random_problems import is_solution, random_blocks
 from scipy import sparse
 
 from nucnorm_kkt import ConvergenceWarning, rank_lmi
+
+from lmi_random_problems import is_solution, random_blocks
 
 # [[1, x], [x, 2]] has rank one at x = ±√2.
 ROOT = np.array([[[1, 0], [0, 2]], [[0, 1], [1, 0]]])
