@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.linalg import splu
 
 from ._validation import Array, Sparse
 
@@ -71,6 +72,14 @@ def add_sparse(H: Array, M: Sparse) -> None:
     if M.nnz:
         entries = M.tocoo()
         H[entries.row, entries.col] += entries.data
+
+
+def symmetric_lu(M: Sparse, ordering: str) -> Any:
+    """Factor a sparse symmetric matrix by SuperLU, with its pivots on the diagonal."""
+    columns = sparse.csc_matrix(M)
+    # Older SciPy does not narrow the indices to the 32 bits that SuperLU takes.
+    columns.indices, columns.indptr = (i.astype(np.intc) for i in (columns.indices, columns.indptr))
+    return splu(columns, ordering, 0.0, options={"SymmetricMode": True})
 
 
 def symmetric_part(M: Array) -> Array:

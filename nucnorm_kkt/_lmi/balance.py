@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
-from scipy.sparse.linalg import splu
 
+from .._linalg import symmetric_lu
 from .._validation import Array, Indices
 from .problem import Problem
 
@@ -39,7 +39,7 @@ def fit_scales(
         weighted = incidence.T.multiply(weights).tocsr()
         normal = sparse.csc_matrix(weighted @ incidence)
         normal += sparse.diags(_RIDGE + 1e-14 * normal.diagonal())
-        factor = splu(normal, permc_spec="NATURAL", diag_pivot_thresh=0)
+        factor = symmetric_lu(normal, "NATURAL")
         logs -= factor.solve(weighted @ (sizes + incidence @ logs))
         scaled = sizes + incidence @ logs
         small, large = np.minimum(scaled, 0), np.maximum(scaled, 0)

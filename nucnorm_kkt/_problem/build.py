@@ -91,6 +91,8 @@ def as_rows(name: str, matrix: Any, side_name: str, side: Any, n: int) -> tuple[
     if matrix is None or side is None:
         raise ValueError(f"{name} and {side_name} must be given together")
     rows = as_sparse(name, matrix)
+    if rows.shape == (1, 0) and not np.size(side):  # an empty list
+        rows = sparse.csr_array((0, n))
     if rows.shape[1] != n:
         raise ValueError(
             f"{name} must have {n} columns, one for each variable, but has shape {rows.shape}"
@@ -123,8 +125,14 @@ def _as_bounds(bounds: Any, n: int) -> tuple[Array, Array]:
         raise ValueError(
             "bounds must be a pair (lower, upper), each a scalar, a vector or None"
         ) from None
-    lower = as_vector("bounds[0]", -np.inf if lower is None else lower, n, inf=True)
-    upper = as_vector("bounds[1]", np.inf if upper is None else upper, n, inf=True)
+    lower = as_vector("bounds[0]", _without_none(lower, -np.inf), n, inf=True)
+    upper = as_vector("bounds[1]", _without_none(upper, np.inf), n, inf=True)
     if np.isposinf(lower).any() or np.isneginf(upper).any():
         raise ValueError("bounds has a lower bound of +inf or an upper bound of -inf")
     return lower, upper
+
+
+def _without_none(bound: Any, infinity: float) -> Any:
+    if isinstance(bound, list | tuple):
+        return [_without_none(entry, infinity) for entry in bound]
+    return infinity if bound is None else bound

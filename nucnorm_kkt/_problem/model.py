@@ -42,6 +42,12 @@ class Problem:
     def bounded_above(self) -> Indices:
         return np.flatnonzero(np.isfinite(self.upper))
 
+    @cached_property
+    def is_fixed(self) -> Mask:
+        """Mark the variables whose bounds are equal, or differ by rounding errors only."""
+        width = self.upper - self.lower
+        return (width >= 0) & (width <= 1e-12 * np.abs(self.lower)) & np.isfinite(width)
+
     @property
     def bound_rows(self) -> int:
         return len(self.bounded_below) + len(self.bounded_above)

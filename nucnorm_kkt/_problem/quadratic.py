@@ -5,9 +5,8 @@ from collections.abc import Callable
 import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse import csgraph
-from scipy.sparse.linalg import splu
 
-from .._linalg import diagonal_matrix, is_mostly_zero, scaled
+from .._linalg import diagonal_matrix, is_mostly_zero, scaled, symmetric_lu
 from .._validation import Array, Sparse
 
 _ROUNDING = 1e-10  # how negative an eigenvalue may be, when the diagonal is scaled to one
@@ -37,11 +36,9 @@ def shifted_solver(Q: Sparse, shift: Array) -> Callable[[Array], Array]:
     if not is_mostly_zero(Q):
         L = np.linalg.cholesky(shifted.toarray())
         return lambda r: linalg.cho_solve((L.T, False), r, check_finite=False)
-    columns = sparse.csc_matrix(shifted)  # SuperLU takes 32-bit indices only
-    columns.indices, columns.indptr = np.intc(columns.indices), np.intc(columns.indptr)
     try:
         # With pivots on the diagonal only, their signs are those of the eigenvalues.
-        factors = splu(columns, "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
+        factors = symmetric_lu(shifted, "MMD_AT_PLUS_A")
     except RuntimeError as error:
         raise np.linalg.LinAlgError(str(error)) from None
     if np.any(factors.U.diagonal() <= 0) or np.any(factors.perm_r != factors.perm_c):

@@ -21,7 +21,7 @@ class Scaling:
 
     def __init__(self, problem: Problem, units: Units | None = None) -> None:
         self.units: Units = units or natural_units(problem)
-        self._is_fixed = problem.lower == problem.upper
+        self._is_fixed = problem.is_fixed
         self._free = np.flatnonzero(~self._is_fixed)
         self._is_turned = problem.B.shape[0] < problem.B.shape[1]
         self._unit = self.units.x[self._free]

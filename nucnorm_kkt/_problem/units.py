@@ -6,6 +6,7 @@ import numpy as np
 from scipy import linalg
 
 from .._linalg import row_norms, scaled, spectral_norm, stack_rows
+from .._operators import Operator
 from .._validation import Array, Mask, Sparse
 from .model import Problem
 
@@ -35,11 +36,11 @@ class Units:
 
 
 def natural_units(problem: Problem) -> Units:
-    curvature, norms = problem.Q.diagonal(), problem.A._norms()
+    curvature, norms = problem.Q.diagonal(), _checked_norms(problem.A)
     centre = np.clip(np.where(curvature > 0, problem.x0, 0), problem.lower, problem.upper)
     rows = stack_rows([problem.G, problem.A_eq])
     slack = np.concatenate([problem.h, problem.b_eq]) - rows @ centre
-    width = problem.upper - problem.lower
+    width = np.where(problem.is_fixed, 0, problem.upper - problem.lower)
     slope = np.hypot(norms, problem.c)
 
     # How much the objective changes on the way to each constraint's boundary.
@@ -59,6 +60,22 @@ def natural_units(problem: Problem) -> Units:
     x = _ratio(objective, np.hypot(slope, np.sqrt(objective) * np.sqrt(curvature)), np.inf)
     x = np.where(width > 0, np.minimum(x, width), x)
     return Units(centre, objective, _infer_from_rows(x, rows, slack))
+
+
+def _checked_norms(A: Operator) -> Array:
+    """Refuse matrices whose squares leave the range of floats: they would pass for zero."""
+    with np.errstate(over="ignore"):
+        norms = A._norms()
+    is_lost = ~np.isfinite(norms)
+    if not norms.all():
+        probe = A.adjoint(np.random.default_rng(0).standard_normal(A.shape))
+        is_lost |= (norms == 0) & (probe != 0) & (np.abs(probe) < 1e-150)
+    if is_lost.any():
+        raise ValueError(
+            f"A[{np.argmax(is_lost)}] is too large or too small to be squared in floating point; "
+            "rescale it to between 1e-150 and 1e150"
+        )
+    return norms
 
 
 def _ratio(numerator: Array | float, denominator: Array, default: float) -> Array:

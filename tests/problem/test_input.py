@@ -112,6 +112,19 @@ def test_numpy_integers_as_counts(expected):
     assert_allclose(nucnorm_approx(**PROBLEM, **counts).x, expected)
 
 
+def test_empty_constraints_and_absent_bounds():
+    plain = nucnorm_approx(STACK, PROBLEM["B"], bounds=([-np.inf, 1, 1], np.inf))
+    loose = nucnorm_approx(STACK, PROBLEM["B"], G=[], h=[], bounds=([None, 1, 1], None))
+    assert_allclose(loose.x, plain.x)
+
+
+@pytest.mark.parametrize("method", ["cvxopt", "reduced"])
+@pytest.mark.parametrize("width", [0, 1e-15, 1e-13, 1e-11, 1e-9])
+def test_nearly_equal_bounds(width, method):
+    result = nucnorm_approx(STACK, PROBLEM["B"], bounds=(1, 1 + width), method=method)
+    assert result.objective == pytest.approx(np.linalg.norm(STACK.sum(0) - PROBLEM["B"], "nuc"))
+
+
 def test_only_the_lower_triangle_of_a_semidefinite_block_is_read():
     G = np.array([[1.0, 0, 0], [0, 1, 0], [9, 9, 9], [0, 0, 1]])
     result = nucnorm_approx(STACK, PROBLEM["B"], G=G, h=[-1, 2, 9, -1], dims={"s": [2]})
@@ -135,6 +148,8 @@ def test_arguments_are_neither_changed_nor_shared(method):
         ({"A": [STACK[0], STACK[1].T]}, r"A\[1\] has shape \(5, 4\)"),
         ({"A": STACK * np.nan}, "A contains NaN"),
         ({"A": sparse.csr_array(COLUMNS) * np.inf}, "A contains an infinite value"),
+        ({"A": STACK * 1e-170}, r"A\[0\] is too large or too small"),
+        ({"A": STACK * 1e170}, r"A\[0\] is too large or too small"),
         ({"A": STACK * 1j}, "A is complex"),
         ({"A": "text"}, "A must be a rectangular array"),
         ({"A": WrongAdjoint()}, "A.adjoint is not the adjoint"),
