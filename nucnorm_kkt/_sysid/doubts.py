@@ -6,19 +6,21 @@ from .._operators import block_hankel
 from .._status import warn
 from .candidates import Candidate, Fitter
 from .estimate import Experiment
-from .record import IdentificationWarning
+from .record import IdentificationWarning, Signals
 from .refinement import EXACT
 
 _VALUES_PER_PARAMETER = 5
 
 
-def warn_of_doubts(chosen: Candidate, fitter: Fitter, input_names: tuple[str, ...]) -> None:
-    _check_excitation(fitter.record, input_names, chosen.order)
+def warn_of_doubts(chosen: Candidate, fitter: Fitter, inputs: Signals) -> None:
+    _check_excitation(fitter.record, inputs.names, chosen.order)
     parameters = fitter.parameters(chosen.order) + chosen.estimate.D.size
-    if chosen.error >= EXACT and fitter.count < _VALUES_PER_PARAMETER * parameters:
+    missing = sum(int(np.isnan(u).sum()) for u in inputs.arrays)  # each uses up an output value
+    if chosen.error >= EXACT and fitter.count - missing < _VALUES_PER_PARAMETER * parameters:
         warn(
             f"the record is too short to trust a model of order {chosen.order}: it has "
-            f"{fitter.count} measured output values for {parameters} parameters",
+            f"{fitter.count} measured output values for {parameters} parameters"
+            + (f" and {missing} missing input values" if missing else ""),
             IdentificationWarning,
         )
     if chosen.stabilized and fitter.inputs and chosen.error > 0.25:

@@ -5,11 +5,13 @@ data it ends at the exact trajectory.
 """
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import linalg
 
 from .._operators import block_hankel
 from .._validation import Array, Mask
+from .exact_gaps import exact_signals
 from .subspace import triangular_factor
+from .windows import gap_effects, gram_band, windows_of
 
 _DRAWS = 4  # samples that stand for the filled values' covariance
 # The least innovation falls in stages: at once, the easy gaps would freeze the hard ones.
@@ -27,7 +29,7 @@ def interpolate(w: Array) -> Array:
     return filled
 
 
-def expected_signals(measured: list[Array], start: list[Array]) -> list[Array]:
+def expected_signals(measured: list[Array], start: list[Array], inputs: int) -> list[Array]:
     """Return the signals with each gap at its expected value, given all that was measured."""
     gaps = [np.isnan(w) for w in measured]
     if not any(mask.any() for mask in gaps):
@@ -58,17 +60,15 @@ def expected_signals(measured: list[Array], start: list[Array]) -> list[Array]:
                 break
             floor = _FLOORS[_FLOORS.index(floor) + 1]
         previous = loss
+    exact = exact_signals([signals[k] for k in used], [gaps[k] for k in used], inputs, lags)
+    for k, w in zip(used, exact, strict=True):
+        signals[k] = w
     return signals
-
-
-def _windows(w: Array, lags: int) -> Array:
-    """Return the columns (1, w(t - lags), ..., w(t))."""
-    return np.vstack([np.ones(len(w) - lags), block_hankel(w, lags + 1)])
 
 
 def _factor(w: Array, gaps: Mask, deviations: Array, lags: int) -> Array:
     """Return a short R for which R'R is the expected sum of the windows' outer products."""
-    parts, spread = [triangular_factor(_windows(w, lags).T)], np.zeros(w.shape)
+    parts, spread = [triangular_factor(windows_of(w, lags).T)], np.zeros(w.shape)
     for deviation in deviations.T:
         spread[gaps] = deviation / np.sqrt(deviations.shape[1])
         parts.append(np.pad(triangular_factor(block_hankel(spread, lags + 1).T), [(0, 0), (1, 0)]))
@@ -83,26 +83,15 @@ def _condition(w: Array, gaps: Mask, whitener: Array, draws: Array) -> tuple[Arr
     """
     q = w.shape[1]
     lags = len(whitener) // q - 1
-    windows, (times, channels) = _windows(w, lags), np.nonzero(gaps)
-    starts = times[:, None] - np.arange(lags + 1)  # of the windows that hold each gap
-    inside = (starts >= 0) & (starts < windows.shape[1])
-    values = whitener[-q:, 1:].reshape(q, lags + 1, q).T[channels][inside]
-    rows = q * starts[inside][:, None] + np.arange(q)
-    pointers = q * np.r_[0, np.cumsum(inside.sum(axis=1))]
-    later = sparse.csr_array(
-        (values.ravel(), rows.ravel(), pointers), shape=(len(times), q * windows.shape[1])
-    )
+    windows, later = windows_of(w, lags), gap_effects(whitener[-q:], gaps)
     first = whitener[:-q, 1 : 1 + lags * q][:, gaps[:lags].ravel()]
     early = first.shape[1]
 
     gradient = later @ (whitener[-q:] @ windows).T.ravel()
     gradient[:early] += first.T @ (whitener[:-q] @ windows[:, 0])
-    precision = sparse.triu(later @ later.T, format="coo")
-    width = max(int(np.max(precision.col - precision.row, initial=0)), early - 1)
-    band = np.zeros((width + 1, len(times)))
-    band[width + precision.row - precision.col, precision.col] = precision.data
+    band = gram_band(later, least_width=early - 1)
     i, j = np.triu_indices(early)
-    band[width + i - j, j] += (first.T @ first)[i, j]
+    band[i - j - 1, j] += (first.T @ first)[i, j]
     # Damping keeps a gap that nothing determines where it is, and of the signal's own size.
     band[-1] += 0.1 + 1e-13 * band[-1]
     factor = linalg.cholesky_banded(band)

@@ -185,7 +185,7 @@ def _identify(
         whitens=settings.refinements != ("simulation",),
     )
     chosen, tried, sources = search(maker, fitter, settings)
-    warn_of_doubts(chosen, fitter, inputs.names)
+    warn_of_doubts(chosen, fitter, inputs)
     bare = with_kalman_gain(chosen.estimate, fitter)
     drifts = np.full(len(outputs.names), bool(settings.drift))
     drifts = find_drift(bare, fitter) if settings.drift is None else drifts
@@ -268,6 +268,6 @@ def _read_validation(
         raise TypeError("validation must be a pair (u, y)")
     sides = read_record(validation[0], validation[1], like=like, prefix="validation ")
     check_channels("validation output", sides[1])
-    measured = _scaled(sides, scales)
-    filled = expected_signals(measured, [interpolate(w) for w in measured])
-    return as_experiments(measured, filled, len(sides[0].names), constant)
+    measured, inputs = _scaled(sides, scales), len(sides[0].names)
+    filled = expected_signals(measured, [interpolate(w) for w in measured], inputs)
+    return as_experiments(measured, filled, inputs, constant)

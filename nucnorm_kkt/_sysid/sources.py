@@ -117,7 +117,7 @@ class SourceMaker:
         pairs = zip(self._measured, first.signals, strict=True)
         signals = [np.where(np.isnan(w), guess, w) for w, guess in pairs]
         if self._settings.refinements:
-            signals = expected_signals(self._measured, signals)
+            signals = expected_signals(self._measured, signals, self._inputs)
         self._completed = Solution(np.inf, [self._clip(w) for w in signals], first.result)
         # A projected path that is already solved must keep the weights that it was solved with.
         if self._solved is None or self._settings.stacked:

@@ -36,6 +36,26 @@ def test_exact_data(shape, missing, random_system, rng, with_gaps, pole_error, f
     assert_allclose(found.y[20:-20], y[20:-20], atol=1e-4)
 
 
+@pytest.mark.parametrize("lengths", [[600], [1500], [300, 250, 3]])
+def test_exact_data_with_as_many_gaps_as_outputs(
+    lengths, random_system, rng, with_gaps, pole_error
+):
+    system = random_system(3, 3, 1)
+    inputs = [rng.normal(size=(length, 3)) for length in lengths]
+    found = identify(
+        [with_gaps(u) for u in inputs], [with_gaps(system.simulate(u)) for u in inputs]
+    )
+    assert found.order == 3
+    assert pole_error(system, found.model) < 1e-6
+
+
+def test_missing_inputs_that_outnumber_the_outputs(random_system, rng, with_gaps):
+    u = rng.normal(size=(300, 3))
+    y = random_system(3, 3, 1).simulate(u)
+    with pytest.warns(IdentificationWarning, match="missing input values"):
+        identify(with_gaps(u, 0.3), with_gaps(y, 0.3))
+
+
 def test_noisy_data(plant, record, fit_to):
     u, clean, y = record
     found = identify(u, y, dt=0.5)

@@ -110,6 +110,6 @@ def test_a_gap_in_an_autoregression_gets_its_conditional_mean(rng):
     w = signal.lfilter([1], [1, 0.8], rng.normal(size=(5000, 1)), axis=0)
     gappy, times = w.copy(), np.arange(50, 4950, 50)
     gappy[times] = np.nan
-    (filled,) = expected_signals([gappy], [interpolate(gappy)])
+    (filled,) = expected_signals([gappy], [interpolate(gappy)], inputs=0)
     expected = -0.8 * (w[times - 1] + w[times + 1]) / (1 + 0.8**2)
     assert np.sqrt(np.mean((filled[times] - expected) ** 2)) < 0.12
