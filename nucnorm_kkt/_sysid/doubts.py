@@ -15,8 +15,9 @@ _VALUES_PER_PARAMETER = 5
 def warn_of_doubts(chosen: Candidate, fitter: Fitter, inputs: Signals) -> None:
     _check_excitation(fitter.record, inputs.names, chosen.order)
     parameters = fitter.parameters(chosen.order) + chosen.estimate.D.size
-    missing = sum(int(np.isnan(u).sum()) for u in inputs.arrays)  # each uses up an output value
-    if chosen.error >= EXACT and fitter.count - missing < _VALUES_PER_PARAMETER * parameters:
+    missing = sum(int(np.isnan(u).sum()) for u in inputs.arrays)  # each is one more unknown
+    short = fitter.count < max(_VALUES_PER_PARAMETER * parameters, missing + 2 * parameters)
+    if short and chosen.error >= EXACT:
         warn(
             f"the record is too short to trust a model of order {chosen.order}: it has "
             f"{fitter.count} measured output values for {parameters} parameters"

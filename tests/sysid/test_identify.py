@@ -264,3 +264,10 @@ def test_an_executor_changes_nothing(record):
 def test_daisy_records_reach_the_papers_fit(daisy, name, first, second, paper):
     u, y = (signal[: first + second] for signal in daisy(name))
     assert identify(u[:first], y[:first]).model.fit(u[first:], y[first:]) > paper - 1
+
+
+@pytest.mark.filterwarnings("error")
+def test_gaps_that_leave_enough_outputs_bring_no_warning(record, with_gaps):
+    u, clean, y = record
+    found = identify(with_gaps(u, 0.4), with_gaps(y, 0.4))
+    assert found.model.fit(u, clean) > 80
