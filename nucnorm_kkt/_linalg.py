@@ -144,3 +144,11 @@ def largest_eigenvalue(apply: Callable[[Array], Array], n: int) -> float:
             break
     # Lanczos approaches it from below.
     return 1.05 * float(np.linalg.eigvalsh(np.diag(alphas) + np.diag(betas, -1))[-1])
+
+
+def numerical_rank(sigma: Array, tol: float, floor: float = 0.0) -> int:
+    """Count the singular values that errors of relative size tol cannot explain.
+
+    A solve bounds the error in their sum, so that sets the level, unless ``floor`` is more.
+    """
+    return int(np.sum(sigma > 10 * tol * max(sigma.sum(), floor)))

@@ -14,7 +14,7 @@ LAYERS = [
     {"_cvxopt", "_status", "_progress", "_parallel"},
     {"_validation"},
     {"_linalg", "_memory"},
-    {"_operators"},
+    {"_operators", "_limits"},
     {"_problem"},
     {"_newton"},
     {"_plugin"},
