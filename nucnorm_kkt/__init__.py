@@ -12,6 +12,7 @@ from ._least_norm import (
 )
 from ._lmi import FeedbackResult, LMICertificate, LMIResult, LMIStatus, output_feedback, rank_lmi
 from ._methods.options import Progress
+from ._models import IdentificationWarning, StateSpace, realize
 from ._operators import DenseOperator, HankelOperator, Operator, SparseOperator
 from ._path import TradeOffCurve, nucnorm_path
 from ._plugin import ConeProgram, cone_program, make_kktsolver
@@ -32,16 +33,7 @@ from ._slra import (
 )
 from ._solve import nucnorm_approx, nucnorm_regularized
 from ._status import ConvergenceWarning, Status
-from ._sysid import (
-    DenoisedOutputs,
-    Identification,
-    IdentificationWarning,
-    StateSpace,
-    denoise_outputs,
-    identify,
-    impulse_response,
-    realize,
-)
+from ._sysid import DenoisedOutputs, Identification, denoise_outputs, identify, impulse_response
 
 __all__ = [
     "ConeProgram",

@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 
 from ._control import ControllerDesign
+from ._models import StateSpace
+from ._models.signals import read_record
 from ._path import TradeOffCurve
-from ._sysid import Identification, StateSpace
+from ._sysid import Identification
 from ._sysid.gaps import interpolate
-from ._sysid.record import read_record
 from ._validation import as_count
 
 try:

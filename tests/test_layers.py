@@ -21,8 +21,9 @@ LAYERS = [
     {"_methods"},
     {"_driver"},
     {"_solve", "_path"},
-    {"_sysid", "_lmi", "_least_norm"},
-    {"_control", "_slra"},
+    {"_models"},
+    {"_sysid", "_lmi", "_least_norm", "_control"},
+    {"_slra"},
     {"plot", "__init__"},
 ]
 LEVEL = {name: level for level, names in enumerate(LAYERS) for name in names}

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from scipy import linalg
 
+from .._models.realization import realize
+from .._models.statespace import StateSpace
 from .._operators import HankelOperator
 from .._problem.result import Result
 from .._solve import nucnorm_approx
 from .._status import Status, warn
-from .._sysid.realization import realize
-from .._sysid.statespace import StateSpace
 from .._validation import Array, as_array, as_count, as_vector
 from .plant import plant_response
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy import signal
 
-from .._sysid.statespace import StateSpace
+from .._models.statespace import StateSpace
 from .._validation import Array, as_array, as_vector
 
 

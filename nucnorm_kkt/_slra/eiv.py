@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from .._memory import as_memory_limit
+from .._models.signals import IdentificationWarning, read_record
+from .._models.statespace import StateSpace
 from .._status import warn
-from .._sysid.record import IdentificationWarning, read_record
-from .._sysid.statespace import StateSpace
 from .._validation import Array, Indices, as_count, as_positive, as_vector
 from .behavior import Behavior
 from .descent import Descent, Outcome, warn_unless_converged

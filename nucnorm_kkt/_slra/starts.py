@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import fft
 
+from .._models.realization import realize
 from .._operators import block_hankel
-from .._sysid.realization import realize
 from .._validation import Array
 
 # Hankel matrices with more rows than this are not formed.

@@ -4,10 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .._models.recursion import spectral_radius
 from .._validation import Array, Mask
 from .estimate import Chart, Estimate, Experiment, count_measured
 from .noise import kalman_gain, stabilize
-from .recursion import spectral_radius
 from .refinement import EXACT, equalizer, largest_usable_radius, minimize_error, solve_linear
 from .selection import information_criterion, relative_errors, whiten
 from .subspace import Factorization, Subspace

@@ -7,10 +7,10 @@ score, and the one with the least expected distance from the others wins.
 
 import numpy as np
 
+from .._models.recursion import propagate
 from .._validation import Array
 from .candidates import Candidate, Fitter
 from .estimate import Estimate
-from .recursion import propagate
 
 _CAUTION = 24.0  # how much wider the vote is spread than the criterion alone would have it
 _SURPRISE = 0.2  # the score's rise with the log of a response's excess variance

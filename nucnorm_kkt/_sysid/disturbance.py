@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 from scipy import linalg
 
+from .._models.recursion import spectral_radius
 from .._validation import Array, Mask
 from .candidates import Fitter
 from .estimate import Chart, Estimate, Experiment
 from .noise import LARGEST_RADIUS, kalman_gain
-from .recursion import spectral_radius
 from .refinement import EXACT, equalizer, minimize_error
 from .selection import information_criterion, relative_errors, wander
 

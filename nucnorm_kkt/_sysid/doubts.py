@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from .._models.signals import IdentificationWarning, Signals
 from .._operators import block_hankel
 from .._status import warn
 from .candidates import Candidate, Fitter
 from .estimate import Experiment
-from .record import IdentificationWarning, Signals
 from .refinement import EXACT
 
 _VALUES_PER_PARAMETER = 5

@@ -9,8 +9,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import fft
 
+from .._models.recursion import observability, propagate, spectral_radius
 from .._validation import Array, Indices, Mask
-from .recursion import observability, propagate, spectral_radius
 
 _COLUMNS_AT_ONCE = 64  # bounds the FFTs' memory on long records
 

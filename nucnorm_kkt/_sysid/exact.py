@@ -4,11 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from .._models.signals import IdentificationWarning, is_flat, read_record
 from .._operators import block_hankel
 from .._status import warn
 from .._validation import Array, as_count
-from .record import IdentificationWarning, read_record
-from .signals import is_flat
 
 _TOL = 1e-7
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._driver import make_options
 from .._methods import METHODS
+from .._models.signals import Signals, read_record
 from .._parallel import check_executor
 from .._validation import Array, as_choice, as_positive
 from . import settings as parse
@@ -16,14 +17,7 @@ from .disturbance import find_drift, innovation_covariance, with_drift_states, w
 from .doubts import warn_of_doubts
 from .estimate import Experiment
 from .gaps import expected_signals, interpolate
-from .record import (
-    Scale,
-    Signals,
-    as_experiments,
-    check_channels,
-    check_independent,
-    read_record,
-)
+from .record import Scale, as_experiments, check_channels, check_independent
 from .result import Identification, Trial, to_state_space
 from .search import search
 from .settings import Settings

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import linalg
 
+from .._models.recursion import observability, spectral_radius
 from .._validation import Array
-from .recursion import observability, spectral_radius
 from .subspace import Factorization
 
 LARGEST_RADIUS = 1 - 1e-8  # close enough to stand for an integrator

@@ -8,9 +8,9 @@ from functools import lru_cache
 import numpy as np
 from scipy import optimize
 
+from .._models.recursion import spectral_radius
 from .._validation import Array
 from .estimate import Chart, Estimate, Experiment, apply_filter, count_measured
-from .recursion import spectral_radius
 
 EXACT = 1e-14  # a mean square error below this, in scaled units, is rounding
 _RIDGE = 1e-13  # relative to the Gram matrix's diagonal: the coordinates may be redundant

@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._models.statespace import StateSpace
 from .._problem.result import Result
 from .._validation import Array
 from .estimate import Estimate
 from .record import Scale
-from .statespace import StateSpace
 
 
 class Trial(NamedTuple):

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from .._models.recursion import observability
 from .._operators import block_hankel
 from .._validation import Array, Mask
 from .estimate import Estimate, Experiment, count_measured
-from .recursion import observability
 from .refinement import EXACT
 
 _NOISE_LAGS = 6

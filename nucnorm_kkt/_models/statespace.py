@@ -1,0 +1,269 @@
+"""The model that identification and realization return."""
+
+import numbers
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import signal
+
+from .._validation import Array, as_array, as_count, as_positive, as_vector
+from .recursion import observability, propagate
+from .signals import as_signal, check_same_length, is_flat
+
+
+@dataclass(frozen=True, init=False, eq=False, repr=False)
+class StateSpace:
+    """A discrete-time linear model about an operating point (u0, y0)::
+
+        x(t + 1) = A x(t) + B (u(t) - u0) + K e(t)
+        y(t)     = C x(t) + D (u(t) - u0) + y0 + e(t)
+
+    It has n states, m inputs and p outputs; n and m may be zero. Each argument is kept as
+    an attribute of the same name.
+
+    Parameters
+    ----------
+    A : (n, n) array_like
+    B : (n, m) array_like
+    C : (p, n) array_like
+    D : (p, m) array_like
+    x0 : (n,) array_like, optional
+        The initial state. The default is zero.
+    K : (n, p) array_like, optional
+        The Kalman gain. The default is zero: white noise on the outputs.
+    dt : float, optional
+        The sampling period.
+    u0 : (m,) array_like, optional
+    y0 : (p,) array_like, optional
+        The operating point: the constant input u0 holds the output at y0. The default is zero.
+    innovation_covariance : (p, p) array_like, optional
+        The covariance of e, or None if it is unknown.
+    input_names, output_names : sequence of str, optional
+        The channels' names.
+    """
+
+    A: Array
+    B: Array
+    C: Array
+    D: Array
+    x0: Array
+    K: Array
+    dt: float
+    u0: Array
+    y0: Array
+    innovation_covariance: Array | None
+    input_names: tuple[str, ...]
+    output_names: tuple[str, ...]
+
+    def __init__(
+        self,
+        A: Any,
+        B: Any,
+        C: Any,
+        D: Any,
+        *,
+        x0: Any = None,
+        K: Any = None,
+        dt: float = 1.0,
+        u0: Any = None,
+        y0: Any = None,
+        innovation_covariance: Any = None,
+        input_names: Any = None,
+        output_names: Any = None,
+    ) -> None:
+        n = len(np.atleast_2d(as_array("A", A))) if np.size(A) else 0
+        p, m = np.atleast_2d(as_array("D", D)).shape[:2]
+        if innovation_covariance is not None:
+            innovation_covariance = _as_block("innovation_covariance", innovation_covariance, p, p)
+        vars(self).update(
+            A=_as_block("A", A, n, n),
+            B=_as_block("B", B, n, m),
+            C=_as_block("C", C, p, n),
+            D=_as_block("D", D, p, m),
+            x0=as_vector("x0", 0 if x0 is None else x0, n),
+            K=np.zeros((n, p)) if K is None else _as_block("K", K, n, p),
+            dt=as_positive("dt", dt),
+            u0=as_vector("u0", 0 if u0 is None else u0, m),
+            y0=as_vector("y0", 0 if y0 is None else y0, p),
+            innovation_covariance=innovation_covariance,
+            input_names=_as_names("input_names", input_names, "u", m),
+            output_names=_as_names("output_names", output_names, "y", p),
+        )
+
+    @property
+    def order(self) -> int:
+        """The number of states."""
+        return len(self.A)
+
+    @property
+    def poles(self) -> NDArray[np.complex128]:
+        """The eigenvalues of A, shape (n,), from the slowest to the fastest."""
+        poles = np.linalg.eigvals(self.A).astype(complex)
+        return poles[np.lexsort((-poles.imag, -np.abs(poles)))]
+
+    def simulate(self, u: Any, x0: Any = None) -> Array:
+        """Return the noise-free response to an input, in the units of the data.
+
+        Parameters
+        ----------
+        u : (samples, m) or (samples,) array_like
+            The input. For a model with no input, the number of samples.
+        x0 : (n,) array_like, optional
+            The initial state. The default is the model's; 0 is rest at the operating point.
+
+        Returns
+        -------
+        (samples, p) ndarray
+            1-D if u is 1-D and there is one output.
+        """
+        y = self._respond(self._deviation(u), self._start(x0))
+        return y[:, 0] if y.shape[1] == 1 and is_flat(u) else y
+
+    def predict(self, u: Any, y: Any, *, horizon: int = 1, x0: Any = None) -> Array:
+        """Predict each y(t) from the inputs up to t and the outputs up to t - horizon.
+
+        Parameters
+        ----------
+        u : (samples, m) or (samples,) array_like, or None
+            The input; None for a model with no input.
+        y : (samples, p) or (samples,) array_like
+            The measured output. An entry that is NaN makes no correction.
+        horizon : int, optional
+            The number of steps ahead.
+        x0 : (n,) array_like, optional
+            The initial state. The default is the model's.
+
+        Returns
+        -------
+        ndarray
+            The predictions, in the shape of y.
+        """
+        horizon = as_count("horizon", horizon, 1)
+        v, measured = self._record(u, y)
+        drive, target = v @ self.B.T, measured - self.y0 - v @ self.D.T
+        states = self._filter(drive, target, self._start(x0))
+        for _ in range(min(horizon, len(v)) - 1):
+            states[1:] = states[:-1] @ self.A.T + drive[:-1]
+        predicted = states @ self.C.T + v @ self.D.T + self.y0
+        return predicted[:, 0] if is_flat(y) else predicted
+
+    def initial_state(self, u: Any, y: Any) -> Array:
+        """Return the initial state, shape (n,), whose simulation is closest to a record.
+
+        Each output's error counts relative to its spread, so that units do not matter.
+
+        Parameters
+        ----------
+        u : (samples, m) or (samples,) array_like, or None
+            The input; None for a model with no input.
+        y : (samples, p) or (samples,) array_like
+            The measured output. NaN is missing.
+        """
+        v, measured = self._record(u, y)
+        known, spread = ~np.isnan(measured), _spread(measured)
+        spread[spread == 0] = 1
+        error = (measured - self._respond(v, np.zeros(self.order))) / spread
+        basis = (observability(self.A, self.C, len(v)) / spread[:, None])[known]
+        return np.linalg.lstsq(basis, error[known], rcond=None)[0].astype(float)
+
+    def fit(self, u: Any, y: Any, *, x0: Any = None) -> float:
+        """Return 100 (1 - |y - simulated| / |y - mean(y)|), averaged over the outputs.
+
+        100 is a perfect fit, and 0 is no better than a constant.
+
+        Parameters
+        ----------
+        u : (samples, m) or (samples,) array_like, or None
+            The input; None for a model with no input.
+        y : (samples, p) or (samples,) array_like
+            The measured output. NaN is missing.
+        x0 : (n,) array_like, optional
+            The initial state. By default it is fitted to this record.
+        """
+        v, measured = self._record(u, y)
+        spread = _spread(measured)
+        if not spread.all():
+            name = self.output_names[int(np.argmin(spread))]
+            raise ValueError(f"the fit is undefined: output {name!r} is constant or missing")
+        start = self.initial_state(u, y) if x0 is None else self._start(x0)
+        squares = np.where(np.isnan(measured), 0, measured - self._respond(v, start)) ** 2
+        error = np.sqrt(squares.sum(axis=0) / (~np.isnan(measured)).sum(axis=0))
+        return float(100 * np.mean(1 - error / spread))
+
+    def to_scipy(self) -> Any:
+        """Return (A, B, C, D) as a ``scipy.signal.StateSpace``, from u - u0 to y - y0."""
+        return signal.StateSpace(*self._copy_matrices(), dt=self.dt)
+
+    def to_control(self) -> Any:
+        """Return (A, B, C, D) as a python-control system, from u - u0 to y - y0."""
+        try:
+            import control
+        except ImportError:
+            raise ImportError("to_control needs python-control: pip install control") from None
+        # python-control reserves the dot in signal names.
+        inputs = [name.replace(".", "_") for name in self.input_names]
+        outputs = [name.replace(".", "_") for name in self.output_names]
+        return control.ss(*self._copy_matrices(), self.dt, inputs=inputs, outputs=outputs)
+
+    def __repr__(self) -> str:
+        p, m = self.D.shape
+        radius = np.abs(self.poles).max(initial=0)
+        return (
+            f"StateSpace(order={self.order}, inputs={m}, outputs={p}, dt={self.dt:g}, "
+            f"largest |pole|={radius:.4g})"
+        )
+
+    def _copy_matrices(self) -> list[Array]:
+        return [matrix.copy() for matrix in (self.A, self.B, self.C, self.D)]
+
+    def _start(self, x0: Any) -> Array:
+        return self.x0 if x0 is None else as_vector("x0", x0, self.order)
+
+    def _deviation(self, u: Any) -> Array:
+        if not self.u0.size and isinstance(u, numbers.Integral):
+            return np.zeros((as_count("u", u, 1), 0))
+        return as_signal("u", u, self.u0.size) - self.u0
+
+    def _record(self, u: Any, y: Any) -> tuple[Array, Array]:
+        measured = as_signal("y", y, self.y0.size, nan=True)
+        v = self._deviation(len(measured) if u is None and not self.u0.size else u)
+        check_same_length(v, measured)
+        return v, measured
+
+    def _respond(self, v: Array, start: Array) -> Array:
+        return propagate(self.A, v @ self.B.T, start) @ self.C.T + v @ self.D.T + self.y0
+
+    def _filter(self, drive: Array, target: Array, state: Array) -> Array:
+        if not np.isnan(target).any():
+            return propagate(self.A - self.K @ self.C, drive + target @ self.K.T, state)
+        states = np.empty_like(drive)
+        for t in range(len(drive)):
+            states[t] = state
+            state = self.A @ state + drive[t] + self.K @ np.nan_to_num(target[t] - self.C @ state)
+        return states
+
+
+def _spread(y: Array) -> Array:
+    """Return each channel's standard deviation over its known samples."""
+    return np.ma.masked_invalid(y).std(axis=0).filled(0)
+
+
+def _as_block(name: str, value: Any, rows: int, columns: int) -> Array:
+    block = as_array(name, value)
+    is_vector = block.ndim < 2 and min(rows, columns) <= 1
+    if block.shape != (rows, columns) and not (is_vector and block.size == rows * columns):
+        raise ValueError(
+            f"{name} must have shape {(rows, columns)} to match A and D, not {block.shape}"
+        )
+    return block.reshape(rows, columns)
+
+
+def _as_names(name: str, value: Any, letter: str, count: int) -> tuple[str, ...]:
+    if value is None:
+        return tuple(f"{letter}[{i}]" for i in range(count))
+    names = (value,) if isinstance(value, str) else tuple(map(str, value))
+    if len(names) != count:
+        raise ValueError(f"{name} must hold {count} name(s), not {len(names)}")
+    return names
