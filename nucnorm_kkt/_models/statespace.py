@@ -1,15 +1,16 @@
 """The model that identification and realization return."""
 
 import numbers
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import signal
 
-from .._validation import Array, as_array, as_count, as_positive, as_vector
-from .recursion import observability, propagate
+from .._validation import Array, Indices, as_array, as_count, as_positive, as_vector
+from . import simulation
+from .delays import Delayed, add_delays, split_delays
 from .signals import as_signal, check_same_length, is_flat
 
 
@@ -21,7 +22,8 @@ class StateSpace:
         y(t)     = C x(t) + D (u(t) - u0) + y0 + e(t)
 
     It has n states, m inputs and p outputs; n and m may be zero. Each argument is kept as
-    an attribute of the same name.
+    an attribute of the same name. Dead time is held in shift states (see `with_delay`), so
+    that A, B, C and D give the whole response.
 
     Parameters
     ----------
@@ -100,8 +102,40 @@ class StateSpace:
     @property
     def poles(self) -> NDArray[np.complex128]:
         """The eigenvalues of A, shape (n,), from the slowest to the fastest."""
-        poles = np.linalg.eigvals(self.A).astype(complex)
-        return poles[np.lexsort((-poles.imag, -np.abs(poles)))]
+        poles = np.linalg.eigvals(self._split().A).astype(complex)
+        poles = poles[np.lexsort((-poles.imag, -np.abs(poles)))]
+        return np.pad(poles, (0, self.order - len(poles)))
+
+    @property
+    def delay(self) -> Indices:
+        """Each input's dead time in samples, shape (m,): the number of its shift states."""
+        return self._split().delay
+
+    def with_delay(self, delay: Any) -> "StateSpace":
+        """Return the model whose inputs act later.
+
+        Its first states hold u(t - delay), ..., u(t - 1), less u0, for each input in turn.
+        They start at rest.
+
+        Parameters
+        ----------
+        delay : int or (m,) array_like of int
+            The samples to add to the dead time of every input, or of each.
+        """
+        samples = as_vector("delay", delay, self.u0.size)
+        if (samples < 0).any() or (samples % 1).any():
+            raise ValueError(f"delay must be whole numbers of samples, at least 0, not {delay!r}")
+        shifts = int(samples.sum())
+        A, B, C, D = add_delays(self.A, self.B, self.C, self.D, samples.astype(np.intp))
+        x0, K = np.pad(self.x0, (shifts, 0)), np.pad(self.K, [(shifts, 0), (0, 0)])
+        return replace(self, A=A, B=B, C=C, D=D, x0=x0, K=K)
+
+    def without_delay(self) -> "StateSpace":
+        """Return the model without its shift states. Its inputs act `delay` samples sooner."""
+        rest = self._split()
+        return replace(
+            self, A=rest.A, B=rest.B, C=rest.C, D=rest.D, K=rest.K, x0=self.x0[rest.kept]
+        )
 
     def simulate(self, u: Any, x0: Any = None) -> Array:
         """Return the noise-free response to an input, in the units of the data.
@@ -142,11 +176,7 @@ class StateSpace:
         """
         horizon = as_count("horizon", horizon, 1)
         v, measured = self._record(u, y)
-        drive, target = v @ self.B.T, measured - self.y0 - v @ self.D.T
-        states = self._filter(drive, target, self._start(x0))
-        for _ in range(min(horizon, len(v)) - 1):
-            states[1:] = states[:-1] @ self.A.T + drive[:-1]
-        predicted = states @ self.C.T + v @ self.D.T + self.y0
+        predicted = self._predict(v, measured, self._start(x0), horizon)
         return predicted[:, 0] if is_flat(y) else predicted
 
     def initial_state(self, u: Any, y: Any) -> Array:
@@ -161,12 +191,7 @@ class StateSpace:
         y : (samples, p) or (samples,) array_like
             The measured output. NaN is missing.
         """
-        v, measured = self._record(u, y)
-        known, spread = ~np.isnan(measured), _spread(measured)
-        spread[spread == 0] = 1
-        error = (measured - self._respond(v, np.zeros(self.order))) / spread
-        basis = (observability(self.A, self.C, len(v)) / spread[:, None])[known]
-        return np.linalg.lstsq(basis, error[known], rcond=None)[0].astype(float)
+        return self._nearest_start(*self._record(u, y))
 
     def fit(self, u: Any, y: Any, *, x0: Any = None) -> float:
         """Return 100 (1 - |y - simulated| / |y - mean(y)|), averaged over the outputs.
@@ -187,7 +212,7 @@ class StateSpace:
         if not spread.all():
             name = self.output_names[int(np.argmin(spread))]
             raise ValueError(f"the fit is undefined: output {name!r} is constant or missing")
-        start = self.initial_state(u, y) if x0 is None else self._start(x0)
+        start = self._nearest_start(v, measured) if x0 is None else self._start(x0)
         squares = np.where(np.isnan(measured), 0, measured - self._respond(v, start)) ** 2
         error = np.sqrt(squares.sum(axis=0) / (~np.isnan(measured)).sum(axis=0))
         return float(100 * np.mean(1 - error / spread))
@@ -232,17 +257,19 @@ class StateSpace:
         check_same_length(v, measured)
         return v, measured
 
-    def _respond(self, v: Array, start: Array) -> Array:
-        return propagate(self.A, v @ self.B.T, start) @ self.C.T + v @ self.D.T + self.y0
+    def _split(self) -> Delayed:
+        return split_delays(self.A, self.B, self.C, self.D, self.K)
 
-    def _filter(self, drive: Array, target: Array, state: Array) -> Array:
-        if not np.isnan(target).any():
-            return propagate(self.A - self.K @ self.C, drive + target @ self.K.T, state)
-        states = np.empty_like(drive)
-        for t in range(len(drive)):
-            states[t] = state
-            state = self.A @ state + drive[t] + self.K @ np.nan_to_num(target[t] - self.C @ state)
-        return states
+    def _respond(self, v: Array, start: Array) -> Array:
+        return simulation.respond(self._split(), v, start) + self.y0
+
+    def _predict(self, v: Array, measured: Array, start: Array, horizon: int) -> Array:
+        return simulation.predict(self._split(), v, measured - self.y0, start, horizon) + self.y0
+
+    def _nearest_start(self, v: Array, measured: Array) -> Array:
+        spread = _spread(measured)
+        spread[spread == 0] = 1
+        return simulation.nearest_start(self._split(), v, measured - self.y0, spread)
 
 
 def _spread(y: Array) -> Array:
