@@ -1,5 +1,6 @@
 """Nuclear norm approximation, and its uses in identification and control."""
 
+from . import _pickles
 from ._control import ControllerDesign, design_controller
 from ._least_norm import (
     LeastNormProgram,
@@ -87,3 +88,5 @@ __all__ = [
     "sylvester_structure",
     "toeplitz_structure",
 ]
+
+_pickles.keep_released_names({name: globals()[name] for name in __all__})

@@ -24,6 +24,7 @@ LAYERS = [
     {"_models"},
     {"_sysid", "_lmi", "_least_norm", "_control"},
     {"_slra"},
+    {"_pickles"},
     {"plot", "__init__"},
 ]
 LEVEL = {name: level for level, names in enumerate(LAYERS) for name in names}
@@ -33,7 +34,7 @@ MODULES = sorted(path.relative_to(PACKAGE) for path in PACKAGE.rglob("*.py"))
 @pytest.mark.parametrize("part", sorted({Path(module.parts[0]).stem for module in MODULES}))
 def test_imports_point_down(part):
     imported = {
-        node.module.split(".")[0]
+        (node.module or node.names[0].name).split(".")[0]
         for module in MODULES
         if Path(module.parts[0]).stem == part
         for node in ast.walk(ast.parse((PACKAGE / module).read_text("utf-8")))

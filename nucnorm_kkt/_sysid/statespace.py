@@ -1,5 +1,0 @@
-"""Saved models name this module."""
-
-from .._models import StateSpace
-
-__all__ = ["StateSpace"]
