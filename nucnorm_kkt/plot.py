@@ -12,7 +12,7 @@ from ._models import StateSpace
 from ._models.signals import read_record
 from ._path import TradeOffCurve
 from ._sysid import Identification
-from ._sysid.gaps import interpolate
+from ._sysid.gaps.expectation import interpolate
 from ._validation import as_count
 
 try:

@@ -12,7 +12,7 @@ from .._operators import HankelOperator, block_hankel
 from .._problem.result import Result
 from .._solve import nucnorm_approx
 from .._validation import Array, Sparse, as_array, as_count, as_positive
-from .gaps import interpolate
+from .gaps.expectation import interpolate
 from .settings import as_output_bounds, count_columns, rows_of_2009_form
 
 

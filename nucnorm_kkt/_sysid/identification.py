@@ -12,17 +12,22 @@ from .._models.signals import Signals, read_record
 from .._parallel import check_executor
 from .._validation import Array, as_choice, as_positive
 from . import settings as parse
-from .candidates import Fitter
-from .disturbance import find_drift, innovation_covariance, with_drift_states, with_kalman_gain
-from .doubts import warn_of_doubts
-from .estimate import Experiment
-from .gaps import expected_signals, interpolate
+from .choice.search import search
+from .fitting.candidates import Fitter
+from .fitting.estimate import Experiment
+from .gaps.expectation import expected_signals, interpolate
 from .record import Scale, as_experiments, check_channels, check_independent
+from .report.cautions import warn_if_unsupported
+from .report.noise_model import (
+    find_drift,
+    innovation_covariance,
+    with_drift_states,
+    with_kalman_gain,
+)
 from .result import Identification, Trial, to_state_space
-from .search import search
-from .settings import Settings
-from .sources import SourceMaker
-from .subspace import Layout
+from .settings import IdentifySettings
+from .subspaces.factorization import Layout
+from .subspaces.sweep import SubspaceSweep
 
 
 def identify(
@@ -130,7 +135,7 @@ def identify(
     has_gaps = bool(np.isnan(outputs.stacked).any())
     lower, upper = parse.as_output_bounds(bounds, p)
     _check_execution(executor, solver)
-    settings = Settings(
+    settings = IdentifySettings(
         orders=orders,
         gammas=parse.as_gammas(gamma),
         input_gamma=input_gamma,
@@ -161,32 +166,32 @@ def _identify(
     sides: tuple[Signals, Signals],
     scales: tuple[Scale, Scale],
     validation: list[Experiment] | None,
-    settings: Settings,
+    settings: IdentifySettings,
     dt: float,
 ) -> Identification:
     inputs, outputs = sides
     m = len(inputs.names)
-    maker = SourceMaker(_scaled(sides, scales), settings, 5 if validation is None else 8)
+    sweep = SubspaceSweep(_scaled(sides, scales), settings, 5 if validation is None else 8)
     rows = settings.block_rows[0] if settings.instruments else max(settings.block_rows[0] // 2, 1)
     fitter = Fitter(
-        maker.record,
+        sweep.record,
         validation,
-        maker.factorization(Layout(rows, rows, settings.constant)),
+        sweep.factorization(Layout(rows, rows, settings.constant)),
         inputs=m,
         feedthrough=settings.feedthrough,
         stable=settings.stable,
         drift=settings.drift is not False,
         whitens=settings.refinements != ("simulation",),
     )
-    chosen, tried, sources = search(maker, fitter, settings)
-    warn_of_doubts(chosen, fitter, inputs)
+    chosen, tried, sources = search(sweep, fitter, settings)
+    warn_if_unsupported(chosen, fitter, inputs)
     bare = with_kalman_gain(chosen.estimate, fitter)
     drifts = np.full(len(outputs.names), bool(settings.drift))
     drifts = find_drift(bare, fitter) if settings.drift is None else drifts
     estimate = with_drift_states(bare, fitter, drifts)
     labels = {"dt": dt, "input_names": inputs.names, "output_names": outputs.names}
     (plant, _), (model, starts) = (
-        to_state_space(each, scales, innovation_covariance(each, maker.record), **labels)
+        to_state_space(each, scales, innovation_covariance(each, sweep.record), **labels)
         for each in (bare, estimate)
     )
     source, signals = sources[chosen.source], sources[chosen.source].solution.signals
@@ -205,7 +210,7 @@ def _identify(
         initial_states=starts,
         refinement=chosen.refinement,
         stabilized=chosen.stabilized,
-        fit=fitter.fit(estimate, maker.record),
+        fit=fitter.fit(estimate, sweep.record),
         validation_fit=None if validation is None else fitter.fit(estimate, validation),
         trials=tuple(
             Trial(c.order, s.solution.gamma, s.block_rows, s.weighting, c.refinement, c.score)

@@ -8,7 +8,7 @@ import numpy as np
 from .._models.signals import IdentificationWarning, Signals
 from .._status import warn
 from .._validation import Array, as_vector
-from .estimate import Experiment
+from .fitting.estimate import Experiment
 
 
 def check_channels(kind: str, signals: Signals) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 from .._models.statespace import StateSpace
 from .._problem.result import Result
 from .._validation import Array
-from .estimate import Estimate
+from .fitting.estimate import Estimate
 from .record import Scale
 
 

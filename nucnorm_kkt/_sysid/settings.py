@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._validation import Array, as_array, as_choice, as_count, as_positive, as_vector
-from .subspace import WEIGHTINGS, Layout
+from .subspaces.factorization import WEIGHTINGS, Layout
 
 _BLOCK_ROWS = (7, 15, 28)  # the paper's 15, and about half and twice that
 _PAPERS_BLOCK_ROWS = 15
@@ -15,7 +15,7 @@ _REFINEMENTS = ("simulation", "whitened", "prediction")
 
 
 @dataclass(frozen=True, kw_only=True)
-class Settings:
+class IdentifySettings:
     orders: range
     gammas: Array | None  # None: chosen from the data
     input_gamma: float

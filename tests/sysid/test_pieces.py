@@ -6,10 +6,10 @@ from numpy.testing import assert_allclose
 from scipy import linalg, signal
 
 from nucnorm_kkt import identify
-from nucnorm_kkt._sysid.estimate import Chart, Estimate, Experiment, apply_filter
-from nucnorm_kkt._sysid.gaps import expected_signals, interpolate
-from nucnorm_kkt._sysid.noise import stabilize
-from nucnorm_kkt._sysid.subspace import Factorization, Layout
+from nucnorm_kkt._sysid.fitting.estimate import Estimate, Experiment, LocalCoordinates, apply_filter
+from nucnorm_kkt._sysid.fitting.kalman import stabilize
+from nucnorm_kkt._sysid.gaps.expectation import expected_signals, interpolate
+from nucnorm_kkt._sysid.subspaces.factorization import Factorization, Layout
 
 R = 3  # block rows
 
@@ -83,7 +83,7 @@ def test_the_jacobian_agrees_with_finite_differences(random_system, rng):
     system, K = random_system(3, 2, 2), 0.05 * rng.normal(size=(3, 2))
     estimate = Estimate(system.A, system.B, system.C, system.D, K, rng.normal(size=(2, 3)))
     record = [Experiment(*rng.normal(size=(2, N, 2)), rng.random((N, 2)) < 0.8) for N in (40, 25)]
-    chart = Chart.about(estimate, dynamics=True, B=True, D=True, K=True)
+    chart = LocalCoordinates.about(estimate, dynamics=True, B=True, D=True, K=True)
     filters, theta = rng.normal(size=(2, 3)), 0.003 * rng.normal(size=chart.size)
 
     def errors(point):

@@ -6,9 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
-from .._operators import block_hankel
-from .._validation import Array
-from .estimate import Experiment
+from ..._operators import block_hankel
+from ..._validation import Array
+from ..fitting.estimate import Experiment
 
 WEIGHTINGS = ("ivm", "cva", "po-moesp", "n4sid", "none")
 RANK_TOL = 1e-10  # singular values of the data below this, relative to the largest, are rounding

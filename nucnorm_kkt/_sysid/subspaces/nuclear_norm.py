@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from .._operators import HankelOperator
-from .._path import nucnorm_path
-from .._problem.result import Result
-from .._solve import nucnorm_approx
-from .._validation import Array, Mask
-from .settings import Settings
-from .subspace import Factorization, Weights
+from ..._operators import HankelOperator
+from ..._path import nucnorm_path
+from ..._problem.result import Result
+from ..._solve import nucnorm_approx
+from ..._validation import Array, Mask
+from ..settings import IdentifySettings
+from .factorization import Factorization, Weights
 
 _SWEEP = {"method": "admm", "tol": 1e-3}  # the paper's; the fit changes no more beyond this
 _WIDEST_SWEEP = 1e3
@@ -36,7 +36,7 @@ class SignalProblem:
     variables: Mask  # (samples, channels): the entries that the operator sees
     measured: Array  # with NaN in the gaps
     start: list[Array]  # the experiments, with a guess in the gaps
-    settings: Settings
+    settings: IdentifySettings
 
     @classmethod
     def projected(
@@ -45,7 +45,7 @@ class SignalProblem:
         weights: Weights,
         measured: list[Array],
         start: list[Array],
-        settings: Settings,
+        settings: IdentifySettings,
     ) -> "SignalProblem":
         record, layout = factorization.record, factorization.layout
         counts, p = [layout.columns(experiment) for experiment in record], record[0].y.shape[1]
@@ -62,7 +62,7 @@ class SignalProblem:
 
     @classmethod
     def stacked(
-        cls, rows: int, measured: list[Array], start: list[Array], settings: Settings
+        cls, rows: int, measured: list[Array], start: list[Array], settings: IdentifySettings
     ) -> "SignalProblem":
         counts = [len(w) - rows + 1 for w in measured if len(w) >= rows]
         constant = np.ones((1, sum(counts))) if settings.constant else None

@@ -7,10 +7,10 @@ score, and the one with the least expected distance from the others wins.
 
 import numpy as np
 
-from .._models.recursion import propagate
-from .._validation import Array
-from .candidates import Candidate, Fitter
-from .estimate import Estimate
+from ..._models.recursion import propagate
+from ..._validation import Array
+from ..fitting.candidates import Candidate, Fitter
+from ..fitting.estimate import Estimate
 
 _CAUTION = 24.0  # how much wider the vote is spread than the criterion alone would have it
 _SURPRISE = 0.2  # the score's rise with the log of a response's excess variance
@@ -19,7 +19,7 @@ _LONGEST_MEMORY = 4.0  # or tiny, smooth errors would give every poor model a vo
 _MEDIAN_STEPS = 20
 
 
-class Poll:
+class Vote:
     """The candidates' responses to a common input, and their votes."""
 
     def __init__(self, candidates: list[Candidate], fitter: Fitter) -> None:
@@ -51,7 +51,7 @@ class Poll:
         for _ in range(_MEDIAN_STEPS):  # Weiszfeld's iteration, for each output
             median = np.einsum("kp,ktp->tp", weights / weights.sum(axis=0), self._responses)
             weights = self._votes[:, None] / (self._distances(median) + 1e-12)
-        blended = self._fitter.imitate(start, self._probe, median)
+        blended = self._fitter.refine_toward(start, self._probe, median)
         before, after = (self._risk(self._respond(c.estimate)) for c in (start, blended))
         return blended if after < before else start
 

@@ -7,7 +7,7 @@ nearly as many as the measured outputs. Here they move together.
 import numpy as np
 from scipy import linalg, sparse
 
-from .._validation import Array, Mask
+from ..._validation import Array, Mask
 from .windows import gap_effects, gram_band, windows_of
 
 _EXACT = 1e-8  # root mean square of the equation's error, for signals of unit variance

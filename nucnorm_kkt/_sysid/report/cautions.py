@@ -2,17 +2,17 @@
 
 import numpy as np
 
-from .._models.signals import IdentificationWarning, Signals
-from .._operators import block_hankel
-from .._status import warn
-from .candidates import Candidate, Fitter
-from .estimate import Experiment
-from .refinement import EXACT
+from ..._models.signals import IdentificationWarning, Signals
+from ..._operators import block_hankel
+from ..._status import warn
+from ..fitting.candidates import Candidate, Fitter
+from ..fitting.estimate import Experiment
+from ..fitting.least_squares import EXACT
 
 _VALUES_PER_PARAMETER = 5
 
 
-def warn_of_doubts(chosen: Candidate, fitter: Fitter, inputs: Signals) -> None:
+def warn_if_unsupported(chosen: Candidate, fitter: Fitter, inputs: Signals) -> None:
     _check_excitation(fitter.record, inputs.names, chosen.order)
     parameters = fitter.parameters(chosen.order) + chosen.estimate.D.size
     missing = sum(int(np.isnan(u).sum()) for u in inputs.arrays)  # each is one more unknown

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from .._models.recursion import observability
-from .._operators import block_hankel
-from .._validation import Array, Mask
+from ..._models.recursion import observability
+from ..._operators import block_hankel
+from ..._validation import Array, Mask
 from .estimate import Estimate, Experiment, count_measured
-from .refinement import EXACT
+from .least_squares import EXACT
 
 _NOISE_LAGS = 6
 _SLOW = 2 / 3  # the noise model then amplifies a constant threefold
@@ -29,7 +29,7 @@ def whiten(errors: list[list[Array]]) -> tuple[Array, Array]:
     return np.array(filters), np.array(filters)[:, 0] ** -2.0
 
 
-def wander(errors: list[list[Array]]) -> Mask:
+def drifting_outputs(errors: list[list[Array]]) -> Mask:
     """Say which outputs' errors have a slow part, so that their level cannot be relied on.
 
     The sum of an autoregression's coefficients is 0 for white errors, and 1 for a random walk.

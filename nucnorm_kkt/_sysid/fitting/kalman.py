@@ -3,9 +3,9 @@
 import numpy as np
 from scipy import linalg
 
-from .._models.recursion import observability, spectral_radius
-from .._validation import Array
-from .subspace import Factorization
+from ..._models.recursion import observability, spectral_radius
+from ..._validation import Array
+from ..subspaces.factorization import Factorization
 
 LARGEST_RADIUS = 1 - 1e-8  # close enough to stand for an integrator
 

@@ -4,13 +4,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._models.recursion import spectral_radius
-from .._validation import Array, Mask
-from .estimate import Chart, Estimate, Experiment, count_measured
-from .noise import kalman_gain, stabilize
-from .refinement import EXACT, equalizer, largest_usable_radius, minimize_error, solve_linear
-from .selection import information_criterion, relative_errors, whiten
-from .subspace import Factorization, Subspace
+from ..._models.recursion import spectral_radius
+from ..._validation import Array, Mask
+from ..subspaces.factorization import Factorization, Subspace
+from .estimate import Estimate, Experiment, LocalCoordinates, count_measured
+from .kalman import kalman_gain, stabilize
+from .least_squares import EXACT, equalizer, largest_usable_radius, minimize_error, solve_linear
+from .scores import information_criterion, relative_errors, whiten
 
 # The errors' weights come from the errors, so they are renewed until they grow less than this.
 _SETTLED = 1.2
@@ -77,8 +77,10 @@ class Fitter:
         filters = self._filters(estimate, kind)
         for _ in range(_ROUNDS):
             has_gain, before = bool(estimate.K.any()), filters
-            chart = Chart.about(estimate, dynamics=True, B=True, D=self._direct, K=has_gain)
-            estimate = minimize_error(chart, self.record, filters)
+            local = LocalCoordinates.about(
+                estimate, dynamics=True, B=True, D=self._direct, K=has_gain
+            )
+            estimate = minimize_error(local, self.record, filters)
             filters = self._filters(estimate, kind)
             if np.max(filters[:, 0] / before[:, 0]) < _SETTLED:
                 break
@@ -96,7 +98,7 @@ class Fitter:
             estimate = self._fit_level(estimate)
         return self._score(estimate, start.source, kind, start.stabilized or stabilized)
 
-    def imitate(self, start: Candidate, u: Array, y: Array) -> Candidate:
+    def refine_toward(self, start: Candidate, u: Array, y: Array) -> Candidate:
         """Refine a candidate to follow another response from rest, in place of the record."""
         # A stretch at rest keeps the initial state from taking part.
         rest, constants = len(u) // 4, start.estimate.B.shape[1] - self.inputs
@@ -104,8 +106,8 @@ class Fitter:
         other = replace(self, record=[Experiment(u, y, np.ones(y.shape, dtype=bool))])
         ones, x0 = np.ones((y.shape[1], 1)), start.estimate.x0
         estimate = other._fit_linear(replace(start.estimate, x0=x0[:1]), ones)
-        chart = Chart.about(estimate, dynamics=True, B=True, D=self._direct)
-        estimate = minimize_error(chart, other.record, ones)
+        local = LocalCoordinates.about(estimate, dynamics=True, B=True, D=self._direct)
+        estimate = minimize_error(local, other.record, ones)
         A = stabilize(estimate.A) if self.stable else estimate.A
         stabilized = start.stabilized or A is not estimate.A
         estimate = replace(other._fit_linear(replace(estimate, A=A), ones), x0=0 * x0)
@@ -145,12 +147,14 @@ class Fitter:
             estimate = replace(estimate.without_gain(), A=stabilize(estimate.A))
         # From zero, since the old B and x0 may be far off for a new A or K.
         zero = replace(estimate, B=0 * estimate.B, D=0 * estimate.D, x0=0 * estimate.x0)
-        return solve_linear(Chart.about(zero, B=True, D=self._direct), self.record, filters)
+        return solve_linear(
+            LocalCoordinates.about(zero, B=True, D=self._direct), self.record, filters
+        )
 
     def _fit_level(self, estimate: Estimate) -> Estimate:
         """Fit the operating point and the initial states by simulation."""
-        chart = Chart.about(estimate.without_gain(), B=self._constant, D=self._constant)
-        return solve_linear(chart, self.record, np.ones((len(estimate.C), 1)))
+        local = LocalCoordinates.about(estimate.without_gain(), B=self._constant, D=self._constant)
+        return solve_linear(local, self.record, np.ones((len(estimate.C), 1)))
 
     def _score(
         self, estimate: Estimate, source: int, refinement: str | None, stabilized: bool

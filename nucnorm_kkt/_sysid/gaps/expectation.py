@@ -7,10 +7,10 @@ data it ends at the exact trajectory.
 import numpy as np
 from scipy import linalg
 
-from .._operators import block_hankel
-from .._validation import Array, Mask
-from .exact_gaps import exact_signals
-from .subspace import triangular_factor
+from ..._operators import block_hankel
+from ..._validation import Array, Mask
+from ..subspaces.factorization import triangular_factor
+from .exact import exact_signals
 from .windows import gap_effects, gram_band, windows_of
 
 _DRAWS = 4  # samples that stand for the filled values' covariance

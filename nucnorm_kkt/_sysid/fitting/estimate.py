@@ -9,8 +9,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import fft
 
-from .._models.recursion import observability, propagate, spectral_radius
-from .._validation import Array, Indices, Mask
+from ..._models.recursion import observability, propagate, spectral_radius
+from ..._validation import Array, Indices, Mask
 
 _COLUMNS_AT_ONCE = 64  # bounds the FFTs' memory on long records
 
@@ -70,7 +70,7 @@ def apply_filter(taps: Array, sequences: Array) -> Array:
 
 
 @dataclass(frozen=True)
-class Chart:
+class LocalCoordinates:
     """Local coordinates about an estimate: its initial states, and the free entries of::
 
         [ L  dB  dK ]    which moves A to A + L C,
@@ -92,7 +92,7 @@ class Chart:
         B: Mask | bool = False,
         D: Mask | bool = False,
         K: Mask | bool = False,
-    ) -> "Chart":
+    ) -> "LocalCoordinates":
         """Free A and C (the dynamics), and the chosen entries of B, D and K."""
         (p, m), n = centre.D.shape, len(centre.A)
         free = np.zeros((n + p, p + m + p), dtype=bool)

@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 from scipy import linalg
 
-from .._models.recursion import spectral_radius
-from .._validation import Array, Mask
-from .candidates import Fitter
-from .estimate import Chart, Estimate, Experiment
-from .noise import LARGEST_RADIUS, kalman_gain
-from .refinement import EXACT, equalizer, minimize_error
-from .selection import information_criterion, relative_errors, wander
+from ..._models.recursion import spectral_radius
+from ..._validation import Array, Mask
+from ..fitting.candidates import Fitter
+from ..fitting.estimate import Estimate, Experiment, LocalCoordinates
+from ..fitting.kalman import LARGEST_RADIUS, kalman_gain
+from ..fitting.least_squares import EXACT, equalizer, minimize_error
+from ..fitting.scores import drifting_outputs, information_criterion, relative_errors
 
 _LEVEL_GAIN = 0.98  # a drift state must cut a validation error to this fraction
 _NEGLIGIBLE = 1e-8  # a mean square error too small to be worth a state
@@ -35,7 +35,7 @@ def find_drift(estimate: Estimate, fitter: Fitter) -> Mask:
     if not fitter.simulates(estimate.A):
         return np.zeros(len(estimate.C), dtype=bool)
     estimate = estimate.without_gain()
-    drifts = wander(estimate.errors(fitter.record))
+    drifts = drifting_outputs(estimate.errors(fitter.record))
     if fitter.validation is not None:
         fixed, free = (relative_errors(estimate, fitter.validation, each) for each in (False, True))
         drifts |= free < _LEVEL_GAIN * fixed
@@ -82,6 +82,6 @@ def _fit_gain(estimate: Estimate, fitter: Fitter, drifts: Mask) -> Estimate:
     if not stable:
         return start
     start = min(stable, key=lambda s: np.log(s.mean_squares(fitter.record) + EXACT).sum())
-    chart = Chart.about(start, K=np.vstack([np.ones((n, p), dtype=bool), own]))
-    fitted = minimize_error(chart, fitter.record, equalizer(start, fitter.record))
+    local = LocalCoordinates.about(start, K=np.vstack([np.ones((n, p), dtype=bool), own]))
+    fitted = minimize_error(local, fitter.record, equalizer(start, fitter.record))
     return fitted if spectral_radius(fitted.A - fitted.K @ fitted.C) < 1 else start

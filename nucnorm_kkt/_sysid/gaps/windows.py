@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import sparse
 
-from .._operators import block_hankel
-from .._validation import Array, Mask
+from ..._operators import block_hankel
+from ..._validation import Array, Mask
 
 
 def windows_of(w: Array, lags: int) -> Array:

@@ -8,9 +8,9 @@ from functools import lru_cache
 import numpy as np
 from scipy import optimize
 
-from .._models.recursion import spectral_radius
-from .._validation import Array
-from .estimate import Chart, Estimate, Experiment, apply_filter, count_measured
+from ..._models.recursion import spectral_radius
+from ..._validation import Array
+from .estimate import Estimate, Experiment, LocalCoordinates, apply_filter, count_measured
 
 EXACT = 1e-14  # a mean square error below this, in scaled units, is rounding
 _RIDGE = 1e-13  # relative to the Gram matrix's diagonal: the coordinates may be redundant
@@ -28,29 +28,29 @@ def equalizer(estimate: Estimate, record: list[Experiment]) -> Array:
     return (estimate.mean_squares(record)[:, None] + EXACT) ** -0.5
 
 
-def solve_linear(chart: Chart, record: list[Experiment], filters: Array) -> Estimate:
+def solve_linear(local: LocalCoordinates, record: list[Experiment], filters: Array) -> Estimate:
     """Minimize the error over coordinates in which it is linear: B, D and x0, as in (13)."""
-    gram = chart.gram(chart.centre, record, filters)
+    gram = local.gram(local.centre, record, filters)
     matrix, scale = _equilibrate(gram[1:, 1:])
     theta = np.linalg.solve(matrix, gram[1:, 0] / scale) / scale
     if theta @ gram[1:, 0] > (1 - 1e-8) * gram[0, 0]:
         # On exact data, a second step recovers the digits that the normal equations lost.
-        gradient = chart.gram(chart.at(theta), record, filters)[1:, 0]
+        gradient = local.gram(local.at(theta), record, filters)[1:, 0]
         theta += np.linalg.solve(matrix, gradient / scale) / scale
-    return chart.at(theta)
+    return local.at(theta)
 
 
-def minimize_error(chart: Chart, record: list[Experiment], filters: Array) -> Estimate:
+def minimize_error(local: LocalCoordinates, record: list[Experiment], filters: Array) -> Estimate:
     """Minimize the error by the Levenberg-Marquardt method.
 
     The optimizer sees the errors rotated onto the first axis, and the Jacobian rotated with
     them into a triangle. Its steps are the same, and its work does not grow with the record.
     """
-    start = chart.centre
+    start = local.centre
     limit = max(largest_usable_radius(record), spectral_radius(start.A - start.K @ start.C))
 
     def errors(theta: Array) -> Array:
-        estimate, rotated = chart.at(theta), np.zeros(1 + chart.size)
+        estimate, rotated = local.at(theta), np.zeros(1 + local.size)
         if spectral_radius(estimate.A - estimate.K @ estimate.C) > limit:
             return rotated + 1e100
         for taps, runs in zip(filters, estimate.errors(record), strict=True):
@@ -59,10 +59,10 @@ def minimize_error(chart: Chart, record: list[Experiment], filters: Array) -> Es
 
     @lru_cache(maxsize=1)
     def jacobian(theta: tuple[float, ...]) -> Array:
-        matrix, scale = _equilibrate(chart.gram(chart.at(np.array(theta)), record, filters))
+        matrix, scale = _equilibrate(local.gram(local.at(np.array(theta)), record, filters))
         return -(np.linalg.cholesky(matrix).T * scale)[:, 1:]
 
-    if not chart.size:
+    if not local.size:
         return start
     # One more parameter would gain 1 / count by chance alone.
     tol = min(_TOL, 3 / count_measured(record).sum())
@@ -70,9 +70,9 @@ def minimize_error(chart: Chart, record: list[Experiment], filters: Array) -> Es
     # most 100 x_scale long.
     settings = {"ftol": tol, "xtol": 1e-12, "x_scale": 0.01, "max_nfev": _EVALUATIONS}
     solution = optimize.least_squares(
-        errors, np.zeros(chart.size), lambda theta: jacobian(tuple(theta)), method="lm", **settings
+        errors, np.zeros(local.size), lambda theta: jacobian(tuple(theta)), method="lm", **settings
     )
-    return chart.at(solution.x)
+    return local.at(solution.x)
 
 
 def _equilibrate(gram: Array) -> tuple[Array, Array]:

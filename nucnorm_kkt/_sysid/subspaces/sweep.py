@@ -4,19 +4,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._validation import Array
-from .convex import SignalProblem, Solution
-from .estimate import Experiment
-from .gaps import expected_signals, interpolate
-from .record import as_experiments
-from .settings import Settings
-from .subspace import Factorization, Layout, Subspace
+from ..._validation import Array
+from ..fitting.estimate import Experiment
+from ..gaps.expectation import expected_signals, interpolate
+from ..record import as_experiments
+from ..settings import IdentifySettings
+from .factorization import Factorization, Layout, Subspace
+from .nuclear_norm import SignalProblem, Solution
 
 _MOST_OUTPUTS_SWEPT = 6000  # on longer records the nuclear norm costs much and changes little
 
 
 @dataclass(frozen=True)
-class Source:
+class SubspaceEstimate:
     """An estimate of the observability matrix's range, and where it came from."""
 
     subspace: Subspace
@@ -26,10 +26,10 @@ class Source:
     measured_singular_values: Array
 
 
-class SourceMaker:
+class SubspaceSweep:
     """Completes a record, and then estimates its subspace in each way that the settings allow."""
 
-    def __init__(self, measured: list[Array], settings: Settings, points: int) -> None:
+    def __init__(self, measured: list[Array], settings: IdentifySettings, points: int) -> None:
         """``points`` is the number of weights gamma to try, if none are given."""
         self._measured, self._settings, self._points = measured, settings, points
         self._inputs = measured[0].shape[1] - len(settings.bounds[0])
@@ -47,7 +47,7 @@ class SourceMaker:
             self._factorizations[layout] = Factorization(self.record, layout)
         return self._factorizations[layout]
 
-    def plain(self) -> list[Source]:
+    def plain(self) -> list[SubspaceEstimate]:
         """Return the subspaces for an infinite gamma: those of the SVD method."""
         settings, sources = self._settings, []
         if settings.gammas is not None and np.isfinite(settings.gammas[0]):
@@ -58,10 +58,10 @@ class SourceMaker:
                 weights = factorization.weights(weighting)
                 subspace = Subspace.of(factorization.G(weights), weights)
                 values = subspace.singular_values
-                sources.append(Source(subspace, rows, weighting, self._completed, values))
+                sources.append(SubspaceEstimate(subspace, rows, weighting, self._completed, values))
         return sources
 
-    def optimized(self) -> list[Source]:
+    def optimized(self) -> list[SubspaceEstimate]:
         """Return the subspaces of the signals that the nuclear norm has denoised."""
         settings = self._settings
         rows, weighting = settings.block_rows[0], settings.weightings[0]
@@ -77,7 +77,7 @@ class SourceMaker:
                 subspace = Subspace.of(own.G(own_weights), own_weights)
             else:
                 subspace = Subspace.of(solution.result.matrix, weights)
-            sources.append(Source(subspace, rows, weighting, solution, before))
+            sources.append(SubspaceEstimate(subspace, rows, weighting, solution, before))
         return sources
 
     @property

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from .._parallel import run_jobs
-from .candidates import Candidate, Fitter
-from .consensus import Poll
-from .refinement import EXACT
-from .settings import Settings
-from .sources import Source, SourceMaker
+from ..._parallel import run_jobs
+from ..fitting.candidates import Candidate, Fitter
+from ..fitting.least_squares import EXACT
+from ..settings import IdentifySettings
+from ..subspaces.sweep import SubspaceEstimate, SubspaceSweep
+from .vote import Vote
 
 _ALWAYS_TRIED = 8  # orders
 _PATIENCE = 5  # orders past the best so far
@@ -16,13 +16,13 @@ _LONG_RECORD = 20_000  # measured outputs; beyond this only the likeliest orders
 
 
 def search(
-    maker: SourceMaker, fitter: Fitter, settings: Settings
-) -> tuple[Candidate, list[Candidate], list[Source]]:
+    sweep: SubspaceSweep, fitter: Fitter, settings: IdentifySettings
+) -> tuple[Candidate, list[Candidate], list[SubspaceEstimate]]:
     """Return the chosen candidate, all that were tried, and the subspaces they came from."""
-    sources = maker.plain()
+    sources = sweep.plain()
     tried = _sweep_orders(sources, 0, fitter, settings)
     if not _exact(tried) or settings.gammas is not None:
-        known, sources = len(sources), sources + maker.optimized()
+        known, sources = len(sources), sources + sweep.optimized()
         tried += _sweep_orders(sources, known, fitter, settings)
     orders = sorted({candidate.order for candidate in tried})
     finalists = [_best([c for c in tried if c.order == order]) for order in orders]
@@ -32,7 +32,7 @@ def search(
 
 
 def _sweep_orders(
-    sources: list[Source], first: int, fitter: Fitter, settings: Settings
+    sources: list[SubspaceEstimate], first: int, fitter: Fitter, settings: IdentifySettings
 ) -> list[Candidate]:
     """Raise the order for the sources from the first on, until it has long stopped paying."""
     p, is_given = fitter.record[0].y.shape[1], len(settings.orders) == 1
@@ -51,14 +51,14 @@ def _sweep_orders(
     return tried
 
 
-def _highest_order(source: Source, outputs: int, settings: Settings) -> int:
+def _highest_order(source: SubspaceEstimate, outputs: int, settings: IdentifySettings) -> int:
     is_2009 = not settings.instruments and source.solution.gamma < np.inf
     rank = source.subspace.rank(_RANK_TOL_2009) if is_2009 else source.subspace.rank()
     return min(rank, (source.block_rows - 1) * outputs)
 
 
 def _refinements(
-    finalists: list[Candidate], fitter: Fitter, settings: Settings
+    finalists: list[Candidate], fitter: Fitter, settings: IdentifySettings
 ) -> list[tuple[Candidate, str]]:
     best, kinds = _best(finalists).order, settings.refinements
     lowest, highest = (best - 2, best + 1) if fitter.count > _LONG_RECORD else (1, best + 3)
@@ -69,17 +69,17 @@ def _refinements(
     return [(start, kind) for start in starts for kind in kinds]
 
 
-def _choose(finalists: list[Candidate], fitter: Fitter, settings: Settings) -> Candidate:
+def _choose(finalists: list[Candidate], fitter: Fitter, settings: IdentifySettings) -> Candidate:
     if exact := _exact(finalists):
         return min(exact, key=lambda c: (c.order, c.error))
     best = _best(finalists)
     is_decided = fitter.validation is not None or len(settings.orders) == 1
     if is_decided or not fitter.simulates(best.estimate.A):
         return best
-    poll = Poll([c for c in finalists if fitter.simulates(c.estimate.A)], fitter)
+    vote = Vote([c for c in finalists if fitter.simulates(c.estimate.A)], fitter)
     # Blending moves the static gain, which only an estimated operating point can make up for.
     blends = len(settings.refinements) > 1 and settings.constant and fitter.count <= _LONG_RECORD
-    return poll.blend(poll.winner()) if blends else poll.winner()
+    return vote.blend(vote.winner()) if blends else vote.winner()
 
 
 def _best(candidates: list[Candidate]) -> Candidate:

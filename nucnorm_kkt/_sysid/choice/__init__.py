@@ -1,0 +1,1 @@
+"""Step 5: search the orders, and choose among the models."""

@@ -1,0 +1,1 @@
+"""Step 4: fit a model to each subspace and order, refine it and score it."""

@@ -1,0 +1,1 @@
+"""Step 2: fill the gaps of the record."""
