@@ -4,12 +4,11 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 
 from .._cvxopt import from_cvxopt
 from .._operators import SparseOperator
-from .._validation import Array, as_array, as_positive
+from .._validation import Array, as_array, as_positive, check_lines
 from .equations import Equations
 from .referee import LeastNormResult
 from .solve import as_settings, solve
@@ -83,19 +82,6 @@ def robust_pca(
     result = solve(_known_entries(M, cost, settings.memory_limit), settings)
     result = result if gamma < 1 else _with_known_entries(result, M)
     return replace(result, outliers=np.nan_to_num(M - result.matrix))
-
-
-def check_lines(name: str, known: NDArray[np.bool_], needed: int = 1) -> None:
-    """Refuse a matrix with too few known entries in a row or a column."""
-    for line, counts in (("row", known.sum(axis=1)), ("column", known.sum(axis=0))):
-        k = int(np.argmin(counts))
-        if counts[k] == 0:
-            raise ValueError(f"{line} {k} of {name} has no known entry, so nothing determines it")
-        if counts[k] < needed:
-            raise ValueError(
-                f"{line} {k} of {name} has {counts[k]} known entries, "
-                f"too few to determine it at rank {needed}"
-            )
 
 
 def _as_data(value: Any) -> Array:

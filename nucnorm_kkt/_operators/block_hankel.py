@@ -23,7 +23,7 @@ def sum_antidiagonals(matrix: Array, block_shape: tuple[int, int]) -> Array:
     grid = matrix.reshape(len(matrix) // height, height, -1, width).transpose(0, 2, 1, 3)
     if grid.shape[0] > grid.shape[1]:
         grid = grid.transpose(1, 0, 2, 3)
-    sums = np.zeros((grid.shape[0] + grid.shape[1] - 1, height, width))
+    sums = np.zeros((grid.shape[0] + grid.shape[1] - 1, height, width), dtype=matrix.dtype)
     for i, line in enumerate(grid):
         sums[i : i + len(line)] += line
     return sums

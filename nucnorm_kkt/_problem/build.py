@@ -9,7 +9,7 @@ from scipy import sparse
 from .._cvxopt import from_cvxopt
 from .._linalg import diagonal_matrix, stack_rows
 from .._operators import as_operator
-from .._validation import Array, Sparse, as_array, as_count, as_sparse, as_vector
+from .._validation import Sparse, as_array, as_bound_pair, as_count, as_rows, as_sparse, as_vector
 from .cones import Cones
 from .model import Problem
 from .quadratic import is_semidefinite
@@ -40,10 +40,11 @@ def build_problem(
         raise ValueError("dims describes the rows of G, but G is not given")
     G, h = as_rows("G", G, "h", h, n)
     cones = _as_cones(dims, len(h))
-    lower, upper = _as_bounds(bounds, n)
+    lower, upper = as_bound_pair(bounds, n)
     below, above = np.flatnonzero(np.isfinite(lower)), np.flatnonzero(np.isfinite(upper))
     identity = diagonal_matrix(np.ones(n))
     A_eq, b_eq = as_rows("A_eq", A_eq, "b_eq", b_eq, n)
+    G, A_eq = sparse.csr_array(G), sparse.csr_array(A_eq)
     return Problem(
         A=operator,
         B=B,
@@ -85,21 +86,6 @@ def _as_quadratic(value: Any, n: int) -> Sparse:
     return Q
 
 
-def as_rows(name: str, matrix: Any, side_name: str, side: Any, n: int) -> tuple[Sparse, Array]:
-    if matrix is None and side is None:
-        return sparse.csr_array((0, n)), np.zeros(0)
-    if matrix is None or side is None:
-        raise ValueError(f"{name} and {side_name} must be given together")
-    rows = as_sparse(name, matrix)
-    if rows.shape == (1, 0) and not np.size(side):  # an empty list
-        rows = sparse.csr_array((0, n))
-    if rows.shape[1] != n:
-        raise ValueError(
-            f"{name} must have {n} columns, one for each variable, but has shape {rows.shape}"
-        )
-    return rows, as_vector(side_name, side, rows.shape[0])
-
-
 def _as_cones(dims: Any, rows: int) -> Cones:
     if dims is None:
         return Cones(rows)
@@ -114,25 +100,3 @@ def _as_cones(dims: Any, rows: int) -> Cones:
     if cones.size != rows:
         raise ValueError(f"dims describes {cones.size} rows, but G and h have {rows}")
     return cones
-
-
-def _as_bounds(bounds: Any, n: int) -> tuple[Array, Array]:
-    if hasattr(bounds, "lb") and hasattr(bounds, "ub"):  # scipy.optimize.Bounds
-        bounds = (np.squeeze(bounds.lb), np.squeeze(bounds.ub))
-    try:
-        lower, upper = (None, None) if bounds is None else bounds
-    except (TypeError, ValueError):
-        raise ValueError(
-            "bounds must be a pair (lower, upper), each a scalar, a vector or None"
-        ) from None
-    lower = as_vector("bounds[0]", _without_none(lower, -np.inf), n, inf=True)
-    upper = as_vector("bounds[1]", _without_none(upper, np.inf), n, inf=True)
-    if np.isposinf(lower).any() or np.isneginf(upper).any():
-        raise ValueError("bounds has a lower bound of +inf or an upper bound of -inf")
-    return lower, upper
-
-
-def _without_none(bound: Any, infinity: float) -> Any:
-    if isinstance(bound, list | tuple):
-        return [_without_none(entry, infinity) for entry in bound]
-    return infinity if bound is None else bound

@@ -8,11 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from .._least_norm.completion import check_lines
 from .._linalg import stack_rows
 from .._memory import require_memory
 from .._operators import HankelOperator, Operator, SparseOperator, as_operator
-from .._validation import Array, Indices, Sparse, as_array
+from .._validation import Array, Indices, Sparse, as_array, check_lines
 
 
 @dataclass(frozen=True)
