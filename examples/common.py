@@ -5,6 +5,7 @@ ESAT/STADIUS, KU Leuven. Put the files in a folder, and name it in DAISY_DIR.
 """
 
 import argparse
+import io
 import os
 import sys
 from pathlib import Path
@@ -28,11 +29,19 @@ DAISY_RECORDS = {
 NO_DAISY = "DAISY_DIR is not set: name the folder of the DaISy records in it to run this part."
 
 
+def command_line(description: str | None) -> argparse.ArgumentParser:
+    """Return a parser that knows --quick, to which a script may add its own options."""
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a Windows console may have no Greek letters
+        sys.stdout.reconfigure(errors="replace")
+    layout = argparse.RawDescriptionHelpFormatter
+    parser = argparse.ArgumentParser(description=description, formatter_class=layout)
+    parser.add_argument("--quick", action="store_true", help="run a small version in seconds")
+    return parser
+
+
 def is_quick(description: str | None) -> bool:
     """Read the command line, and say whether it asks for a small, fast run."""
-    parser = argparse.ArgumentParser(description=description)
-    parser.add_argument("--quick", action="store_true", help="run a small version in seconds")
-    return parser.parse_args().quick
+    return command_line(description).parse_args().quick
 
 
 def has_daisy() -> bool:

@@ -32,10 +32,10 @@ def main() -> None:
         "cvxopt": {"method": "cvxopt"},
         "reduced": {"method": "reduced"},
         "admm": {"method": "admm", "tol": 1e-7},
-        "smoothed, falling μ": {"method": "smoothed", "tol": 1e-5},
+        "smoothed, falling mu": {"method": "smoothed", "tol": 1e-5},
     }
     for mu in (1e-2, 1e-3, 1e-4):
-        runs[f"smoothed, μ = {mu:g}"] = {"method": "smoothed", "smoothing": mu, "tol": 1e-7}
+        runs[f"smoothed, mu = {mu:g}"] = {"method": "smoothed", "smoothing": mu, "tol": 1e-7}
 
     convergence, (by_iteration, by_time) = plt.subplots(1, 2, figsize=(11, 4), sharey=True)
     spectrum, by_index = plt.subplots(figsize=(6, 4))

@@ -1,7 +1,7 @@
 """What the benchmarks share. Importing this also puts the examples' modules on the path."""
 
+import contextlib
 import multiprocessing
-import resource
 import sys
 import time
 from collections.abc import Callable
@@ -22,11 +22,19 @@ def timed(function: Callable[[], Any], repeats: int = 1) -> tuple[float, Any]:
 
 
 def peak_gigabytes() -> float:
-    """Return the most memory that this process has held."""
+    """Return the most memory that this process has held, or NaN if the system does not say."""
     status = Path("/proc/self/status")
     if status.exists():  # getrusage would count what the parent process held too
         return int(status.read_text().split("VmHWM:")[1].split()[0]) * 1024 / 1e9
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e9
+    with contextlib.suppress(ImportError):  # macOS, which counts in bytes
+        import resource
+
+        return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e9
+    with contextlib.suppress(ImportError, AttributeError):  # Windows
+        import psutil
+
+        return psutil.Process().memory_info().peak_wset / 1e9
+    return float("nan")
 
 
 def _with_peak(function: Callable[..., Any], arguments: tuple[Any, ...]) -> tuple[Any, float]:
