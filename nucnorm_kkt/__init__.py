@@ -13,7 +13,7 @@ from ._least_norm import (
 )
 from ._lmi import FeedbackResult, LMICertificate, LMIResult, LMIStatus, output_feedback, rank_lmi
 from ._methods.options import Progress
-from ._models import IdentificationWarning, StateSpace, realize
+from ._models import ContinuousModel, IdentificationWarning, StateSpace, realize
 from ._operators import DenseOperator, HankelOperator, Operator, SparseOperator
 from ._path import TradeOffCurve, nucnorm_path
 from ._plugin import ConeProgram, cone_program, make_kktsolver
@@ -38,6 +38,7 @@ from ._sysid import DenoisedOutputs, Identification, denoise_outputs, identify, 
 
 __all__ = [
     "ConeProgram",
+    "ContinuousModel",
     "ControllerDesign",
     "ConvergenceWarning",
     "DenoisedOutputs",

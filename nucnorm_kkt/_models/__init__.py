@@ -1,7 +1,8 @@
 """Linear models and their signals, shared by the applications."""
 
+from .continuous import ContinuousModel
 from .realization import realize
 from .signals import IdentificationWarning
 from .statespace import StateSpace
 
-__all__ = ["IdentificationWarning", "StateSpace", "realize"]
+__all__ = ["ContinuousModel", "IdentificationWarning", "StateSpace", "realize"]

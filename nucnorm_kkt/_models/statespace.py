@@ -1,17 +1,22 @@
 """The model that identification and realization return."""
 
 import numbers
-from dataclasses import dataclass, replace
+import os
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import signal
 
-from .._validation import Array, Indices, as_array, as_count, as_positive, as_vector
+from .._validation import Array, Indices, as_array, as_choice, as_count, as_positive, as_vector
 from . import simulation
+from .continuous import ContinuousModel, extract_dead_time, undo_bilinear, undo_hold
 from .delays import Delayed, add_delays, split_delays
+from .export import control_system
 from .signals import as_signal, check_same_length, is_flat
+from .storage import read_fields, write_fields
+from .subspaces import Part
+from .transfer import ComplexArray, evaluate, limit_at_zero, slowest_first, transmission_zeros
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
@@ -100,11 +105,23 @@ class StateSpace:
         return len(self.A)
 
     @property
-    def poles(self) -> NDArray[np.complex128]:
+    def poles(self) -> ComplexArray:
         """The eigenvalues of A, shape (n,), from the slowest to the fastest."""
         poles = np.linalg.eigvals(self._split().A).astype(complex)
-        poles = poles[np.lexsort((-poles.imag, -np.abs(poles)))]
-        return np.pad(poles, (0, self.order - len(poles)))
+        return np.pad(slowest_first(poles, -np.abs(poles)), (0, self.order - len(poles)))
+
+    @property
+    def zeros(self) -> ComplexArray:
+        """The finite transmission zeros, largest first. States that no input moves add none."""
+        rest = self._split()
+        zeros = transmission_zeros(Part(rest.A, rest.B, rest.C), rest.D)
+        return slowest_first(zeros, -np.abs(zeros))
+
+    @property
+    def gain(self) -> Array:
+        """The steady-state gain, shape (p, m); infinite through an integrator."""
+        rest = self._split()
+        return limit_at_zero(Part(rest.A - np.eye(len(rest.A)), rest.B, rest.C), rest.D)
 
     @property
     def delay(self) -> Indices:
@@ -217,20 +234,77 @@ class StateSpace:
         error = np.sqrt(squares.sum(axis=0) / (~np.isnan(measured)).sum(axis=0))
         return float(100 * np.mean(1 - error / spread))
 
+    def frequency_response(self, frequencies: Any) -> ComplexArray:
+        """Return the transfer function, dead time included, with shape (frequencies, p, m).
+
+        Parameters
+        ----------
+        frequencies : array_like
+            In radians per unit of time, so that the Nyquist frequency is π/dt.
+        """
+        angles, rest = as_vector("frequencies", frequencies) * self.dt, self._split()
+        response = evaluate(Part(rest.A, rest.B, rest.C), rest.D, np.exp(1j * angles))
+        return response * np.exp(-1j * np.outer(angles, rest.delay))[:, None]
+
+    def to_continuous(self, method: str = "zoh") -> ContinuousModel:
+        """Return the continuous-time model from u to y, with its dead time apart.
+
+        Parameters
+        ----------
+        method : {"zoh", "bilinear"}, optional
+            ``"zoh"`` is exact at the samples if the input is held between them. A negative pole
+            becomes a pair at the Nyquist frequency; a pole at zero must be dead time.
+            ``"bilinear"`` is Tustin's approximation, which takes any pole but -1.
+        """
+        rest = self._split()
+        part = Part(rest.A, rest.B, rest.C)
+        if as_choice("method", method, ("zoh", "bilinear")) == "zoh":
+            part, D, hidden = extract_dead_time(part, rest.D)
+            (A, B, C), D = undo_hold(part, D)
+        else:
+            ((A, B, C), D), hidden = undo_bilinear(part, rest.D), np.zeros(self.u0.size)
+        return ContinuousModel(
+            A=A / self.dt,
+            B=B / self.dt,
+            C=C,
+            D=D,
+            delay=(rest.delay + hidden) * self.dt,
+            u0=self.u0.copy(),
+            y0=self.y0.copy(),
+            input_names=self.input_names,
+            output_names=self.output_names,
+        )
+
     def to_scipy(self) -> Any:
         """Return (A, B, C, D) as a ``scipy.signal.StateSpace``, from u - u0 to y - y0."""
         return signal.StateSpace(*self._copy_matrices(), dt=self.dt)
 
     def to_control(self) -> Any:
         """Return (A, B, C, D) as a python-control system, from u - u0 to y - y0."""
+        return control_system(self._copy_matrices(), self.dt, self.input_names, self.output_names)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the whole model to a JSON file, from which `load` restores it exactly.
+
+        Parameters
+        ----------
+        path : str or path-like
+        """
+        write_fields(path, {field.name: getattr(self, field.name) for field in fields(StateSpace)})
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> "StateSpace":
+        """Read a file that `save` wrote. Unlike a pickle, it cannot run code.
+
+        Parameters
+        ----------
+        path : str or path-like
+        """
+        name = os.fspath(path)
         try:
-            import control
-        except ImportError:
-            raise ImportError("to_control needs python-control: pip install control") from None
-        # python-control reserves the dot in signal names.
-        inputs = [name.replace(".", "_") for name in self.input_names]
-        outputs = [name.replace(".", "_") for name in self.output_names]
-        return control.ss(*self._copy_matrices(), self.dt, inputs=inputs, outputs=outputs)
+            return cls(**read_fields(path, [field.name for field in fields(StateSpace)]))
+        except (ValueError, TypeError, OverflowError) as error:
+            raise ValueError(f"{name} does not hold a saved model: {error}") from None
 
     def __repr__(self) -> str:
         p, m = self.D.shape

@@ -1,0 +1,83 @@
+"""The transfer function G(z) = C (zI − A)⁻¹ B + D: its values, its limit at rest and its zeros."""
+
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import linalg
+
+from .._validation import Array
+from .subspaces import Part, column_lengths, split_singular
+
+ComplexArray: TypeAlias = NDArray[np.complex128]
+
+_NEGLIGIBLE = 1e-12  # a path this weak, in balanced units, would put a zero at infinity
+
+
+def evaluate(part: Part, D: Array, points: ComplexArray) -> ComplexArray:
+    """Return G at each point, (points, p, m), by back substitution in the Schur form."""
+    if not len(part.A):
+        return np.tile(D.astype(complex), (len(points), 1, 1))
+    A, B, C = part.balanced()
+    T, U = linalg.schur(A, output="complex")
+    states = np.repeat((U.conj().T @ B)[:, None], len(points), axis=1)
+    with np.errstate(divide="ignore", invalid="ignore"):  # at a pole
+        for i in reversed(range(len(T))):
+            states[i] += np.tensordot(T[i, i + 1 :], states[i + 1 :], 1)
+            states[i] /= (points - T[i, i])[:, None]
+        return np.asarray(np.tensordot(C @ U, states, 1).transpose(1, 0, 2) + D)
+
+
+def limit_at_zero(part: Part, D: Array) -> Array:
+    """Return the limit of G(s) as s falls to zero: infinite where a pole there shows."""
+    h, (A, B, C) = split_singular(part)
+    gain = D - C @ np.linalg.solve(A, B)
+    for term in h:  # the highest power of 1/s has the last word
+        gain = np.where(term != 0, np.copysign(np.inf, term), gain)
+    return gain
+
+
+def transmission_zeros(part: Part, D: Array) -> ComplexArray:
+    """Return the finite points at which G loses rank."""
+    A, B, C = part.minimal()
+    inputs = column_lengths(np.vstack([B, D / column_lengths(C.T)[:, None]]))
+    outputs = column_lengths(np.hstack([C, D / inputs]).T)[:, None]
+    B, C, D = B / inputs, C / outputs, D / inputs / outputs
+    threshold = _NEGLIGIBLE * max(float(np.linalg.norm(A)), 1)
+    for _ in range(2):  # the system, and then its dual
+        A, B, C, D = _with_full_row_rank(A, B, C, D, threshold)
+        A, B, C, D = A.T, C.T, B.T, D.T
+    if not len(A):
+        return np.zeros(0, dtype=complex)
+    # D is now invertible, but may be small: restrict the pencil to the null space of [C D].
+    null = np.linalg.qr(np.hstack([C, D]).T, mode="complete")[0][:, len(C) :]
+    return np.asarray(linalg.eigvals(np.hstack([A, B]) @ null, null[: len(A)]))
+
+
+def _with_full_row_rank(
+    A: Array, B: Array, C: Array, D: Array, threshold: float
+) -> tuple[Array, Array, Array, Array]:
+    """Return a system with the same zeros whose D has independent rows.
+
+    States that must vanish for an output without feedthrough to vanish are dropped, and their
+    updates become outputs.
+    """
+    while True:
+        direct, indirect = _split_range(D, threshold)
+        pinned, free = _split_range(C.T @ indirect, threshold)
+        C, D = direct.T @ C, direct.T @ D
+        if not pinned.size:
+            return A, B, C, D
+        C, D = np.vstack([pinned.T @ A, C]) @ free, np.vstack([pinned.T @ B, D])
+        A, B = free.T @ A @ free, free.T @ B
+
+
+def _split_range(M: Array, threshold: float) -> tuple[Array, Array]:
+    U, s, _ = np.linalg.svd(M)
+    rank = np.count_nonzero(s > threshold)
+    return U[:, :rank], U[:, rank:]
+
+
+def slowest_first(roots: ComplexArray, speeds: Array) -> ComplexArray:
+    """Sort by speed, with the upper root of a pair before the lower."""
+    return roots[np.lexsort((-roots.imag, speeds))].astype(complex)
