@@ -9,10 +9,9 @@ import numpy as np
 
 from ._control import ControllerDesign
 from ._models import StateSpace
-from ._models.signals import read_record
+from ._models.signals import interpolate, read_record
 from ._path import TradeOffCurve
 from ._sysid import Identification
-from ._sysid.gaps.expectation import interpolate
 from ._validation import as_count
 
 try:

@@ -1,9 +1,12 @@
 """The state recursion x(t + 1) = A x(t) + w(t), in log N matrix products."""
 
+import sys
+
 import numpy as np
 
 from .._validation import Array
 
+_GROWTH = 1e6  # a simulation that grows more than this has lost its accuracy
 _LARGEST_POWER = 1e3  # squaring a larger power of A would cancel too many digits
 
 
@@ -35,3 +38,13 @@ def observability(A: Array, C: Array, length: int) -> Array:
 
 def spectral_radius(A: Array) -> float:
     return float(np.abs(np.linalg.eigvals(A)).max(initial=0))
+
+
+def longest_simulation(A: Array) -> int:
+    """Return the number of samples that unstable poles leave a simulation accurate for."""
+    rate = np.log(max(spectral_radius(A), 1))
+    return max(int(np.log(_GROWTH) / rate), len(A)) if rate else sys.maxsize
+
+
+def largest_simulable_radius(samples: int) -> float:
+    return _GROWTH ** (1 / samples)

@@ -8,15 +8,28 @@ from typing import Any
 import numpy as np
 from scipy import signal
 
+from .._status import warn
 from .._validation import Array, Indices, as_array, as_choice, as_count, as_positive, as_vector
 from . import simulation
 from .continuous import ContinuousModel, extract_dead_time, undo_bilinear, undo_hold
 from .delays import Delayed, add_delays, split_delays
 from .export import control_system
-from .signals import as_signal, check_same_length, is_flat
+from .recursion import longest_simulation
+from .signals import (
+    IdentificationWarning,
+    Signals,
+    default_names,
+    interpolate,
+    read_record,
+    read_signal,
+    same_period,
+)
 from .storage import read_fields, write_fields
 from .subspaces import Part
 from .transfer import ComplexArray, evaluate, limit_at_zero, slowest_first, transmission_zeros
+
+_SECONDS = (1e-6, 1e-3, 1, 60, 3600, 86400)  # in the units that a caller may have given dt in
+_START_SAMPLES = 20  # beyond the order, to start a predictor from; it soon forgets its start
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
@@ -154,85 +167,115 @@ class StateSpace:
             self, A=rest.A, B=rest.B, C=rest.C, D=rest.D, K=rest.K, x0=self.x0[rest.kept]
         )
 
-    def simulate(self, u: Any, x0: Any = None) -> Array:
+    def simulate(self, u: Any, x0: Any = None) -> Any:
         """Return the noise-free response to an input, in the units of the data.
 
         Parameters
         ----------
-        u : (samples, m) or (samples,) array_like
-            The input. For a model with no input, the number of samples.
-        x0 : (n,) array_like, optional
+        u : (samples, m) or (samples,) array_like, or list of arrays
+            The input, in any form that `identify` takes. Its gaps are bridged by straight lines.
+            For a model with no input, the number of samples.
+        x0 : (n,) or (experiments, n) array_like, optional
             The initial state. The default is the model's; 0 is rest at the operating point.
 
         Returns
         -------
-        (samples, p) ndarray
-            1-D if u is 1-D and there is one output.
+        (samples, p) ndarray, or list of them
+            With a row for each of u's. 1-D if u is 1-D and there is one output.
         """
-        y = self._respond(self._deviation(u), self._start(x0))
-        return y[:, 0] if y.shape[1] == 1 and is_flat(u) else y
+        if not self.u0.size and isinstance(u, numbers.Integral):
+            u = np.zeros((as_count("u", u, 1), 0))
+        inputs = read_signal("u", u, self.input_names)
+        runs = zip(self._deviations(inputs), self._starts(x0, inputs), strict=True)
+        return inputs.at_rows([self._respond(v, start) for v, start in runs])
 
-    def predict(self, u: Any, y: Any, *, horizon: int = 1, x0: Any = None) -> Array:
+    def predict(self, u: Any, y: Any, *, horizon: int = 1, x0: Any = None) -> Any:
         """Predict each y(t) from the inputs up to t and the outputs up to t - horizon.
 
         Parameters
         ----------
-        u : (samples, m) or (samples,) array_like, or None
-            The input; None for a model with no input.
-        y : (samples, p) or (samples,) array_like
-            The measured output. An entry that is NaN makes no correction.
+        u : (samples, m) or (samples,) array_like, list of arrays, or None
+        y : (samples, p) or (samples,) array_like, or list of arrays
+            A record, in any form that `identify` takes. A missing output makes no correction.
         horizon : int, optional
             The number of steps ahead.
-        x0 : (n,) array_like, optional
+        x0 : (n,) or (experiments, n) array_like, optional
             The initial state. The default is the model's.
 
         Returns
         -------
-        ndarray
-            The predictions, in the shape of y.
+        ndarray, or list of them
+            The predictions, in the shape of y. They are NaN at times that u does not span.
         """
         horizon = as_count("horizon", horizon, 1)
-        v, measured = self._record(u, y)
-        predicted = self._predict(v, measured, self._start(x0), horizon)
-        return predicted[:, 0] if is_flat(y) else predicted
+        runs, outputs = self._record(u, y)
+        pairs = zip(runs, self._starts(x0, outputs), strict=True)
+        return outputs.at_rows([self._predict(*run, start, horizon) for run, start in pairs])
 
     def initial_state(self, u: Any, y: Any) -> Array:
-        """Return the initial state, shape (n,), whose simulation is closest to a record.
+        """Return the initial state whose simulation is closest to a record.
 
         Each output's error counts relative to its spread, so that units do not matter.
 
         Parameters
         ----------
-        u : (samples, m) or (samples,) array_like, or None
-            The input; None for a model with no input.
-        y : (samples, p) or (samples,) array_like
-            The measured output. NaN is missing.
-        """
-        return self._nearest_start(*self._record(u, y))
+        u : (samples, m) or (samples,) array_like, list of arrays, or None
+        y : (samples, p) or (samples,) array_like, or list of arrays
+            A record, in any form that `identify` takes.
 
-    def fit(self, u: Any, y: Any, *, x0: Any = None) -> float:
+        Returns
+        -------
+        (n,) ndarray
+            Or (experiments, n), for a list.
+        """
+        runs, outputs = self._record(u, y)
+        starts = self._fitted_starts(runs, longest_simulation(self._split().A))
+        return starts if outputs.is_list else starts[0]
+
+    def fit(self, u: Any, y: Any, *, x0: Any = None, horizon: int | None = None) -> float:
         """Return 100 (1 - |y - simulated| / |y - mean(y)|), averaged over the outputs.
 
         100 is a perfect fit, and 0 is no better than a constant.
 
         Parameters
         ----------
-        u : (samples, m) or (samples,) array_like, or None
-            The input; None for a model with no input.
-        y : (samples, p) or (samples,) array_like
-            The measured output. NaN is missing.
-        x0 : (n,) array_like, optional
-            The initial state. By default it is fitted to this record.
+        u : (samples, m) or (samples,) array_like, list of arrays, or None
+        y : (samples, p) or (samples,) array_like, or list of arrays
+            A record, in any form that `identify` takes.
+        x0 : (n,) or (experiments, n) array_like, optional
+            The initial state. By default it is fitted to each experiment.
+        horizon : int, optional
+            Judge the predictions this many steps ahead, in place of the simulation.
+
+        Warns
+        -----
+        IdentificationWarning
+            If the model is too unstable to simulate the record, so that one-step predictions
+            are judged.
         """
-        v, measured = self._record(u, y)
-        spread = _spread(measured)
+        runs, outputs = self._record(u, y)
+        spread = _spread(outputs.stacked)
         if not spread.all():
             name = self.output_names[int(np.argmin(spread))]
             raise ValueError(f"the fit is undefined: output {name!r} is constant or missing")
-        start = self._nearest_start(v, measured) if x0 is None else self._start(x0)
-        squares = np.where(np.isnan(measured), 0, measured - self._respond(v, start)) ** 2
-        error = np.sqrt(squares.sum(axis=0) / (~np.isnan(measured)).sum(axis=0))
-        return float(100 * np.mean(1 - error / spread))
+        head = longest_simulation(self._split().A)
+        if horizon is None and self.K.any() and head < max(map(len, outputs.arrays)):
+            horizon = 1
+            warn(
+                "the model is too unstable to simulate this record, so the fit is that of its "
+                "one-step predictions. Pass horizon to choose",
+                IdentificationWarning,
+            )
+        if horizon is not None:
+            horizon, head = as_count("horizon", horizon, 1), min(head, self.order + _START_SAMPLES)
+        starts = self._fitted_starts(runs, head) if x0 is None else self._starts(x0, outputs)
+        responses = [
+            self._predict(v, measured, start, horizon) if horizon else self._respond(v, start)
+            for (v, measured), start in zip(runs, starts, strict=True)
+        ]
+        known = ~np.isnan(outputs.stacked)
+        squares = np.where(known, outputs.stacked - np.vstack(responses), 0) ** 2
+        return float(100 * np.mean(1 - np.sqrt(squares.sum(axis=0) / known.sum(axis=0)) / spread))
 
     def frequency_response(self, frequencies: Any) -> ComplexArray:
         """Return the transfer function, dead time included, with shape (frequencies, p, m).
@@ -317,19 +360,33 @@ class StateSpace:
     def _copy_matrices(self) -> list[Array]:
         return [matrix.copy() for matrix in (self.A, self.B, self.C, self.D)]
 
-    def _start(self, x0: Any) -> Array:
-        return self.x0 if x0 is None else as_vector("x0", x0, self.order)
+    def _starts(self, x0: Any, signals: Signals) -> Array:
+        shape = (len(signals.arrays), self.order)
+        if x0 is not None and np.shape(x0) == shape:
+            return as_array("x0", x0)
+        return np.broadcast_to(self.x0 if x0 is None else as_vector("x0", x0, self.order), shape)
 
-    def _deviation(self, u: Any) -> Array:
-        if not self.u0.size and isinstance(u, numbers.Integral):
-            return np.zeros((as_count("u", u, 1), 0))
-        return as_signal("u", u, self.u0.size) - self.u0
+    def _fitted_starts(self, runs: list[tuple[Array, Array]], samples: int) -> Array:
+        samples += int(self.delay.max(initial=0))
+        return np.array([self._nearest_start(v[:samples], y[:samples]) for v, y in runs])
 
-    def _record(self, u: Any, y: Any) -> tuple[Array, Array]:
-        measured = as_signal("y", y, self.y0.size, nan=True)
-        v = self._deviation(len(measured) if u is None and not self.u0.size else u)
-        check_same_length(v, measured)
-        return v, measured
+    def _deviations(self, inputs: Signals) -> list[Array]:
+        # A period of 1 is the default, which claims nothing.
+        if self.dt != 1 and not any(same_period(self.dt * unit, inputs.dt) for unit in _SECONDS):
+            warn(
+                f"the time index steps by {inputs.dt:g}, but the model's dt is {self.dt:g}: "
+                "each step is taken as one sample",
+                IdentificationWarning,
+            )
+        for array in inputs.arrays:
+            if (is_empty := np.isnan(array).all(axis=0)).any():
+                name = self.input_names[int(is_empty.argmax())]
+                raise ValueError(f"input {name!r} is wholly missing: every sample is NaN")
+        return [interpolate(array) - self.u0 for array in inputs.arrays]
+
+    def _record(self, u: Any, y: Any) -> tuple[list[tuple[Array, Array]], Signals]:
+        inputs, outputs = read_record(u, y, (self.input_names, self.output_names))
+        return list(zip(self._deviations(inputs), outputs.arrays, strict=True)), outputs
 
     def _split(self) -> Delayed:
         return split_delays(self.A, self.B, self.C, self.D, self.K)
@@ -363,7 +420,7 @@ def _as_block(name: str, value: Any, rows: int, columns: int) -> Array:
 
 def _as_names(name: str, value: Any, letter: str, count: int) -> tuple[str, ...]:
     if value is None:
-        return tuple(f"{letter}[{i}]" for i in range(count))
+        return default_names(letter, count)
     names = (value,) if isinstance(value, str) else tuple(map(str, value))
     if len(names) != count:
         raise ValueError(f"{name} must hold {count} name(s), not {len(names)}")

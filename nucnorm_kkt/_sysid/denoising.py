@@ -7,12 +7,11 @@ import numpy as np
 from scipy import sparse
 
 from .._linalg import singular_values
-from .._models.signals import read_record
+from .._models.signals import interpolate, read_record
 from .._operators import HankelOperator, block_hankel
 from .._problem.result import Result
 from .._solve import nucnorm_approx
 from .._validation import Array, Sparse, as_array, as_count, as_positive
-from .gaps.expectation import interpolate
 from .settings import as_output_bounds, count_columns, rows_of_2009_form
 
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .._models.signals import IdentificationWarning, is_flat, read_record
+from .._models.signals import IdentificationWarning, read_record
 from .._operators import block_hankel
 from .._status import warn
 from .._validation import Array, as_count
@@ -55,7 +55,7 @@ def impulse_response(u: Any, y: Any, order: int, length: int) -> Array:
     for t in range(length):
         w[lag + t, m:] = step @ w[t : lag + t + 1].reshape(-1, m)[:-p]
     h = w[lag:, m:] * size[m:, None] / size[:m]
-    return h[:, 0, 0] if is_flat(inputs.templates[0]) and is_flat(outputs.templates[0]) else h
+    return h[:, 0, 0] if inputs.is_flat and outputs.is_flat else h
 
 
 def _one_step(runs: list[Array], m: int, order: int) -> Array:

@@ -8,14 +8,14 @@ import numpy as np
 
 from .._driver import make_options
 from .._methods import METHODS
-from .._models.signals import Signals, read_record
+from .._models.signals import Signals, interpolate, read_record, same_period, sampling_period
 from .._parallel import check_executor
 from .._validation import Array, as_choice, as_positive
 from . import settings as parse
 from .choice.search import search
 from .fitting.candidates import Fitter
 from .fitting.estimate import Experiment
-from .gaps.expectation import expected_signals, interpolate
+from .gaps.expectation import expected_signals
 from .record import Scale, as_experiments, check_channels, check_independent
 from .report.cautions import warn_if_unsupported
 from .report.noise_model import (
@@ -49,7 +49,7 @@ def identify(
     feedthrough: bool = True,
     stable: bool = True,
     refine: bool | str = True,
-    dt: float = 1.0,
+    dt: Any = None,
     executor: Executor | None = None,
     **solver: Any,
 ) -> Identification:
@@ -130,7 +130,10 @@ def identify(
     scales = Scale.of(inputs, u0), Scale.of(outputs, y0)
     check_independent(scales[0].apply(inputs.stacked), inputs.names)
 
-    input_gamma, dt = as_positive("input_gamma", input_gamma, inf=True), as_positive("dt", dt)
+    input_gamma, dt = (
+        as_positive("input_gamma", input_gamma, inf=True),
+        sampling_period(dt, outputs),
+    )
     stacked = _is_stacked(formulation, inputs, outputs, input_gamma, instruments)
     has_gaps = bool(np.isnan(outputs.stacked).any())
     lower, upper = parse.as_output_bounds(bounds, p)
@@ -265,7 +268,11 @@ def _read_validation(
         return None
     if not isinstance(validation, tuple | list) or len(validation) != 2:
         raise TypeError("validation must be a pair (u, y)")
-    sides = read_record(validation[0], validation[1], like=like, prefix="validation ")
+    sides = read_record(validation[0], validation[1], (like[0].names, like[1].names), "validation ")
+    if not same_period(sides[1].dt, like[1].dt):
+        raise ValueError(
+            f"the validation record steps by {sides[1].dt:g}, but the record by {like[1].dt:g}"
+        )
     check_channels("validation output", sides[1])
     measured, inputs = _scaled(sides, scales), len(sides[0].names)
     filled = expected_signals(measured, [interpolate(w) for w in measured], inputs)

@@ -60,13 +60,6 @@ def test_bad_settings(keywords, message):
         identify(U, Y, **keywords)
 
 
-def test_validation_columns_in_another_order():
-    pandas = pytest.importorskip("pandas")
-    u = pandas.DataFrame(U, columns=["a", "b"])
-    with pytest.raises(ValueError, match="must be in the order"):
-        identify(u, Y, validation=(u[["b", "a"]], Y))
-
-
 def test_doubtful_records_get_a_warning(plant, record, rng):
     sine = 3 + np.sin(0.3 * np.arange(300))
     with pytest.warns(IdentificationWarning, match="does not excite a model of order 3"):

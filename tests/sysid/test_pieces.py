@@ -6,9 +6,10 @@ from numpy.testing import assert_allclose
 from scipy import linalg, signal
 
 from nucnorm_kkt import identify
+from nucnorm_kkt._models.signals import interpolate
 from nucnorm_kkt._sysid.fitting.estimate import Estimate, Experiment, LocalCoordinates, apply_filter
 from nucnorm_kkt._sysid.fitting.kalman import stabilize
-from nucnorm_kkt._sysid.gaps.expectation import expected_signals, interpolate
+from nucnorm_kkt._sysid.gaps.expectation import expected_signals
 from nucnorm_kkt._sysid.subspaces.factorization import Factorization, Layout
 
 R = 3  # block rows

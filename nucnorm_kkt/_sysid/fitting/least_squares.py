@@ -8,19 +8,18 @@ from functools import lru_cache
 import numpy as np
 from scipy import optimize
 
-from ..._models.recursion import spectral_radius
+from ..._models.recursion import largest_simulable_radius, spectral_radius
 from ..._validation import Array
 from .estimate import Estimate, Experiment, LocalCoordinates, apply_filter, count_measured
 
 EXACT = 1e-14  # a mean square error below this, in scaled units, is rounding
 _RIDGE = 1e-13  # relative to the Gram matrix's diagonal: the coordinates may be redundant
-_GROWTH = 1e6  # a simulation that grows more than this over the record has lost its accuracy
 _TOL = 1e-3
 _EVALUATIONS = 25
 
 
 def largest_usable_radius(record: list[Experiment]) -> float:
-    return _GROWTH ** (1 / max(len(experiment.y) for experiment in record))
+    return largest_simulable_radius(max(len(experiment.y) for experiment in record))
 
 
 def equalizer(estimate: Estimate, record: list[Experiment]) -> Array:

@@ -20,15 +20,6 @@ _MAX_ITER = 500
 _DATA_PER_COEFFICIENT = 6
 
 
-def interpolate(w: Array) -> Array:
-    """Fill each channel's gaps with straight lines."""
-    filled, time = np.nan_to_num(w), np.arange(len(w))
-    for channel, known in zip(filled.T, ~np.isnan(w).T, strict=True):
-        if known.any():
-            channel[~known] = np.interp(time[~known], time[known], channel[known])
-    return filled
-
-
 def expected_signals(measured: list[Array], start: list[Array], inputs: int) -> list[Array]:
     """Return the signals with each gap at its expected value, given all that was measured."""
     gaps = [np.isnan(w) for w in measured]

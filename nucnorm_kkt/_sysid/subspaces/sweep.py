@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..._models.signals import interpolate
 from ..._validation import Array
 from ..fitting.estimate import Experiment
-from ..gaps.expectation import expected_signals, interpolate
+from ..gaps.expectation import expected_signals
 from ..record import as_experiments
 from ..settings import IdentifySettings
 from .factorization import Factorization, Layout, Subspace
