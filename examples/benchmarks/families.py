@@ -1,4 +1,4 @@
-"""Seeded families of small problems: ordinary ones, and the kinds that trouble solvers."""
+"""Named families of small problems, and ways to write a problem anew without changing it."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
-Data = dict[str, Any]
+from reference import Data, Norm, Squares, filled
+
 FAMILIES: dict[str, Callable[[Generator], Data]] = {}
 
 
@@ -203,6 +204,7 @@ class Rescaling:
     x: np.ndarray
     rows: np.ndarray
     equalities: np.ndarray
+    balls: np.ndarray
 
     @classmethod
     def draw(cls, rng: Generator, d: Data) -> "Rescaling":
@@ -210,10 +212,11 @@ class Rescaling:
             spread = 8 * rng.integers(2)
             return 10 ** (rng.uniform(-1, 1) * (8 - spread) + rng.uniform(-spread, spread, count))
 
-        dims = {"l": len(d.get("h", [])), "q": [], "s": []} | d.get("dims", {})
-        sizes = [1] * dims["l"] + dims["q"] + [k * k for k in dims["s"]]
+        d = filled(d)
+        sizes = [1] * d["dims"]["l"] + d["dims"]["q"] + [k * k for k in d["dims"]["s"]]
         rows = np.repeat(factors(len(sizes)), np.array(sizes, dtype=int))
-        return cls(factors(1)[0], factors(len(d["A"])), rows, factors(len(d.get("b_eq", []))))
+        others = [factors(1)[0], factors(d["n"]), rows, factors(len(d["b_eq"]))]
+        return cls(*others, factors(len(d["constraints"])))
 
     def of_problem(self, d: Data) -> Data:
         f, x = self.objective, self.x
@@ -225,16 +228,31 @@ class Rescaling:
             "c": lambda c: f * c / x,
             "G": lambda G: self.rows[:, None] * G / x,
             "h": lambda h: self.rows * h,
-            "dims": lambda dims: dims,
             "A_eq": lambda A_eq: self.equalities[:, None] * A_eq / x,
             "b_eq": lambda b_eq: self.equalities * b_eq,
             "bounds": lambda bounds: (bounds[0] * x, bounds[1] * x),
+            "terms": lambda terms: [self._of_term(term) for term in terms],
+            "constraints": lambda norms: list(map(self._of_ball, norms, self.balls)),
         }
-        return {key: changes[key](value) for key, value in d.items()}
+        return d | {key: change(d[key]) for key, change in changes.items() if key in d}
+
+    def _of_term(self, term: Norm | Squares) -> Norm | Squares:
+        if isinstance(term, Squares):
+            return replace(term, F=term.F / self.x, weight=self.objective * term.weight)
+        return replace(term, A=term.A / self.x[:, None, None], weight=self.objective * term.weight)
+
+    def _of_ball(self, norm: Norm, factor: float) -> Norm:
+        A, B = factor * norm.A / self.x[:, None, None], factor * norm.B
+        slope = None if norm.slope is None else factor * norm.slope / self.x
+        return replace(norm, A=A, B=B, bound=factor * norm.bound, slope=slope)
 
     def undo(self, result: Any) -> Any:
         # A certificate of infeasibility does not involve the objective.
         f = 1.0 if result.status == "infeasible" else self.objective
+        if count := len(self.balls):
+            pairs = zip(result.norms[-count:], self.balls, strict=True)
+            balls = [replace(r, multiplier=r.multiplier * factor / f) for r, factor in pairs]
+            result = replace(result, norms=(*result.norms[:-count], *balls))
         return replace(
             result,
             x=result.x / self.x,
@@ -245,3 +263,53 @@ class Rescaling:
             z_upper=result.z_upper * self.x / f,
             ray=None if result.ray is None else result.ray * f / self.x,
         )
+
+
+@dataclass(frozen=True)
+class Substitution:
+    """New variables w, with x = mix @ (w − shift). The mix leaves bounded variables alone."""
+
+    mix: np.ndarray
+    shift: np.ndarray
+
+    def of_problem(self, d: Data) -> Data:
+        full, mix, shift = filled(d), self.mix, self.shift
+        new = {
+            key: list(map(self._of_term, d[key])) for key in ("terms", "constraints") if key in d
+        }
+        if "A" in d:
+            first = self._of_term(full["norms"][0])
+            new |= {"A": first.A, "B": first.B}
+        if "Q" in d:
+            Q = mix.T @ full["Q"] @ mix
+            new |= {"Q": (Q + Q.T) / 2, "x0": shift + np.linalg.solve(mix, full["x0"])}
+        if "c" in d:
+            new["c"] = d["c"] @ mix
+        for rows, side in (("G", "h"), ("A_eq", "b_eq")):
+            if rows in d:
+                new |= {rows: d[rows] @ mix, side: d[side] + d[rows] @ mix @ shift}
+        if "bounds" in d:
+            new["bounds"] = (full["lower"] + shift, full["upper"] + shift)
+        return d | new
+
+    def _of_term(self, term: Norm | Squares) -> Norm | Squares:
+        if isinstance(term, Squares):
+            return replace(term, F=term.F @ self.mix, g=term.g + term.F @ self.mix @ self.shift)
+        A = np.tensordot(self.mix.T, term.A, 1)
+        term = replace(term, A=A, B=term.B + np.tensordot(self.shift, A, 1))
+        if term.slope is None:
+            return term
+        slope = term.slope @ self.mix
+        return replace(term, slope=slope, bound=term.bound - slope @ self.shift)
+
+    def undo(self, result: Any) -> Any:
+        """Return x and the ray in the old variables. The objective keeps any new constant."""
+        ray = None if result.ray is None else self.mix @ result.ray
+        return replace(result, x=self.mix @ (result.x - self.shift), ray=ray)
+
+
+def expanded(d: Data) -> Data:
+    """Write the square through Q and c alone, which changes the objective by a constant."""
+    full = filled(d)
+    c = full["c"] - 2 * full["Q"] @ full["x0"]
+    return {key: value for key, value in d.items() if key != "x0"} | {"c": c}

@@ -1,75 +1,213 @@
-"""Solve 2000 seeded hard problems with each accurate method, and check every answer.
+"""Solve seeded hard problems in every way, and count false statuses and other failures.
 
-Half are given in random units, from 1e-8 to 1e8 for each variable, constraint and the objective.
-An answer counts as solved if it agrees with Clarabel to 1e-6 and passes an independent check of
-the optimality conditions or of its certificate. Where Clarabel fails or disagrees, they decide.
+The problems are those of planted.py: kinds composed at random, with the truth known. Each answer is
+checked in natural units by the plain NumPy of reference.py, and Clarabel checks the truth of some
+small problems. To look at one: `from stress import problem, solve`, then
+`solve(problem(seed).given, "reduced", verbose=True)`.
 """
 
+import multiprocessing
+import sys
+import time
 import warnings
 from collections import Counter
+from collections.abc import Collection, Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
+from cvxopt import solvers
 
-from nucnorm_kkt import ConvergenceWarning, nucnorm_approx
+from nucnorm_kkt import ConvergenceWarning, cone_program, make_kktsolver, nucnorm_approx
 
-from timing import timed
+import timing  # noqa: F401  it puts the examples on the path
 
-from common import is_quick
-from families import FAMILIES, Rescaling
-from reference import certificate_error, clarabel_optimum, optimality_error
+from common import command_line
+from planted import KINDS, Planted, draw_kinds, plant
+from reference import (
+    Data,
+    arguments,
+    certificate,
+    clarabel_optimum,
+    filled,
+    multiplier_error,
+    objective_terms,
+    violation,
+)
 
-VERDICTS = ("solved", "solved, unlike Clarabel", "stopped short", "false status", "exception")
+# The ways to solve, with the tolerance that each answers for. The last two are calls by hand.
+TOLERANCES = {
+    "auto": 1e-7,
+    "cvxopt": 1e-7,
+    "reduced": 1e-7,
+    "admm": 1e-5,
+    "smoothed": 1e-3,
+    "conelp": 1e-5,
+    "coneqp": 1e-5,
+}
+FIRST_ORDER_ITERATIONS = 2000  # keeps the run short; more would solve more
+SLACK = 10  # an error of this many tolerances is false, as the library's units differ from ours
+CLARABEL_EVERY = 10
+FAULTS = ("false status", "unproved", "exception", "warning")
 
 
-def verdict(problem: dict[str, Any], result: Any, optimum: float) -> str:
-    if result.status in ("infeasible", "unbounded"):
-        is_proved, agrees = certificate_error(problem, result) < 1e-6, result.objective == optimum
-    elif result.status == "optimal":
-        is_proved = optimality_error(problem, result) < 1e-6
-        agrees = abs(result.objective - optimum) <= 1e-6 * (1 + abs(result.objective))
-    else:
-        return "stopped short"
-    if not is_proved:
-        return "false status"
-    return "solved" if agrees else "solved, unlike Clarabel"
+def problem(
+    seed: int, always: Collection[str] = (), never: Collection[str] = (), stream: int = 0
+) -> Planted:
+    """Return the problem of a seed. `reference.arguments(problem(seed).given)` are its keywords."""
+    rng = np.random.default_rng([stream, seed])
+    return plant(rng, draw_kinds(rng).union(always).difference(never))
 
 
-def trial(seed: int, counts: dict[str, Counter[str]]) -> None:
-    rng = np.random.default_rng(seed)
-    family = list(FAMILIES)[seed % len(FAMILIES)]
-    problem = FAMILIES[family](rng)
-    units = Rescaling.draw(rng, problem) if rng.random() < 0.5 else None
-    try:
-        optimum = clarabel_optimum(problem)
-    except Exception:
-        optimum = np.nan
-    for method, count in counts.items():
-        if method == "reduced" and "dims" in problem:
-            continue
+def takes(method: str, given: Data) -> bool:
+    """Say whether the manual offers this method for this problem."""
+    if method == "smoothed":
+        is_plain = set(given) <= {"A", "B", "Q", "x0", "c", "bounds"}
+        return is_plain and not np.iscomplexobj(given["B"])
+    if method == "coneqp":
+        return "Q" in given or bool(filled(given)["squares"])
+    return method != "reduced" or "dims" not in given
+
+
+def solve(given: Data, method: str, **options: Any) -> Any:
+    if method in ("admm", "smoothed"):
+        options = {"tol": TOLERANCES[method], "max_iter": FIRST_ORDER_ITERATIONS} | options
+    if method not in ("conelp", "coneqp"):
+        return nucnorm_approx(**arguments(given), method=method, **options)
+    p = cone_program(**arguments(given), solver=method)
+    cone = [p.P] * (method == "coneqp") + [p.c, p.G, p.h, p.dims, p.A, p.b]
+    log = {"show_progress": options.get("verbose", False)}
+    return p.unpack(getattr(solvers, method)(*cone, kktsolver=make_kktsolver(p), options=log))
+
+
+def _objective_error(given: Data, result: Any) -> float:
+    """Return the error of the reported objective, beyond the rounding errors of forming it."""
+    d, x = filled(given), np.abs(result.x)
+    terms, far = objective_terms(given, result.x), x + np.abs(d["x0"])
+    size = np.abs(d["c"]) @ x + np.abs(result.x - d["x0"]) @ np.abs(d["Q"]) @ far
+    for norm in d["norms"]:
+        size += norm.weight * (np.tensordot(x, np.abs(norm.A), 1) + np.abs(norm.B)).sum()
+    for term in d["squares"]:
+        size += term.weight * np.abs(term.F @ result.x - term.g) @ (np.abs(term.F) @ x)
+    return max(abs(result.objective - sum(terms)) - 1e-12 * size, 0) / (np.abs(terms).sum() or 1)
+
+
+def _errors(planted: Planted, result: Any, tol: float) -> Iterator[tuple[str, str, float]]:
+    """Yield the verdict, the name and the ratio to its limit of each error in a true status."""
+    natural, answer = planted.natural, planted.undo(result)
+    if result.status != "infeasible":
+        # The size of a row's terms at the planted point, not at one that may have run off.
+        limit = SLACK * tol * np.sqrt(len(planted.x)) + 1e-13 * np.abs(answer.x).max()
+        yield "false status", "violation", violation(natural, answer.x) / limit
+    # Multipliers are as accurate as x, which is the root of the objective's accuracy.
+    limit = 3 * np.sqrt(tol) * planted.amplification
+    if result.status != "optimal":
+        value, error = certificate(natural, answer)
+        yield "unproved", "certificate", error / (-value * limit) if value < 0 else np.inf
+        return
+    size = 1 + np.abs(objective_terms(natural, planted.x)).sum()
+    excess = sum(objective_terms(natural, answer.x)) - planted.optimum
+    yield "false status", "excess objective", abs(excess) / (SLACK * tol * size)
+    yield "false status", "reported objective", _objective_error(planted.given, result) / tol
+    yield "unproved", "multiplier error", multiplier_error(natural, answer) / limit
+
+
+def judge(planted: Planted, result: Any, tol: float) -> tuple[str, str]:
+    """Return a verdict and its reason."""
+    if result.status not in ("optimal", "infeasible", "unbounded"):
+        return "stopped short", f"{result.status}, truly {planted.status}"
+    if result.status != planted.status:
+        return "false status", f"{result.status}, truly {planted.status}"
+    for verdict, name, ratio in _errors(planted, result, tol):
+        if not ratio <= 1:
+            return verdict, f"{result.status}, with {name} {ratio:.2g} times its limit"
+    return "solved", ""
+
+
+def attempt(planted: Planted, method: str) -> tuple[str, str]:
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        warnings.simplefilter("ignore", ConvergenceWarning)
         try:
-            result = nucnorm_approx(
-                **units.of_problem(problem) if units else problem, method=method
+            result = solve(planted.given, method)
+        except Exception as error:
+            return "exception", repr(error)[:100]
+    verdict, reason = judge(planted, result, TOLERANCES[method])
+    if caught and verdict != "false status":
+        return "warning", f"{caught[0].message} ({caught[0].filename}:{caught[0].lineno})"
+    return verdict, reason
+
+
+def second_opinion(planted: Planted) -> tuple[str, str]:
+    """Judge Clarabel, on the problem in natural units, by the planted optimum."""
+    # Where there is a direction of descent too, Clarabel may report either.
+    level = {"c": 0} if planted.status == "infeasible" else {}
+    try:
+        value = clarabel_optimum(planted.natural | level)
+    except Exception as error:
+        return "stopped short", type(error).__name__
+    if np.isclose(value, planted.optimum, rtol=1e-5, atol=1e-5):
+        return "solved", ""
+    return "stopped short", f"{value:.8g}, but {planted.optimum:.8g} was planted"
+
+
+def trial(seed: int, methods: list[str], **choice: Any) -> list[tuple[str, str, str, float]]:
+    """Return the method, the verdict, a line about it and the CPU time of each solve."""
+    planted, rows = problem(seed, **choice), []
+    is_small = not planted.kinds & {"medium", "large"}
+    is_checked = is_small and (seed % CLARABEL_EVERY == 0 or methods == ["clarabel"])
+    for method in methods:
+        if is_checked if method == "clarabel" else takes(method, planted.given):
+            start = time.process_time()
+            verdict, why = (
+                second_opinion(planted) if method == "clarabel" else attempt(planted, method)
             )
-            outcome = verdict(problem, units.undo(result) if units else result, optimum)
-            count["handed to the plugin"] += result.method != method
-        except Exception:
-            outcome = "exception"
-        count[outcome] += 1
-        if outcome != "solved":
-            print(f"seed {seed} ({family}{', rescaled' if units else ''}), {method}: {outcome}")
+            line = f"seed {seed}, {method}: {verdict}: {why} [{' '.join(sorted(planted.kinds))}]"
+            rows.append((method, verdict, line, time.process_time() - start))
+    return rows
+
+
+def report(counts: dict[str, Counter[str]], seconds: Counter[str]) -> None:
+    def row(label: str, cells: Any) -> None:
+        print(f"{label:14}" + "".join(f"{cell:>10}" for cell in cells))
+
+    row("", counts)
+    row("problems", (count.total() for count in counts.values()))
+    for verdict in ("solved", "stopped short", *FAULTS):
+        row(verdict, (count[verdict] for count in counts.values()))
+    row("share solved", (f"{c['solved'] / max(c.total(), 1):.2%}" for c in counts.values()))
+    row("CPU seconds", (f"{seconds[method]:.0f}" for method in counts))
 
 
 def main() -> None:
-    total = 2 * len(FAMILIES) if is_quick(__doc__) else 2000
-    warnings.simplefilter("error")
-    warnings.simplefilter("ignore", ConvergenceWarning)
-    counts: dict[str, Counter[str]] = {"cvxopt": Counter(), "reduced": Counter()}
-    seconds, _ = timed(lambda: [trial(seed, counts) for seed in range(total)])
-    print(f"\n{total} problems in {seconds:.0f} s; 'reduced' skips those with nonlinear cones")
-    print(f"{'':26}" + "".join(f"{method:>9}" for method in counts))
-    for row in (*VERDICTS, "handed to the plugin"):
-        print(f"{row:26}" + "".join(f"{count[row]:9}" for count in counts.values()))
+    parser, methods = command_line(__doc__), [*TOLERANCES, "clarabel"]
+    parser.add_argument("--seed", type=int, default=0, help="which stream of problems")
+    parser.add_argument("--start", type=int, default=0, help="the first problem of the stream")
+    parser.add_argument("--count", type=int, default=10_000)
+    parser.add_argument("--jobs", type=int, default=1, help="give each one BLAS thread")
+    parser.add_argument("--methods", nargs="+", choices=methods, default=methods)
+    parser.add_argument("--always", nargs="+", choices=KINDS, default=[], metavar="KIND")
+    parser.add_argument("--never", nargs="+", choices=KINDS, default=[], metavar="KIND")
+    options = parser.parse_args()
+    seeds = range(options.start, options.start + (20 if options.quick else options.count))
+    choice = {"always": options.always, "never": options.never, "stream": options.seed}
+    run = partial(trial, methods=options.methods, **choice)
+    counts, seconds = {method: Counter() for method in options.methods}, Counter()
+
+    def tally(trials: Iterator[Any]) -> None:
+        for method, verdict, line, cost in (row for rows in trials for row in rows):
+            counts[method][verdict] += 1
+            seconds[method] += cost
+            if verdict in FAULTS or (verdict != "solved" and method not in ("admm", "smoothed")):
+                print(line, flush=True)
+
+    if options.jobs == 1:
+        tally(map(run, seeds))
+    else:
+        with multiprocessing.get_context("spawn").Pool(options.jobs) as pool:
+            tally(pool.imap(run, seeds, 10))
+    report(counts, seconds)
+    sys.exit(any(count[fault] for count in counts.values() for fault in FAULTS))
 
 
 if __name__ == "__main__":
