@@ -4,18 +4,16 @@ The weight γ falls as 1 / √N, which keeps the optimal matrix at about the sys
 Each solve runs in a fresh process, and its peak memory includes the interpreter.
 """
 
-import numpy as np
-
 from nucnorm_kkt import nucnorm_approx
 
 from timing import in_fresh_process
 
 from common import is_quick
-from problems import denoising_problem, simulated_record
+from workloads import long_record
 
 
 def solve(samples: int, method: str) -> tuple[str, int, int, float, float]:
-    problem = denoising_problem(*simulated_record(samples), 30, 20 / np.sqrt(samples))
+    problem = long_record(samples)
     tol = 1e-3 if method == "admm" else None
     runs = (nucnorm_approx(**problem, method=method, tol=tol) for _ in range(1 + (samples < 10**5)))
     result = min(runs, key=lambda result: result.solve_time)

@@ -1,128 +1,137 @@
-"""The two interior-point methods against each other and against CVXPY, side by side.
+"""The plain call against version 0.1.0 and against SCS's nuclear cone, side by side.
 
-Ours run at their default tolerance of 1e-7, and SCS at eps = 1e-6. The error of each is against
-a solve to 1e-9. CVXPY's times include its compilation, and ours include validation and scaling.
+Each solver runs in a fresh process, and its time is the least of the calls that fit in two seconds.
+Ours count validation and checking. SCS runs at eps = 1e-6. An error is the relative distance from
+the best objective seen; where there are constraints, SCS's may be below that, as it violates them.
 """
 
-import time
+import os
+import sys
 from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
 from typing import Any
 
-import numpy as np
-from scipy import linalg, sparse
+import nucnorm_kkt
 
-from nucnorm_kkt import nucnorm_approx
+from timing import fastest, in_fresh_process, timed
 
-from timing import in_fresh_process, timed
+import scs_nuclear
+from common import command_line
+from problems import controller_problem, random_problem
+from workloads import Data, noise_ball, penalized_completion, three_channels, tones
 
-from common import NO_DAISY, has_daisy, is_quick
-from problems import (
-    centred_record,
-    controller_problem,
-    denoising_problem,
-    input_hankel,
-    random_problem,
-)
-from reference import solve_with_cvxpy
-
-CAP = 200  # seconds for CVXPY
-SCS = {"solver": "SCS", "eps": 1e-6}
+ACCURACY = 1e-6
+CAP = 300  # seconds for one solver on one problem
+Run = tuple[float, str, float]  # seconds, status and objective
 
 
-def hankel_variable(x: Any, rows: int, columns: int) -> Any:
-    import cvxpy as cp
+@dataclass(frozen=True)
+class Row:
+    """A problem, and the speed-ups that are aimed at. None leaves a rival out; 0 sets no aim."""
 
-    times = np.add.outer(np.arange(rows), np.arange(columns)).ravel()
-    pick = sparse.csr_array((np.ones(times.size), (np.arange(times.size), times)))
-    return cp.reshape(pick @ x, (rows, columns), order="C")
-
-
-def cvxpy_dense(n: int, options: dict[str, Any]) -> float:
-    return solve_with_cvxpy(random_problem(n), **options).value
-
-
-def cvxpy_controller(N: int) -> float:
-    import cvxpy as cp
-
-    data, x = controller_problem(N), cp.Variable(2 * N)
-    norm = cp.normNuc(hankel_variable(x[1:], N, N))
-    model = cp.Problem(cp.Minimize(norm), [data["G"] @ x <= data["h"]])
-    model.solve(**SCS)
-    return model.objective.value
+    make: Callable[[int], Data]
+    size: int
+    release: float | None = None
+    scs: float | None = None
+    settings: dict[str, Any] = field(default_factory=dict)
 
 
-def cvxpy_denoising(name: str, samples: int, gamma: float) -> float:
-    import cvxpy as cp
+PLUGIN = {"method": "cvxopt"}
+ROWS = {
+    **{f"plugin{n}": Row(random_problem, n, 2, settings=PLUGIN) for n in (10, 20)},
+    **{f"plugin{n}": Row(random_problem, n, 1.3, settings=PLUGIN) for n in (50, 100, 150)},
+    **{f"dense{n}": Row(random_problem, n, 5, 15) for n in (100, 150)},
+    "controller160": Row(controller_problem, 160, 5, 0),
+    "hankel400": Row(tones, 400, scs=40),
+    "hankel800": Row(tones, 800, 6, settings={"method": "admm", "tol": 1e-6}),
+    "completion50": Row(penalized_completion, 50, 100, 1),
+    "completion200": Row(penalized_completion, 200, scs=5),
+    "ball100": Row(noise_ball, 100, scs=3),
+    "denoise10000": Row(three_channels, 10_000, 3),
+}
+QUICK = {"dense10": Row(random_problem, 10, 0, 0), "ball10": Row(noise_ball, 10, scs=0)}
 
-    (u, y), x = centred_record(name, samples), cp.Variable(samples)
-    X = hankel_variable(x, 30, samples - 29) @ linalg.null_space(input_hankel(u, 30))
-    model = cp.Problem(cp.Minimize(cp.normNuc(X) + gamma * cp.sum_squares(x - y[:, 0])))
-    model.solve(**SCS)
-    return model.objective.value
+
+def run_library(row: Row, budget: float, folder: Path | None) -> Run:
+    if folder and folder not in Path(nucnorm_kkt.__file__).resolve().parents:
+        raise RuntimeError(f"nucnorm_kkt came from {nucnorm_kkt.__file__}, not from {folder}")
+    keywords = row.make(row.size) | row.settings
+    call = nucnorm_kkt.denoise_outputs if "y" in keywords else nucnorm_kkt.nucnorm_approx
+    seconds, answer = fastest(partial(timed, partial(call, **keywords)), budget)
+    result = getattr(answer, "result", answer)
+    return seconds, str(result.status), result.objective
 
 
-def clock(function: Callable[..., float], *arguments: Any) -> tuple[float, float]:
-    import cvxpy  # noqa: F401  its import is not part of a solve
+def run_scs(row: Row, budget: float, name: str) -> Run:
+    import scs
 
-    return timed(lambda: function(*arguments))
+    settings = {"linear_solver": scs.LinearSolver.CPU_DENSE} if name == "SCS, dense" else {}
+    return fastest(partial(scs_nuclear.solve, row.make(row.size), **settings), budget)
 
 
-def compare(label: str, problem: dict[str, Any], rival: tuple[Any, ...] | None) -> None:
-    exact = nucnorm_approx(**problem, method="reduced", tol=1e-9).objective
-    print(label)
-    times = {}
-    for method in ("reduced", "cvxopt"):
-        repeats = 5 if method == "reduced" else 3 if times["reduced"] < 0.3 else 1
-        times[method], result = timed(lambda m=method: nucnorm_approx(**problem, method=m), repeats)
-        error = abs(result.objective / exact - 1)
-        print(
-            f"  {method:9}{times[method]:8.3f} s  error {error:.0e}  {result.iterations} iterations"
-        )
-    print(f"  reduced is {times['cvxopt'] / times['reduced']:.1f}x the plugin", flush=True)
-    if rival is None:
-        return
-    name, *call = rival
+def measure(name: str, row: Row, budget: float, folder: Path | None) -> Run:
+    """Time one solver. A fresh process inherits sys.path, and so imports from the folder."""
+    call = (run_scs, row, budget, name) if "SCS" in name else (run_library, row, budget, folder)
+    path = list(sys.path)
+    sys.path[:0] = [str(folder)] if folder else []
     try:
-        (seconds, value), _ = in_fresh_process(clock, *call, cap=CAP)
-        print(f"  {name:9}{seconds:8.3f} s  error {abs(value / exact - 1):.0e}")
-        bound = ""
+        return in_fresh_process(*call, cap=CAP)[0]
     except TimeoutError:
-        seconds, bound = CAP, "over "
-        print(f"  {name:9} stopped after {CAP} s")
-    ratios = [f"{method} is {bound}{seconds / ours:.0f}x" for method, ours in times.items()]
-    print(f"  against CVXPY + {name}: {', '.join(ratios)}", flush=True)
+        return CAP, "stopped", float("nan")
+    finally:
+        sys.path[:] = path
 
 
-def flop_share(n: int) -> None:
-    """Count only the Schur matrix: two products with all the A_i and two Gram matrices."""
-    problem, M = random_problem(n), np.ones((10 * n, 10 * n))
-    peak = 2 * len(M) ** 3 / timed(lambda: M @ (M + 0), 5)[0]
-    seconds, result = timed(lambda: nucnorm_approx(**problem, method="reduced"), 3)
-    rate = 5.5 * n**4 * result.iterations / seconds
-    print(f"Dense {n}, reduced: {rate / 1e9:.0f} GFlop/s over the whole call,", end=" ")
-    print(f"{rate / peak:.0%} of the {peak / 1e9:.0f} of a large matrix product")
+def compare(label: str, row: Row, budget: float, release: Path | None, has_scs: bool) -> bool:
+    """Print a row of the table, and say whether our answer is right."""
+    aims = {"0.1.0": row.release if release else None, "SCS": row.scs if has_scs else None}
+    if aims["SCS"] is not None and row.make is random_problem:
+        aims["SCS, dense"] = 0  # its dense linear solver, which is not its default, gains here
+    runs = {"ours": measure("ours", row, budget, None)}
+    for name in (name for name, aim in aims.items() if aim is not None):
+        runs[name] = measure(name, row, budget, release if name == "0.1.0" else None)
+    is_constrained = "G" in row.make(row.size)
+    values = [v for name, (_, _, v) in runs.items() if "SCS" not in name or not is_constrained]
+    best, ours = min(values), runs["ours"]
+    for name, (seconds, status, objective) in runs.items():
+        line = f"{label:14} {name:10}{seconds:9.4f} s  {status:8} error {objective / best - 1:8.1e}"
+        if name != "ours":
+            ratio, aim = seconds / ours[0], aims[name]
+            line += f"  {'over ' * (status == 'stopped')}{ratio:.3g}x"
+            line += f" (aim {aim:g}x{', missed' * (ratio < aim)})" if aim else ""
+        print(line, flush=True)
+    return ours[1] == "optimal" and ours[2] / best - 1 <= ACCURACY
 
 
 def main() -> None:
-    start = time.perf_counter()
-    if is_quick(__doc__):
-        compare("dense 10", random_problem(10), ("Clarabel", cvxpy_dense, 10, {}))
-        flop_share(20)
-        return
-    compare("dense 50", random_problem(50), ("Clarabel", cvxpy_dense, 50, {}))
-    compare("dense 100", random_problem(100), ("SCS", cvxpy_dense, 100, SCS))
-    compare("dense 150", random_problem(150), None)
-    compare("controller, N = 160", controller_problem(160), ("SCS", cvxpy_controller, 160))
-    records = [("dryer", 250, 4.2), ("exchanger", 500, 1.0), ("exchanger", 1000, 1.0)]
-    for name, samples, gamma in records if has_daisy() else []:
-        problem = denoising_problem(*centred_record(name, samples), 30, gamma)
-        rival = ("SCS", cvxpy_denoising, name, samples, gamma) if samples < 1000 else None
-        compare(f"{name}, N = {samples}", problem, rival)
-    if not has_daisy():
-        print(NO_DAISY)
-    for n in (150, 300):
-        flop_share(n)
-    print(f"The run took {time.perf_counter() - start:.0f} s")
+    parser = command_line(__doc__)
+    parser.add_argument("rows", nargs="*", help=f"the starts of some of: {' '.join(ROWS)}")
+    parser.add_argument(
+        "--release",
+        default=os.environ.get("NUCNORM_RELEASE"),
+        help="a checkout of version 0.1.0 (commit 0ff9f3d); by default, NUCNORM_RELEASE",
+    )
+    parser.add_argument("--no-scs", action="store_true", help="leave SCS out")
+    options = parser.parse_args()
+    rows = QUICK if options.quick else ROWS
+    for start in options.rows:
+        if not any(label.startswith(start) for label in rows):
+            parser.error(f"no row starts with {start!r}")
+    release = Path(options.release).resolve() if options.release else None
+    if not release:
+        print("Version 0.1.0 is left out: name a checkout of it with --release.")
+    has_scs = not options.no_scs and scs_nuclear.has_nuclear_cone()
+    if not has_scs and not options.no_scs:
+        print(scs_nuclear.NO_CONE)
+    # A whole name picks that row alone, though it may start another.
+    starts = tuple(start for start in options.rows if start not in rows) if options.rows else ""
+    labels = [label for label in rows if label in options.rows or label.startswith(starts)]
+    budget = 0.1 if options.quick else 2.0
+    wrong = [name for name in labels if not compare(name, rows[name], budget, release, has_scs)]
+    if wrong:
+        sys.exit(f"Not optimal, or not within {ACCURACY:g} of the best: {', '.join(wrong)}")
 
 
 if __name__ == "__main__":

@@ -21,6 +21,14 @@ def timed(function: Callable[[], Any], repeats: int = 1) -> tuple[float, Any]:
     return min(times), value
 
 
+def fastest(run: Callable[[], tuple[Any, ...]], budget: float) -> tuple[Any, ...]:
+    """Repeat a run, whose first value is its seconds, until the budget is spent. Keep the best."""
+    end, best = time.perf_counter() + budget, run()
+    while time.perf_counter() < end:
+        best = min(best, run(), key=lambda values: values[0])
+    return best
+
+
 def peak_gigabytes() -> float:
     """Return the most memory that this process has held, or NaN if the system does not say."""
     status = Path("/proc/self/status")
