@@ -52,7 +52,7 @@ def main() -> None:
     designs = {}
     print("asked      tol  reached  (paper)  iterations  (paper)")
     for (degree, tol), (reached, iterations) in PAPER.items():
-        design = output_feedback(A, B, C, 2, degree, tol=tol)
+        design = output_feedback(A, B, C, 2, degree, tol=tol, method="lmi")
         print(
             f"{degree:5.2f} {tol:8.0e} {design.stability_degree:8.3f} {reached:8.2f} "
             f"{design.iterations:11d} {iterations:8d}"

@@ -1,4 +1,4 @@
-"""Reading the arguments of `rank_lmi` into a `Problem`."""
+"""Reading the arguments of `rank_lmi` into an `LMISystem`."""
 
 from collections.abc import Callable
 from functools import partial
@@ -8,7 +8,7 @@ import numpy as np
 
 from .._memory import require_memory
 from .._validation import Array, as_array, as_count, as_vector
-from .problem import Problem, evaluate
+from .problem import LMISystem, evaluate
 from .search import estimate_memory
 
 # A step so long that subtracting F_0 costs no digit of F_i, and a power of two, so it is exact.
@@ -24,7 +24,7 @@ def read_problem(
     A_eq: Any,
     b_eq: Any,
     memory_limit: float,
-) -> Problem:
+) -> LMISystem:
     """Check the arguments. A row of h may be +inf here."""
     blocks = _as_list("blocks", blocks, "blocks; put a single block in a list, as [F]")
     if not blocks:
@@ -41,7 +41,7 @@ def read_problem(
     entries += 2 * (inequalities.shape[1] + equalities.shape[1])
     require_memory("This system of LMIs", estimate_memory(m, entries), memory_limit)
     blocks = [_symmetric(name, _probe(name, F, m) if callable(F) else F) for name, F in named]
-    return Problem(blocks, _read_ranks(ranks, blocks), inequalities, equalities)
+    return LMISystem(blocks, _read_ranks(ranks, blocks), inequalities, equalities)
 
 
 def _as_list(name: str, value: Any, contents: str) -> list[Any]:

@@ -8,7 +8,7 @@ from scipy import sparse
 
 from .._linalg import symmetric_lu
 from .._validation import Array, Indices
-from .problem import Problem
+from .problem import LMISystem
 
 _SWEEPS = 8
 _RIDGE = 1e-9  # picks one of the scalings that give the same entries
@@ -48,7 +48,7 @@ def fit_scales(
 
 
 @dataclass(frozen=True)
-class Scaling:
+class LMIScaling:
     """x = variables * (balanced x); a block F becomes D F D, and a linear row d times itself."""
 
     variables: Array
@@ -56,13 +56,13 @@ class Scaling:
     inequalities: Array
     equalities: Array
 
-    def apply(self, problem: Problem) -> Problem:
+    def apply(self, problem: LMISystem) -> LMISystem:
         columns = np.append(1.0, self.variables)[:, None]
         blocks = [
             block * columns[:, None] * np.outer(d, d)
             for block, d in zip(problem.blocks, self.blocks, strict=True)
         ]
-        return Problem(
+        return LMISystem(
             blocks,
             problem.ranks,
             problem.inequalities * columns * self.inequalities,
@@ -70,7 +70,7 @@ class Scaling:
         )
 
 
-def balance(problem: Problem) -> Scaling:
+def balance(problem: LMISystem) -> LMIScaling:
     """Scale the variables, and the rows and columns of every constraint. Ranks do not change."""
     columns = problem.variables + 1
     parts = [*problem.blocks, problem.inequalities, problem.equalities]
@@ -93,4 +93,4 @@ def balance(problem: Problem) -> Scaling:
     bounded = index[is_loose, 1]
     scales[bounded] = np.minimum(scales[bounded], 1 / np.sqrt(values[is_loose]))
     variables, *blocks, inequalities, equalities = np.split(scales, starts[:-1])
-    return Scaling(variables[1:], blocks, inequalities**2, equalities**2)
+    return LMIScaling(variables[1:], blocks, inequalities**2, equalities**2)

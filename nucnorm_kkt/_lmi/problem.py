@@ -27,7 +27,7 @@ def truncated_svd(matrix: Array) -> tuple[Array, Array, Array]:
 
 
 @dataclass(frozen=True)
-class Problem:
+class LMISystem:
     """Find x with blocks(x) ⪰ 0, rank blocks(x) ≤ ranks, inequalities(x) ≥ 0, equalities(x) = 0.
 
     Every array holds an affine function in the form that `evaluate` takes.

@@ -2,14 +2,15 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from cvxopt import solvers
+from cvxopt import misc, solvers
 
 from .._cvxopt import to_cvxopt, view
+from .._limits import Limits
 from .._validation import Array
-from .problem import Problem, evaluate
+from .problem import LMISystem, evaluate
 
 # The constraints are widened by this much, which gives every feasible problem an interior.
 _WIDENING = 1e-8
@@ -19,7 +20,7 @@ _CERTIFIED_RADIUS = 1e10
 _NORM_PRICE = 1e-6
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class LMICertificate:
     """A proof that the constraints have no solution, even without the rank bounds.
 
@@ -41,23 +42,27 @@ class LMICertificate:
     y: Array
 
 
-def minimize_trace(problem: Problem, x: Array, weights: list[Array]) -> Array | None:
+def minimize_trace(
+    problem: LMISystem, x: Array, weights: list[Array], limits: Limits
+) -> Array | None:
     """Minimize Σ ⟨weights_k, F_k⟩ without the rank bounds: (5), if the weights are identities.
 
     x is any point on the equalities. The result is only a start, so it need not be accurate.
     None means that CVXOPT found no point.
     """
-    if not problem.basis.size:
+    if not limits.time_left or not problem.basis.size:
         return None
     objective = np.concatenate([np.zeros(problem.inequalities.shape[1]), *map(np.ravel, weights)])
     for accuracy in (1e-7, 1e-4):  # CVXOPT breaks down late in a run, if at all
-        solution = _solve(problem, x, objective, feastol=accuracy, abstol=accuracy, reltol=accuracy)
+        solution = _solve(
+            problem, x, objective, limits, feastol=accuracy, abstol=accuracy, reltol=accuracy
+        )
         if solution is not None:
             return solution.x
     return None
 
 
-def find_certificate(problem: Problem, x: Array) -> LMICertificate | None:
+def find_certificate(problem: LMISystem, x: Array, limits: Limits) -> LMICertificate | None:
     """Return a checked proof of infeasibility, or None. x is a least-squares point of the rows."""
     rows = problem.inequalities.shape[1]
     sizes = [block.shape[1] for block in problem.blocks]
@@ -65,7 +70,7 @@ def find_certificate(problem: Problem, x: Array) -> LMICertificate | None:
     nothing = [np.zeros((n, n)) for n in sizes]
     if np.abs(residual).max(initial=0) > _WIDENING * max(1, np.abs(x).max(initial=0)):
         return _checked(problem, nothing, np.zeros(rows), -residual)
-    for dual in _dual_candidates(problem, x):
+    for dual in _dual_candidates(problem, x, limits):
         z, *flat = np.split(dual, np.cumsum([rows] + [n * n for n in sizes])[:-1])
         Z = [_positive_part(f.reshape(n, n).T) for f, n in zip(flat, sizes, strict=True)]
         if proof := _checked(problem, Z, np.maximum(z, 0), np.zeros(len(residual))):
@@ -73,18 +78,20 @@ def find_certificate(problem: Problem, x: Array) -> LMICertificate | None:
     return None
 
 
-def _dual_candidates(problem: Problem, x: Array) -> Iterator[Array]:
+def _dual_candidates(problem: LMISystem, x: Array, limits: Limits) -> Iterator[Array]:
+    if not limits.time_left:
+        return
     constraints = _widened(problem, x)
     if not problem.basis.size:  # nothing can move, so their negative part is the proof
         yield -constraints
         return
     for accuracy in (0.01 / _CERTIFIED_RADIUS, 1 / _CERTIFIED_RADIUS):
-        solution = _solve(problem, x, np.zeros_like(constraints), feastol=accuracy)
+        solution = _solve(problem, x, np.zeros_like(constraints), limits, feastol=accuracy)
         if solution is not None and solution.dual is not None:
             yield solution.dual
 
 
-def _checked(problem: Problem, Z: list[Array], z: Array, y: Array) -> LMICertificate | None:
+def _checked(problem: LMISystem, Z: list[Array], z: Array, y: Array) -> LMICertificate | None:
     """Complete y, and accept the multipliers if their sum of constraints is a negative constant."""
     combined = problem.inequalities @ z
     for block, multiplier in zip(problem.blocks, Z, strict=True):
@@ -103,7 +110,7 @@ def _positive_part(matrix: Array) -> Array:
     return (vectors * np.maximum(eigenvalues, 0)) @ vectors.T
 
 
-def _widened(problem: Problem, x: Array) -> Array:
+def _widened(problem: LMISystem, x: Array) -> Array:
     """Return the widened constraints at x as one vector of CVXOPT's cone."""
     blocks = [evaluate(F, x) + _WIDENING * np.eye(F.shape[1]) for F in problem.blocks]
     return np.concatenate([evaluate(problem.inequalities, x) + _WIDENING, *map(np.ravel, blocks)])
@@ -114,8 +121,12 @@ class _Solution(NamedTuple):
     dual: Array | None  # laid out like the result of `_widened`
 
 
-def _solve(problem: Problem, x: Array, objective: Array, **options: float) -> _Solution | None:
+def _solve(
+    problem: LMISystem, x: Array, objective: Array, limits: Limits, **options: float
+) -> _Solution | None:
     """Minimize ⟨objective, constraints⟩ + price t over ‖x + basis z‖ ≤ t. None is a breakdown."""
+    if not limits.time_left:
+        return None
     rows, (m, d) = problem.inequalities.shape[1], problem.basis.shape
     flat = [D.reshape(d, -1) for D in problem.block_directions]
     images = np.hstack([problem.row_directions, *flat])
@@ -126,13 +137,21 @@ def _solve(problem: Problem, x: Array, objective: Array, **options: float) -> _S
     G[:, :d] = -np.vstack([images.T[:rows], np.zeros(d), problem.basis, images.T[rows:]])
     G[rows, d] = -1
     h = np.insert(_widened(problem, x), rows, np.append(0, x))
+    G, dims = to_cvxopt(G), {"l": rows, "q": [m + 1], "s": [F.shape[1] for F in problem.blocks]}
+    factor = misc.kkt_qr(G, dims, to_cvxopt(np.zeros((0, d + 1))))
+
+    def kktsolver(W: Any) -> Any:
+        if not limits.time_left:
+            raise ArithmeticError  # CVXOPT has no clock, but ends its run on a singular system
+        return factor(W)
+
     try:
         raw = solvers.conelp(
             to_cvxopt(c / np.linalg.norm(c)),
-            to_cvxopt(G),
+            G,
             to_cvxopt(h),
-            {"l": rows, "q": [m + 1], "s": [F.shape[1] for F in problem.blocks]},
-            kktsolver="qr",
+            dims,
+            kktsolver=kktsolver,
             options={"show_progress": False, "maxiters": 60, **options},
         )
     except (ArithmeticError, ValueError):  # a singular system, or the root of a negative number

@@ -1,15 +1,14 @@
 """Tangent and lift, restarted where it stalls."""
 
-import time
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from .._progress import IterationLog
 from .._status import StringEnum
-from .._validation import Array, as_count, as_positive
-from .problem import Problem, evaluate
+from .._validation import Array
+from .budget import Budget
+from .problem import LMISystem, evaluate
 from .relaxation import LMICertificate, find_certificate, minimize_trace
 from .tangent import tangent_step
 
@@ -32,47 +31,12 @@ class LMIStatus(StringEnum):
     NOT_CONVERGED = "not_converged"
 
 
-@dataclass
-class Budget:
-    """Iterations and seconds. A tangent step and a semidefinite program each count as one."""
-
-    max_iter: int
-    time_limit: float = np.inf
-    used: int = 0
-    started: float = field(default_factory=time.perf_counter)
-
-    @classmethod
-    def read(cls, max_iter: int, time_limit: float | None) -> "Budget":
-        """Check the caller's limits, and start the clock."""
-        seconds = np.inf if time_limit is None else as_positive("time_limit", time_limit, inf=True)
-        return cls(as_count("max_iter", max_iter, 1), seconds)
-
-    @property
-    def elapsed(self) -> float:
-        return time.perf_counter() - self.started
-
-    @property
-    def is_spent(self) -> bool:
-        return self.used >= self.max_iter or self.elapsed >= self.time_limit
-
-    def portion(self, iterations: int) -> "Budget":
-        """Return a copy that ends within this many more iterations. Take its count back after."""
-        return replace(self, max_iter=min(self.max_iter, self.used + iterations))
-
-    def describe(self) -> str:
-        if self.elapsed >= self.time_limit:
-            return f"time_limit={self.time_limit:g} s ran out after {self.used} iterations"
-        if self.used >= self.max_iter:
-            return f"max_iter={self.max_iter} ran out"
-        return f"it stalled after {self.used} iterations"
-
-
 def estimate_memory(variables: int, entries: int) -> float:
     """Return the bytes needed for constraints with this many entries in all."""
     return 200.0 * (variables + 1) * (entries + variables)
 
 
-class Search:
+class TangentSearch:
     """A search for a point whose `excess`, its violation over the tolerance, is at most one.
 
     After `run`, `best` is the point of least excess.
@@ -80,7 +44,7 @@ class Search:
 
     def __init__(
         self,
-        problem: Problem,
+        problem: LMISystem,
         excess: Callable[[Array], float],
         budget: Budget,
         rng: np.random.Generator,
@@ -110,9 +74,10 @@ class Search:
 
     def run(self, start: Array | None, max_restarts: int | None) -> None:
         """Search from the start, or from the trace heuristic. None restarts is no limit."""
-        if start is None:
+        if start is None and self.budget.used < self.budget.max_iter:
             x = self._relax(self._weights(lambda F, rank: np.eye(len(F)), self.origin))
         else:
+            start = self.origin if start is None else start
             self._record(start)
             x = self.problem.onto_equalities(start)
         while True:
@@ -174,7 +139,7 @@ class Search:
 
     def _relax(self, weights: list[Array]) -> Array:
         self.budget.used += 1
-        x = minimize_trace(self.problem, self.origin, weights)
+        x = minimize_trace(self.problem, self.origin, weights, self.budget.limits)
         if x is None:
             self._seek_certificate()
             x = self._perturbed(self.origin) if self.restarts else self.origin
@@ -184,7 +149,7 @@ class Search:
     def _seek_certificate(self) -> None:
         if not self._sought_certificate:
             self._sought_certificate = True
-            self.certificate = find_certificate(self.problem, self.origin)
+            self.certificate = find_certificate(self.problem, self.origin, self.budget.limits)
 
     def _record(self, x: Array) -> None:
         excess = self.excess(x)

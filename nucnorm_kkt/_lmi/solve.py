@@ -6,22 +6,24 @@ from typing import Any
 
 import numpy as np
 
-from .._memory import as_memory_limit
+from .._limits import read_limits
 from .._status import warn
 from .._validation import Array, as_choice, as_count, as_positive, as_vector
 from .arguments import read_problem
-from .balance import Scaling, balance
-from .problem import Problem, evaluate
+from .balance import LMIScaling, balance
+from .budget import Budget
+from .problem import LMISystem, evaluate
 from .relaxation import LMICertificate
-from .search import PLAIN_STEPS, SCALED_STEPS, Budget, LMIStatus, Search
+from .search import PLAIN_STEPS, SCALED_STEPS, LMIStatus, TangentSearch
 
 _STEPS = {"scaled": SCALED_STEPS, "plain": PLAIN_STEPS}
 # Tolerances in balanced units, where the entries of the data are near one.
 _DEFAULT_TOL = 1e-10
 _LOOSEST_TOL = 1e-3
+_DEFAULT_MAX_ITER = 1000
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class LMIResult:
     """What `rank_lmi` found.
 
@@ -31,6 +33,10 @@ class LMIResult:
         The solution, or else the point that came nearest to passing the test.
     status : LMIStatus
         ``"feasible"``, ``"infeasible"`` or ``"not_converged"``. The last proves nothing.
+    success : bool
+        Whether the status is ``"feasible"``.
+    message : str
+        Why the search ended.
     iterations : int
         Tangent steps and semidefinite programs; the trace heuristic is the first.
     restarts : int
@@ -53,6 +59,11 @@ class LMIResult:
     violation: float
     certificate: LMICertificate | None
     solve_time: float
+    message: str = ""
+
+    @property
+    def success(self) -> bool:
+        return self.status == LMIStatus.FEASIBLE
 
 
 def rank_lmi(
@@ -66,7 +77,7 @@ def rank_lmi(
     b_eq: Any = None,
     x0: Any = None,
     tol: float | None = None,
-    max_iter: int = 1000,
+    max_iter: int | None = _DEFAULT_MAX_ITER,
     time_limit: float | None = None,
     max_restarts: int | None = None,
     step: str = "scaled",
@@ -102,7 +113,7 @@ def rank_lmi(
     max_iter : int, optional
         The limit on tangent steps and semidefinite programs, over all restarts.
     time_limit : float, optional
-        In seconds, checked between iterations.
+        In seconds, checked between factorizations.
     max_restarts : int, optional
         By default only `max_iter` limits them. The last run never counts as stalled.
     step : {"scaled", "plain"}, optional
@@ -127,16 +138,15 @@ def rank_lmi(
     >>> print(result.status, result.x.round(6))
     feasible [1.414214]
     """
-    budget = Budget.read(max_iter, time_limit)
-    tol = None if tol is None else as_positive("tol", tol)
+    limits = read_limits(None, max_iter, time_limit, memory_limit, verbose)
+    budget = Budget(limits, _DEFAULT_MAX_ITER if limits.max_iter is None else limits.max_iter)
+    tol = None if tol is None else as_positive("tol", tol)  # absolute, so it may be above one
     max_restarts = None if max_restarts is None else as_count("max_restarts", max_restarts)
     stiffnesses = _STEPS[as_choice("step", step, _STEPS)]
     rng = np.random.default_rng(as_count("seed", seed))
     if x0 is not None and variables is None:
         variables = as_vector("x0", x0).size
-    problem = read_problem(
-        blocks, ranks, variables, G, h, A_eq, b_eq, as_memory_limit(memory_limit)
-    )
+    problem = read_problem(blocks, ranks, variables, G, h, A_eq, b_eq, limits.memory_limit)
     is_finite = np.isfinite(problem.inequalities[0])
     problem = replace(problem, inequalities=problem.inequalities[:, is_finite])
 
@@ -144,16 +154,21 @@ def rank_lmi(
     balanced = scaling.apply(problem)
     start = None if x0 is None else as_vector("x0", x0, problem.variables) / scaling.variables
     test = _test(problem, balanced, scaling, tol)
-    search = Search(balanced, test, budget, rng, stiffnesses, verbose)
+    search = TangentSearch(balanced, test, budget, rng, stiffnesses, verbose)
     search.run(start, max_restarts)
 
     x = search.best * scaling.variables
     violation = problem.violation(x)
-    if search.status == LMIStatus.NOT_CONVERGED:
-        warn(
+    if search.status == LMIStatus.FEASIBLE:
+        message = f"The constraints and rank bounds hold to {violation:.2g}."
+    elif search.status == LMIStatus.INFEASIBLE:
+        message = "The constraints have no solution, even without the rank bounds."
+    else:
+        message = (
             f"rank_lmi found no solution: {budget.describe()}. The best point violates the "
             f"constraints by {violation:.2g}, {search.least_excess:.2g} times the tolerance."
         )
+        warn(message)
     proof = search.certificate if search.status == LMIStatus.INFEASIBLE else None
     return LMIResult(
         x=x,
@@ -163,12 +178,13 @@ def rank_lmi(
         matrices=[evaluate(block, x) for block in problem.blocks],
         violation=violation,
         certificate=None if proof is None else _unscale(proof, scaling, is_finite),
-        solve_time=budget.elapsed,
+        solve_time=limits.elapsed,
+        message=message,
     )
 
 
 def _test(
-    problem: Problem, balanced: Problem, scaling: Scaling, tol: float | None
+    problem: LMISystem, balanced: LMISystem, scaling: LMIScaling, tol: float | None
 ) -> Callable[[Array], float]:
     """Return the stopping test: the violation at a balanced point, over what is allowed."""
 
@@ -184,7 +200,7 @@ def _test(
     )
 
 
-def _unscale(proof: LMICertificate, scaling: Scaling, is_finite: Any) -> LMICertificate:
+def _unscale(proof: LMICertificate, scaling: LMIScaling, is_finite: Any) -> LMICertificate:
     Z = [Z * np.outer(d, d) for Z, d in zip(proof.Z, scaling.blocks, strict=True)]
     z = np.zeros(len(is_finite))
     z[is_finite] = proof.z * scaling.inequalities

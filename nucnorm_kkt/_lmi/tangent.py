@@ -3,10 +3,10 @@
 import numpy as np
 
 from .._validation import Array
-from .problem import Problem, evaluate
+from .problem import LMISystem, evaluate
 
 
-def tangent_step(problem: Problem, x: Array, stiffness: float = np.inf) -> tuple[Array, float]:
+def tangent_step(problem: LMISystem, x: Array, stiffness: float = np.inf) -> tuple[Array, float]:
     """Return the next point, and the distance d of the constraints at x from their projection.
 
     With P the projection of F(x), the step is the shortest that minimizes ‖S (F − P) S‖ over

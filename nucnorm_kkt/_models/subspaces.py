@@ -57,12 +57,20 @@ def staircase(A: Array, B: Array) -> tuple[Array, Array]:
     threshold = _NEGLIGIBLE * max(float(np.linalg.norm(A)), 1)
     basis, reached = np.eye(len(A)), 0
     while B.size:
-        U, s, _ = np.linalg.svd(B)
-        driven = int(np.count_nonzero(s > threshold))
-        basis[:, reached:] = basis[:, reached:] @ U
-        rest, reached = U[:, driven:], reached + driven
-        A, B = rest.T @ A @ rest, rest.T @ A @ U[:, :driven]
+        U, s, _ = np.linalg.svd(B, full_matrices=False)
+        if not (driven := int(np.count_nonzero(s > threshold))):
+            break
+        # Reflections bring the driven directions first, for far less work than a full basis.
+        reflectors = linalg.qr(U[:, :driven], mode="raw")[0]
+        basis[:, reached:] = _reflected(basis[:, reached:], reflectors)
+        A = _reflected(_reflected(A, reflectors).T, reflectors).T
+        A, B, reached = A[driven:, driven:], A[driven:, :driven], reached + driven
     return basis[:, :reached], basis[:, reached:]
+
+
+def _reflected(M: Array, reflectors: tuple[Array, Array]) -> Array:
+    """Return M Q, for the Q of a QR factorization in LAPACK's form."""
+    return np.asarray(linalg.lapack.dormqr("R", "N", *reflectors, M, len(M))[0])
 
 
 def split_singular(part: Part) -> tuple[Array, Part]:

@@ -4,13 +4,18 @@ import numpy as np
 import pytest
 from scipy import linalg
 
+from nucnorm_kkt._limits import Limits
 from nucnorm_kkt._lmi.balance import balance
-from nucnorm_kkt._lmi.plant import Plant, read_plant
-from nucnorm_kkt._lmi.problem import Problem, evaluate
+from nucnorm_kkt._lmi.budget import Budget
+from nucnorm_kkt._lmi.feedback.bfgs import bfgs
+from nucnorm_kkt._lmi.feedback.loop import Loop
+from nucnorm_kkt._lmi.feedback.synthesis import Reconstruction, feedback_problem, lyapunov_factor
+from nucnorm_kkt._lmi.feedback.units import balance_plant
+from nucnorm_kkt._lmi.problem import LMISystem, evaluate
 from nucnorm_kkt._lmi.relaxation import minimize_trace
-from nucnorm_kkt._lmi.search import PLAIN_STEPS, SCALED_STEPS, Budget, Search
-from nucnorm_kkt._lmi.synthesis import Reconstruction, feedback_problem, lyapunov_factor
+from nucnorm_kkt._lmi.search import PLAIN_STEPS, SCALED_STEPS, TangentSearch
 from nucnorm_kkt._lmi.tangent import tangent_step
+from nucnorm_kkt._models.plants import Plant, plant_from_matrices
 
 from lmi_random_problems import random_blocks
 from lmi_two_mass_spring import A, B, C
@@ -18,7 +23,7 @@ from lmi_two_mass_spring import A, B, C
 
 def without_rows(blocks, ranks):
     no_rows = np.zeros((len(blocks[0]), 0))
-    return Problem(blocks, ranks, no_rows, no_rows)
+    return LMISystem(blocks, ranks, no_rows, no_rows)
 
 
 @pytest.mark.parametrize("m", [10, 50])  # (7) has one solution, and many
@@ -42,10 +47,12 @@ def test_plain_step_is_theorem_8(m, rng):
 
 
 def test_scaled_steps_avoid_the_zigzag_of_plain_ones(rng):
-    problem = feedback_problem(read_plant(A, B, C, None, None), 2, 0.42, 1e-4)
+    problem = feedback_problem(plant_from_matrices(A, B, C), 2, 0.42, 1e-4)
     iterations = []
     for steps in (PLAIN_STEPS, SCALED_STEPS):
-        search = Search(problem, lambda x: problem.violation(x) / 1e-4, Budget(2000), rng, steps)
+        search = TangentSearch(
+            problem, lambda x: problem.violation(x) / 1e-4, Budget(Limits(), 2000), rng, steps
+        )
         search.run(None, max_restarts=0)
         assert search.status == "feasible"
         iterations.append(search.budget.used)
@@ -58,7 +65,7 @@ def test_trace_heuristic_matches_clarabel():
     F, G = (b[0] + sum(x[i] * b[i + 1] for i in range(50)) for b in blocks)
     least = cp.Problem(cp.Minimize(cp.trace(G)), [F >> 0, G >> 0]).solve(cp.CLARABEL)
     weights = [np.zeros((10, 10)), np.eye(10)]
-    ours = minimize_trace(without_rows(blocks, [10, 5]), np.zeros(50), weights)
+    ours = minimize_trace(without_rows(blocks, [10, 5]), np.zeros(50), weights, Limits())
     assert np.trace(evaluate(blocks[1], ours)) == pytest.approx(least, abs=1e-5)
 
 
@@ -93,7 +100,42 @@ def test_reconstruction_solves_15(dt, rng):
     assert reconstruction.optimum == pytest.approx(gamma(), abs=1e-6)
 
     asked = reconstruction.optimum - 0.01
-    central, least = reconstruction.gain(asked), reconstruction.least_gain(asked)
+    central, least = reconstruction.gain(asked), reconstruction.least_gain(asked, Limits())
     assert np.linalg.norm(least) < np.linalg.norm(central)
     for gain.value in (central, least):
         assert gamma() > asked - 1e-6
+
+
+@pytest.mark.parametrize("dt", [None, 0.5])
+def test_the_gradient_of_the_degree(dt, rng):
+    plant = plant_from_matrices(*(rng.normal(size=s) for s in [(5, 5), (5, 2), (3, 5)]), dt=dt)
+    loop = Loop(plant, *balance_plant(plant, 0), 1)
+    for K, change in rng.normal(size=(8, 2, 3, 4)):
+        degree, gradient = loop.degree_and_gradient(K)
+        above, below = (loop.judge(K + step * change).degree for step in (1e-6, -1e-6))
+        assert degree == pytest.approx(loop.judge(K).degree)
+        assert np.sum(gradient * change) == pytest.approx((above - below) / 2e-6, rel=1e-4)
+
+
+def test_bfgs_follows_a_curved_kink():
+    def objective(x):
+        gap = x[1] - x[0] ** 2
+        slope = 8 * np.sign(gap) * np.array([-2 * x[0], 1]) + [2 * (x[0] - 1), 0]
+        return 8 * abs(gap) + (x[0] - 1) ** 2, slope
+
+    *_, last = bfgs(objective, np.array([-0.7, 1.3]), 0.1, 300)
+    np.testing.assert_allclose(last.x, 1, atol=1e-4)
+
+
+def test_the_clock_ends_a_semidefinite_program_between_its_iterations():
+    class Clock:
+        readings = 0
+
+        @property
+        def time_left(self):
+            self.readings += 1
+            return self.readings <= 4
+
+    problem, clock = without_rows(random_blocks(50, 0), [10, 5]), Clock()
+    minimize_trace(problem, np.zeros(50), [np.eye(10)] * 2, clock)
+    assert 5 <= clock.readings <= 6

@@ -6,6 +6,7 @@ from scipy import signal
 
 from nucnorm_kkt import ConvergenceWarning, StateSpace, output_feedback
 
+from feedback_compleib import planted
 from lmi_two_mass_spring import OPTIMUM, PAPER, A, B, C
 
 
@@ -22,7 +23,7 @@ def sampled(dt):
 
 @pytest.mark.parametrize(("asked", "tol"), PAPER)
 def test_table_2(asked, tol):
-    result = output_feedback(A, B, C, 2, asked, tol=tol)
+    result = output_feedback(A, B, C, 2, asked, tol=tol, method="lmi")
     assert (result.status, result.K.shape) == ("feasible", (3, 3))
     assert degree(result, A, B, C) >= asked
     assert result.stability_degree == pytest.approx(degree(result, A, B, C))
@@ -31,49 +32,52 @@ def test_table_2(asked, tol):
 
 @pytest.mark.parametrize("asked", [0.6, 0.7])
 def test_goes_beyond_the_paper(asked):
-    assert asked <= degree(output_feedback(A, B, C, 2, asked), A, B, C) <= OPTIMUM
+    assert asked <= degree(output_feedback(A, B, C, 2, asked, method="lmi"), A, B, C) <= OPTIMUM
 
 
 def test_searches_for_the_best_degree():
-    result = output_feedback(A, B, C, 2, max_iter=600)
+    result = output_feedback(A, B, C, 2, max_iter=400)
     assert result.status == "feasible"
     assert 0.65 < degree(result, A, B, C) <= OPTIMUM
 
 
 def test_search_finds_a_known_optimum():
     # s² + 2s + k is fastest with a double pole at -1.
-    result = output_feedback([[0, 1], [0, -2]], [0, 1], [1, 0], max_iter=300)
+    result = output_feedback([[0, 1], [0, -2]], [0, 1], [1, 0], max_iter=60)
     assert 0.99 < result.stability_degree <= 1 + 1e-6
 
 
 @pytest.mark.parametrize("asked", [0, 0.2, None])
 def test_no_static_gain_is_reported_for_the_two_masses(asked):
     with pytest.warns(ConvergenceWarning, match="no controller of order 0"):
-        result = output_feedback(A, B, C, 0, asked, max_iter=400)
+        result = output_feedback(A, B, C, 0, asked, max_iter=80)
     assert result.status == "not_converged"
-    assert result.iterations <= 400
+    assert result.iterations <= 80
     assert result.stability_degree < 1e-9
 
 
 @pytest.mark.parametrize("dt", [None, 1])
-def test_an_absurd_degree_returns_the_best_controller(dt):
-    with pytest.warns(ConvergenceWarning, match="max_iter=200"):
-        result = output_feedback(A, B, C, 2, 1e300, dt=dt, max_iter=200)
+@pytest.mark.parametrize(("method", "max_iter"), [("auto", 3), ("lmi", 200)])
+def test_an_absurd_degree_returns_the_best_controller(dt, method, max_iter):
+    with pytest.warns(ConvergenceWarning, match=f"max_iter={max_iter}"):
+        result = output_feedback(A, B, C, 2, 1e300, dt=dt, method=method, max_iter=max_iter)
     assert result.status == "not_converged"
     assert result.stability_degree == pytest.approx(degree(result, A, B, C, dt), rel=1e-3)
     assert result.stability_degree > 0
 
 
 @pytest.mark.parametrize("dt", [1, 0.1, 1e-3])
-def test_discrete_time(dt):
-    result = output_feedback(*sampled(dt), 2, 0.4, dt=dt)
+@pytest.mark.parametrize("method", ["descent", "lmi"])
+def test_discrete_time(dt, method):
+    result = output_feedback(*sampled(dt), 2, 0.4, dt=dt, method=method)
     assert degree(result, *sampled(dt), dt) >= 0.4
     assert result.stability_degree == pytest.approx(degree(result, *sampled(dt), dt))
 
 
 @pytest.mark.parametrize("dt", [None, 1.0])
-def test_finds_a_planted_gain_in_any_units(dt):
-    for seed in range(12):
+@pytest.mark.parametrize("method", ["descent", "lmi"])
+def test_finds_a_planted_gain_in_any_units(dt, method):
+    for seed in range(6):
         rng = np.random.default_rng(seed)
         n, m, p = rng.integers(3, 7), *rng.integers(1, 4, 2)
         A, B, C, K = (rng.standard_normal(shape) for shape in [(n, n), (n, m), (p, n), (m, p)])
@@ -84,14 +88,15 @@ def test_finds_a_planted_gain_in_any_units(dt):
         A = A * states / states[:, None] * (rate if dt is None else 1)
         B, C = B * inputs / states[:, None], outputs[:, None] * C * states
         period = dt and dt / rate
-        result = output_feedback(A, B, C, seed % 2, 0.25 * rate, dt=period)
+        result = output_feedback(A, B, C, seed % 2, 0.25 * rate, dt=period, method=method)
         assert degree(result, A, B, C, period) >= 0.25 * rate
 
 
 @pytest.mark.parametrize("actuator", [1e2, 1e4, 1e6])
-def test_stiff_plant(actuator):
+@pytest.mark.parametrize("method", ["descent", "lmi"])
+def test_stiff_plant(actuator, method):
     plant = signal.lti([actuator], np.polymul([1, 0, -1], [1, actuator])).to_ss()
-    result = output_feedback(plant, order=1, stability_degree=0.5)
+    result = output_feedback(plant, order=1, stability_degree=0.5, method=method)
     assert degree(result, plant.A, plant.B, plant.C) >= 0.5
 
 
@@ -110,12 +115,65 @@ def test_integrators_take_their_time_scale_from_the_goal(asked):
         (B, C, np.int64(4)),
     ],
 )
-def test_dependent_and_complete_inputs_and_outputs(B, C, order):
-    assert degree(output_feedback(A, B, C, order, 0.3), A, B, C) >= 0.3
+@pytest.mark.parametrize("method", ["descent", "lmi"])
+def test_dependent_and_complete_inputs_and_outputs(B, C, order, method):
+    assert degree(output_feedback(A, B, C, order, 0.3, method=method), A, B, C) >= 0.3
 
 
-def test_uses_no_more_gain_than_needed():
-    np.testing.assert_allclose(output_feedback(2, 1, 1, 0, 1).K, [[-3]], rtol=1e-2)
+@pytest.mark.parametrize("method", ["auto", "lmi"])
+def test_uses_no_more_gain_than_needed(method):
+    np.testing.assert_allclose(output_feedback(2, 1, 1, 0, 1, method=method).K, [[-3]], rtol=1e-2)
+
+
+def test_the_least_gain_has_a_closed_form():
+    # The pole 1 + bᵀK c is at -2 for no smaller K than -3 b cᵀ / (|b|² |c|²).
+    b, c = np.array([3.0, 4]), np.array([1.0, 2, 2])
+    K = output_feedback(1, [b], c[:, None], 0, 2).K
+    assert 1 + b @ K @ c <= -2
+    assert np.linalg.norm(K) == pytest.approx(3 / (5 * 3), rel=0.01)
+
+
+def test_a_lower_degree_takes_less_gain():
+    plant = [[0, 1, 0], [-50, -0.2, 0], [10, 0.1, 0]], [[0], [0.03], [-0.02]], np.eye(3)[[2, 0]]
+    gains = [np.linalg.norm(output_feedback(*plant, 0, asked).K) for asked in (1e-7, 1e-4, 1e-2)]
+    assert gains == sorted(gains)
+
+
+def test_a_plant_that_is_stable_enough_is_left_alone():
+    result = output_feedback([[-1, 5], [0, -2]], [0, 1], [1, 0], 0, 0.5)
+    assert (result.success, result.K.any(), result.iterations) == (True, False, 0)
+
+
+def test_stability_alone_comes_with_a_margin():
+    assert output_feedback(A, B, C, 2, 0).stability_degree > 0.01
+
+
+def test_the_best_degree_is_not_capped_by_a_slow_unstable_pole():
+    # (s − 0.002)(s + 30) + k is fastest with a double pole at −14.999.
+    result = output_feedback([[0.002, 1], [0, -30]], [0, 1], [1, 0], method="descent")
+    assert 14.8 < result.stability_degree <= 15
+
+
+def test_the_lmis_find_what_descent_misses_and_descent_lowers_their_gain():
+    both, lmis = (output_feedback(A, B, C, 2, 0.7, method=method) for method in ("auto", "lmi"))
+    assert degree(both, A, B, C) >= 0.7
+    assert np.linalg.norm(both.K) < 0.1 * np.linalg.norm(lmis.K)
+
+
+def test_a_plant_too_large_for_the_lmis():
+    plant = planted(50, 1)[:3]
+    assert degree(output_feedback(*plant, 0, 0.02, memory_limit=1e7), *plant) >= 0.02
+    with pytest.raises(MemoryError, match="method='auto'"):
+        output_feedback(*plant, 0, 0.02, method="lmi", memory_limit=1e7)
+
+
+@pytest.mark.parametrize("method", ["auto", "lmi"])
+@pytest.mark.parametrize("limit", ["max_iter", "time_limit"])
+def test_a_spent_limit_starts_no_search(method, limit):
+    with pytest.warns(ConvergenceWarning, match=f"{limit}=0"):
+        result = output_feedback(A, B, C, 2, 0.2, method=method, **{limit: 0})
+    assert (result.success, result.iterations) == (False, 0)
+    assert limit in result.message
 
 
 @pytest.mark.parametrize("dt", [0, 0.2])
@@ -133,7 +191,9 @@ def test_python_control_closes_the_same_loop(dt):
     [
         (signal.lti([1], [1, -2]), -1),
         (signal.lti([], [2], 1), -1),
-        (signal.dlti([1], [1, -2]), np.exp(-1)),
+        (signal.dlti([1], [1, -2], dt=None), np.exp(-1)),
+        (([1], [1, -2]), -1),
+        (signal.cont2discrete(([1], [1, -2]), 0.5), np.exp(-0.5)),
         (StateSpace([[2]], [[1]], [[1]], [[0]], dt=0.5), np.exp(-0.5)),
     ],
 )
@@ -169,6 +229,8 @@ def test_hidden_unstable_modes_are_refused(mode, dt, rng):
         ((A, B, C, 5), {}, ValueError, "order must be between 0 and 4"),
         ((A, B, C, 2, -1), {}, ValueError, "stability_degree must be nonnegative"),
         ((A, B, C), {"dt": -1}, ValueError, "dt must be nonnegative"),
+        ((A, B, C), {"method": "newton"}, ValueError, "unknown method"),
+        (([[1, 2], [3, 4]],), {}, TypeError, "give the matrices"),
         ((A,), {}, TypeError, "give the matrices"),
         ((signal.lti([1], [1, 1]), 0, 2), {}, TypeError, "name the other arguments"),
         ((A, B, C), {"memory_limit": 1e3}, MemoryError, "4 states"),
@@ -182,6 +244,7 @@ def test_bad_input_is_named(arguments, options, error, message):
 def test_pickles_and_prints_only_if_asked(capsys):
     result = output_feedback(A, B, C, 2, 0.2)
     np.testing.assert_array_equal(pickle.loads(pickle.dumps(result)).K, result.K)
+    assert len({result, pickle.loads(pickle.dumps(result))}) == 2
     assert not capsys.readouterr().out
     output_feedback(A, B, C, 2, 0.2, verbose=True)
     assert "best degree" in capsys.readouterr().out

@@ -2,10 +2,12 @@
 
 import numpy as np
 
-from .._validation import Array
-from .plant import Plant, column_lengths
-from .problem import Problem, truncated_svd
-from .relaxation import minimize_trace
+from ..._limits import Limits
+from ..._models.plants import Plant
+from ..._models.subspaces import column_lengths
+from ..._validation import Array
+from ..problem import LMISystem, truncated_svd
+from ..relaxation import minimize_trace
 
 
 def pack(X: Array, Y: Array) -> Array:
@@ -22,7 +24,7 @@ def unpack(x: Array, n: int) -> tuple[Array, Array]:
     return pair[0], pair[1]
 
 
-def feedback_problem(plant: Plant, order: int, alpha: float, epsilon: float) -> Problem:
+def feedback_problem(plant: Plant, order: int, alpha: float, epsilon: float) -> LMISystem:
     """Return Problem 11, whose solutions give controllers of stability degree alpha."""
     n = len(plant.A)
     m = n * (n + 1)
@@ -40,7 +42,7 @@ def feedback_problem(plant: Plant, order: int, alpha: float, epsilon: float) -> 
     for block in blocks:
         block[0] -= epsilon * np.eye(block.shape[1])
     no_rows = np.zeros((m + 1, 0))
-    return Problem(blocks, ranks, no_rows, no_rows)
+    return LMISystem(blocks, ranks, no_rows, no_rows)
 
 
 def _decay(A: Array, P: Array, alpha: float, dt: float | None) -> Array:
@@ -95,7 +97,7 @@ class Reconstruction:
         left = np.linalg.pinv(self.U.T @ self.plant.B, 0)
         return left @ block @ np.linalg.pinv(self.plant.C @ self.V, 0)
 
-    def least_gain(self, gamma: float) -> Array | None:
+    def least_gain(self, gamma: float, limits: Limits) -> Array | None:
         """Return the feasible K of least norm, to CVXOPT's accuracy, or None if it fails."""
         A, B, C, dt = self.plant.A, self.plant.B, self.plant.C, self.plant.dt
         n = len(A)
@@ -108,9 +110,9 @@ class Reconstruction:
             constant = np.exp(-gamma * dt)
         block[0] += constant * np.eye(block.shape[1])
         no_rows = np.zeros((len(block), 0))
-        problem = Problem([block], [block.shape[1]], no_rows, no_rows)
+        problem = LMISystem([block], [block.shape[1]], no_rows, no_rows)
         # With no weight on the trace, only the price of the norm is left.
-        x = minimize_trace(problem, np.zeros(len(block) - 1), [0 * block[0]])
+        x = minimize_trace(problem, np.zeros(len(block) - 1), [0 * block[0]], limits)
         return None if x is None else x.reshape(B.shape[1], len(C))
 
     def _dissipative(self, gamma: float) -> Array:

@@ -6,9 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._validation import Array
-from .plant import Plant
-from .search import Budget, Search
+from ..._models.plants import Plant
+from ..._validation import Array
+from ..budget import Budget
+from ..search import TangentSearch
+from .loop import Loop
 from .synthesis import (
     Reconstruction,
     balancing_transform,
@@ -37,35 +39,33 @@ class _Stage(NamedTuple):
 class Continuation:
     """A search for a controller of a balanced plant.
 
-    `judge` returns the degree that a K reaches in the caller's closed loop. Only that counts:
-    the LMIs hold to a tolerance, and an ill-conditioned solution of them can prove nothing.
+    Only the degree that a K reaches in the caller's closed loop counts: the LMIs hold to a
+    tolerance, and an ill-conditioned solution of them can prove nothing.
     `report` is told each stage's α, and the best degree after it.
     """
 
     def __init__(
         self,
-        plant: Plant,
-        order: int,
+        loop: Loop,
         epsilon: float,
-        judge: Callable[[Array], float],
         report: Callable[[float, float], None],
         budget: Budget,
         rng: np.random.Generator,
     ) -> None:
-        self.plant, self.order, self.epsilon = plant, order, epsilon
-        self.judge, self.report, self.budget, self.rng = judge, report, budget, rng
-        p, m = plant.D.shape
-        # No feedback, and controller states that decay at once or at the plant's rate.
-        self.K = np.zeros((order + m, order + p))
-        self.K[:order, :order] = -np.eye(order) if plant.dt is None else 0
-        self.degree = judge(self.K)
+        self.plant, self.order, self.epsilon = loop.balanced, loop.order, epsilon
+        self.judge, self.report, self.budget, self.rng = loop.judge, report, budget, rng
+        self.best = loop.idle()
         self._source: tuple[Reconstruction, float] | None = None  # of K, with its γ
+
+    @property
+    def degree(self) -> float:
+        return self.best.degree
 
     def run(self, goal: float, ceiling: float, *, try_at_once: bool) -> None:
         """Search until `degree` reaches the goal, never asking the LMIs for more than `ceiling`."""
         n = len(self.plant.A)
         floor = min(self.degree, 0)
-        if try_at_once and self.degree < goal:
+        if try_at_once and self.degree < goal and not self.budget.is_spent:
             self._stage(self.plant, None, ceiling)
         plant, fruitless = self.plant, 0
         while self.degree < goal and fruitless < _FRUITLESS_CLIMBS and not self.budget.is_spent:
@@ -78,12 +78,13 @@ class Continuation:
 
     def reduce_gain(self, goal: float, ceiling: float) -> None:
         """Give up any degree beyond the goal for a smaller K with the same Lyapunov matrix."""
-        if self._source is None or self.degree < goal:
+        if self._source is None or self.degree < goal or self.budget.is_late:
             return
         reconstruction, gamma = self._source
-        K = reconstruction.least_gain(min(gamma, ceiling))
-        if K is not None and (degree := self.judge(K)) >= max(goal, min(self.degree, ceiling) / 2):
-            self.K, self.degree = K, degree
+        K = reconstruction.least_gain(min(gamma, ceiling), self.budget.limits)
+        enough = max(goal, min(self.degree, ceiling) / 2)
+        if K is not None and (smaller := self.judge(K)).degree >= enough:
+            self.best = smaller
 
     def _climb(self, plant: Plant, level: float, goal: float, ceiling: float) -> None:
         """Raise α from this level: the stride doubles after a success, and halves on failure."""
@@ -110,7 +111,9 @@ class Continuation:
         """
         problem = feedback_problem(plant, self.order, alpha, self.epsilon)
         portion = self.budget.portion(_COLD_ITERATIONS if start is None else _WARM_ITERATIONS)
-        search = Search(problem, lambda x: problem.violation(x) / self.epsilon, portion, self.rng)
+        search = TangentSearch(
+            problem, lambda x: problem.violation(x) / self.epsilon, portion, self.rng
+        )
         search.run(start, None if start is None else 0)
         self.budget.used = max(portion.used, self.budget.used + 1)
         try:
@@ -131,12 +134,10 @@ class Continuation:
             reconstruction = Reconstruction(closing)
             optimum = min(reconstruction.optimum, alpha + 1.01 * _GAPS[0])
             for gap in _GAPS:
-                K = reconstruction.gain(optimum - gap)
-                degree = self.judge(K)
-                reached = max(reached, degree)
-                if degree > self.degree:
-                    self.K, self.degree = K, degree
-                    self._source = reconstruction, optimum - gap
-                if degree >= alpha:
+                found = self.judge(reconstruction.gain(optimum - gap))
+                reached = max(reached, found.degree)
+                if found.degree > self.degree:
+                    self.best, self._source = found, (reconstruction, optimum - gap)
+                if found.degree >= alpha:
                     break
         return reached
