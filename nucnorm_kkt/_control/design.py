@@ -6,16 +6,21 @@ from typing import Any
 import numpy as np
 from scipy import linalg
 
-from .._models.realization import realize
+from .._limits import Limits, read_limits
+from .._memory import require_memory
+from .._models.reweighting import log_det_weight
 from .._models.statespace import StateSpace
-from .._operators import HankelOperator
+from .._operators import HankelOperator, block_hankel
 from .._problem.result import Result
 from .._solve import nucnorm_approx
 from .._status import Status, warn
-from .._validation import Array, as_array, as_count, as_vector
-from .plant import plant_response
+from .._validation import Array, as_count
+from .plant import SeriesPlant
+from .specification import Candidate, Specification
 
-_ALLOWED_EXCESS = 1e-5  # by which a realized controller may break a bound, relative to the bounds
+_SQUARES_HELD = 24  # N x N arrays, before the solve makes its own estimate
+# Reweighting spares the singular values above this share of the largest.
+_SPARED_ABOVE = 0.1
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -36,7 +41,19 @@ class ControllerDesign:
     violation : float
         The most by which ``step_response`` breaks a bound.
     result : Result
-        The solve. If its status is not ``optimal``, the controller may not meet the bounds.
+        The solve behind the controller. After reweighting, its matrix is the weighted one.
+    status : Status
+        That of the solve, or ``"inaccurate"`` if the realized controller breaks the bounds.
+    success : bool
+        Whether the status is ``"optimal"``. It says nothing of the time after N.
+    message : str
+        The outcome, in words.
+    diverges : bool
+        Whether the step response runs away after t = N. None in a pickle that predates this.
+    iterations : int
+        Over all solves.
+    solve_time : float
+        In seconds, over the whole design.
     """
 
     controller: StateSpace
@@ -47,16 +64,42 @@ class ControllerDesign:
     upper: Array
     violation: float
     result: Result
+    status: Status = Status.OPTIMAL
+    message: str = ""
+    diverges: bool | None = None
+    iterations: int = 0
+    solve_time: float = 0.0
+
+    @property
+    def success(self) -> bool:
+        return self.status == Status.OPTIMAL
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # A design from version 0.1.0 was one solve, which alone held these.
+        names = ("status", "message", "iterations", "solve_time")
+        vars(self).update({name: getattr(state["result"], name) for name in names} | state)
 
     def __repr__(self) -> str:
         return (
-            f"ControllerDesign: order {self.order}, {self.result.status}; "
+            f"ControllerDesign: order {self.order}, {self.status}; "
             f"the step response breaks its bounds by at most {self.violation:.1e}"
+            + (", and diverges after them" if self.diverges else "")
         )
 
 
 def design_controller(
-    plant: Any, lower: Any, upper: Any, *, order: int | None = None, **settings: Any
+    plant: Any,
+    lower: Any,
+    upper: Any,
+    *,
+    order: int | None = None,
+    reweight: int = 0,
+    tol: float | None = None,
+    max_iter: int | None = None,
+    time_limit: float | None = None,
+    memory_limit: float | None = None,
+    verbose: bool = False,
+    **settings: Any,
 ) -> ControllerDesign:
     """Find a controller of low order that keeps a plant's step response within bounds.
 
@@ -68,14 +111,20 @@ def design_controller(
     ----------
     plant : array_like, (num, den) or system
         With one input and one output: an impulse response, taken to be zero after its end; a
-        transfer function in descending powers of z; or a discrete SciPy or python-control system.
+        transfer function in descending powers of z; a discrete `StateSpace`, SciPy or
+        python-control system; or a tuple from ``scipy.signal.cont2discrete``.
     lower, upper : (N + 1,) array_like
-        They may be infinite, and one of them may be a scalar.
+        They may be infinite or None, and one of them may be a scalar.
     order : int, optional
         The order to realize. By default it is the rank of the optimal Hankel matrix, or the
         next order that keeps the bounds to 1e-5 of their size.
+    reweight : int, optional
+        The most further solves, each weighted by the last one's matrix (the log-det heuristic).
+        They often lower the order. The best controller of all rounds is returned.
+    tol, max_iter, time_limit, memory_limit, verbose : optional
+        As in `nucnorm_approx`. The time limit is for all rounds, and max_iter for each.
     **settings
-        ``method``, ``tol`` and the other settings of `nucnorm_approx`.
+        ``method`` and the other settings of `nucnorm_approx`.
 
     Returns
     -------
@@ -84,59 +133,89 @@ def design_controller(
     Warns
     -----
     ConvergenceWarning
-        If no controller can meet the bounds, or the realized one does not.
+        If no controller can meet the bounds, if the realized one does not, or if the step
+        response diverges after t = N.
     """
-    lower, upper = _as_step_bounds(lower, upper)
-    N = len(lower) - 1
+    limits = read_limits(tol, max_iter, time_limit, memory_limit, verbose)
+    specification = Specification.read(SeriesPlant.read(plant), lower, upper)
+    N = specification.horizon
     order = None if order is None else as_count("order", order, 0, N - 1)
-    response, dt = plant_response(plant, N + 1)
-    if not response.any() or not np.isfinite(response).all():
-        raise ValueError(f"the response of plant is zero, or overflows, for t = 0, ..., {N}")
-    convolution = linalg.toeplitz(np.cumsum(response), np.zeros(2 * N))
+    reweight = as_count("reweight", reweight)
+    require_memory(f"A horizon of {N} samples", 8.0 * _SQUARES_HELD * N**2, limits.memory_limit)
 
+    settings |= _constraints(specification)
+    result = _solve(N, None, limits, settings)
+    best, iterations = specification.realize(result, order, limits), result.iterations
+    for _ in range(reweight):
+        # Had a static gain been enough, the first solve would have found it.
+        is_least = best.is_within_bounds and (order is not None or best.order <= 1)
+        if is_least or result.status != Status.OPTIMAL or not result.rank or not limits.time_left:
+            break
+        result = _solve(N, result.x, limits, settings)
+        iterations += result.iterations
+        if result.status == Status.OPTIMAL:
+            best = min(best, specification.realize(result, order, limits), key=Candidate.demerit)
+    return _conclude(specification, best, iterations, limits)
+
+
+def _constraints(specification: Specification) -> dict[str, Array]:
+    lower, upper = specification.lower, specification.upper
+    convolution = linalg.toeplitz(specification.plant_step, np.zeros(2 * specification.horizon))
     is_exact = lower == upper
     below, above = np.isfinite(lower) & ~is_exact, np.isfinite(upper) & ~is_exact
-    result = nucnorm_approx(
-        HankelOperator(N + 1, N, left=np.eye(N + 1)[1:]),  # x(0) is not in the matrix
+    return {
+        "G": np.vstack([-convolution[below], convolution[above]]),
+        "h": np.concatenate([-lower[below], upper[above]]),
+        "A_eq": convolution[is_exact],
+        "b_eq": lower[is_exact],
+    }
+
+
+def _solve(N: int, last: Array | None, limits: Limits, arguments: dict[str, Any]) -> Result:
+    """Minimize ‖W H(x) W‖*, with W from the last solution if there is one."""
+    left, right = np.eye(N + 1)[1:], None  # x(0) is not in the matrix
+    if last is not None:
+        H = block_hankel(last[1:, None], N)
+        right = log_det_weight(H, _SPARED_ABOVE * float(np.linalg.norm(H, 2)), sides=2)
+        left = right @ left  # H is symmetric
+    return nucnorm_approx(
+        HankelOperator(N + 1, N, left=left, right=right),
         np.zeros((N, N)),
-        G=np.vstack([-convolution[below], convolution[above]]),
-        h=np.concatenate([-lower[below], upper[above]]),
-        A_eq=convolution[is_exact],
-        b_eq=lower[is_exact],
-        **settings,
+        tol=limits.tol,
+        max_iter=limits.max_iter,
+        time_limit=limits.time_left,
+        memory_limit=limits.memory_limit,
+        verbose=limits.verbose,
+        **arguments,
     )
 
-    def realized(states: int) -> ControllerDesign:
-        controller = realize(result.x, states, dt=dt)
-        with np.errstate(over="ignore", invalid="ignore"):  # too high an order may be unstable
-            step = np.ravel(controller.simulate(np.cumsum(response)))
-            excess = np.nan_to_num(np.maximum(lower - step, step - upper), nan=np.inf)
-        violation = max(0.0, float(excess.max()))
-        return ControllerDesign(controller, states, result.x, step, lower, upper, violation, result)
 
-    design = realized(min(result.rank, N - 1) if order is None else order)
-    if result.status != Status.OPTIMAL:
-        return design
-    size = np.abs(np.concatenate([lower[np.isfinite(lower)], upper[above], [0.0]])).max() or 1.0
-    allowed = size * max(_ALLOWED_EXCESS, 10 * result.primal_residual)
-    for states in range(design.order + 1, N if order is None else 0):
-        if design.violation <= allowed:
-            break
-        design = min(design, realized(states), key=lambda candidate: candidate.violation)
-    if design.violation > allowed:
-        warn(f"the controller of order {design.order} breaks a bound by {design.violation:.1e}")
-    return design
-
-
-def _as_step_bounds(lower: Any, upper: Any) -> tuple[Array, Array]:
-    lower, upper = as_array("lower", lower, inf=True), as_array("upper", upper, inf=True)
-    length = max(lower.size, upper.size)
-    if length < 2:
-        raise ValueError("lower or upper must hold the bounds for t = 0, ..., N, with N at least 1")
-    lower, upper = (
-        as_vector("lower", lower, length, inf=True),
-        as_vector("upper", upper, length, inf=True),
+def _conclude(
+    specification: Specification, best: Candidate, iterations: int, limits: Limits
+) -> ControllerDesign:
+    status, message = best.result.status, best.result.message
+    divergence = specification.divergence(best.controller)
+    if status == Status.OPTIMAL:  # else the solve has warned
+        message = f"a controller of order {best.order} keeps the bounds"
+        if not best.is_within_bounds:
+            status = Status.INACCURATE
+            message = f"the controller of order {best.order} breaks a bound by {best.violation:.1e}"
+            warn(message)
+        if divergence:
+            message += f"; {divergence}"
+            warn(divergence)
+    return ControllerDesign(
+        best.controller,
+        best.order,
+        best.result.x,
+        best.step_response,
+        specification.lower,
+        specification.upper,
+        best.violation,
+        best.result,
+        status,
+        message,
+        bool(divergence),
+        iterations,
+        limits.elapsed,
     )
-    if np.isposinf(lower).any() or np.isneginf(upper).any():
-        raise ValueError("lower must not be +inf, nor upper -inf")
-    return lower, upper

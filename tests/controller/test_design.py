@@ -4,8 +4,9 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import signal
 
-from nucnorm_kkt import ConvergenceWarning, design_controller
+from nucnorm_kkt import ConvergenceWarning, StateSpace, design_controller
 
+from controller_reweighting import random_specification
 from problems import PLANT, step_bounds
 
 SIMPLE = ([0.1], [1, -0.8])
@@ -42,6 +43,7 @@ def test_a_static_gain_is_a_zero_optimum(method):
     [
         np.append(0, 0.1 * 0.8 ** np.arange(40)),
         ([0, 0.2], [2, -1.6]),
+        (*SIMPLE, 1),
         signal.dlti(*SIMPLE),
         signal.dlti(*SIMPLE).to_ss(),
         signal.dlti(*SIMPLE).to_zpk(),
@@ -64,7 +66,49 @@ def test_equal_bounds_and_the_sampling_period():
 
 def test_too_low_an_order_is_reported():
     with pytest.warns(ConvergenceWarning, match="order 0 breaks a bound"):
-        assert design_controller(SIMPLE, LOWER, UPPER, order=0).violation > 0.01
+        design = design_controller(SIMPLE, LOWER, UPPER, order=0)
+    assert design.violation > 0.01
+    assert (design.status, design.success, design.result.status) == ("inaccurate", False, "optimal")
+
+
+@pytest.mark.parametrize(
+    ("plant", "cause"),
+    [
+        (([0.2], [1, -1.05]), "plant is unstable, with a pole of modulus 1.05"),
+        (([0.2], [1, -1]), "it reaches"),
+        (([1, -1], [1, -0.5, 0]), "it reaches|controller is unstable"),
+    ],
+)
+def test_divergence_after_the_horizon_is_reported(plant, cause):
+    with pytest.warns(ConvergenceWarning, match=f"after t = 15.*({cause})"):
+        design = design_controller(plant, LOWER, UPPER)
+    assert design.diverges and design.success
+    assert abs(simulated_step(plant, design.controller, 3000)[-1] - 1) > 0.5
+
+
+def test_a_hidden_drift_state_is_no_divergence():
+    plant = StateSpace(np.diag([0.8, 1.01]), [1, 0], [0.1, 1], 0).with_delay(2)
+    assert not design_controller(plant, LOWER, UPPER).diverges
+
+
+def test_reweighting_lowers_the_order():
+    plant, lower, upper = random_specification(8)
+    plain, reweighted = (design_controller(plant, lower, upper, reweight=k) for k in (0, 3))
+    assert reweighted.success and reweighted.order < plain.order
+    assert reweighted.iterations > plain.iterations
+    step = simulated_step(plant, reweighted.controller, len(lower))
+    assert np.all((lower - 2e-5 <= step) & (step <= upper + 2e-5))
+
+
+def test_none_is_no_bound():
+    design = design_controller(SIMPLE, [None] * 5 + [0.98] * 11, None)
+    assert_allclose(design.lower, LOWER)
+    assert np.isposinf(design.upper).all()
+
+
+def test_a_horizon_too_long_is_refused_before_any_matrix_is_made():
+    with pytest.raises(MemoryError, match="199999 samples"):
+        design_controller(SIMPLE, np.zeros(200_000), 1)
 
 
 def test_bounds_that_the_delay_rules_out():
