@@ -14,10 +14,11 @@ from ._least_norm import (
 from ._lmi import FeedbackResult, LMICertificate, LMIResult, LMIStatus, output_feedback, rank_lmi
 from ._methods.options import Progress
 from ._models import ContinuousModel, IdentificationWarning, StateSpace, realize
-from ._operators import DenseOperator, HankelOperator, Operator, SparseOperator
+from ._operators import DenseOperator, HankelOperator, IdentityOperator, Operator, SparseOperator
 from ._path import TradeOffCurve, nucnorm_path
 from ._plugin import ConeProgram, cone_program, make_kktsolver
-from ._problem.result import Result
+from ._problem.result import NormResult, Result
+from ._problem.terms import NormConstraint, NuclearNorm, SpectralNorm, SumSquares
 from ._slra import (
     DivisorResult,
     EivResult,
@@ -49,19 +50,25 @@ __all__ = [
     "HankelOperator",
     "Identification",
     "IdentificationWarning",
+    "IdentityOperator",
     "LMICertificate",
     "LMIResult",
     "LMIStatus",
     "LeastNormProgram",
     "LeastNormResult",
+    "NormConstraint",
+    "NormResult",
+    "NuclearNorm",
     "Operator",
     "Progress",
     "RelaxationResult",
     "Result",
     "SlraResult",
     "SparseOperator",
+    "SpectralNorm",
     "StateSpace",
     "Status",
+    "SumSquares",
     "TradeOffCurve",
     "approximate_gcd",
     "complete_matrix",

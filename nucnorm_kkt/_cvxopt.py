@@ -18,7 +18,7 @@ def to_cvxopt(array: NDArray[Any]) -> cvxopt.matrix:
 
 def view(matrix: cvxopt.matrix) -> NDArray[np.float64]:
     """Return the entries in column-major order, as a flat array that shares their memory."""
-    return np.asarray(matrix).reshape(-1, order="F")
+    return np.asarray(matrix).ravel("F")
 
 
 def from_cvxopt(value: Any) -> Any:
@@ -31,20 +31,22 @@ def from_cvxopt(value: Any) -> Any:
     return value
 
 
-def to_cvxopt_sparse(matrix: Any) -> cvxopt.spmatrix:
-    """Copy a SciPy sparse matrix into a CVXOPT one."""
-    entries = matrix.tocoo()
-    size = (int(matrix.shape[0]), int(matrix.shape[1]))
+def to_cvxopt_sparse(matrix: Any, columns: int | None = None) -> cvxopt.spmatrix:
+    """Copy a dense or sparse matrix into a sparse CVXOPT one, with this many columns in all."""
+    size = (int(matrix.shape[0]), int(matrix.shape[1] if columns is None else columns))
+    if not size[0]:
+        return cvxopt.spmatrix([], [], [], size)
+    entries = sparse.coo_array(matrix)
     return cvxopt.spmatrix(entries.data.tolist(), entries.row.tolist(), entries.col.tolist(), size)
 
 
-def accumulate(y: Any, beta: float, head: NDArray[Any], tail: NDArray[Any] | float) -> None:
-    """Set y to beta y plus the vector (head, tail)."""
-    target = view(y)
+def accumulate(y: Any, alpha: float, beta: float, parts: list[NDArray[Any]]) -> None:
+    """Set y to beta y plus alpha times the parts, one after another and then zeros."""
+    target, start = view(y), 0
     if beta == 0:
-        target[: len(head)], target[len(head) :] = head, tail  # an old NaN must not survive
-        return
-    if beta != 1:
+        target[:] = 0  # an old NaN must not survive
+    elif beta != 1:
         target *= beta
-    target[: len(head)] += head
-    target[len(head) :] += tail
+    for part in parts:
+        target[start : start + len(part)] += part if alpha == 1 else alpha * part
+        start += len(part)

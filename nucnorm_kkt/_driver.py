@@ -1,87 +1,30 @@
-"""The course of a solve: choose a method, run it, and follow up if it finds no optimum."""
+"""The course of a solve: run a method, and follow up if it finds no optimum."""
 
-import time
-from dataclasses import replace
-from typing import Any
+from collections.abc import Iterator
 
 import numpy as np
 
-from ._memory import as_memory_limit, gigabytes, require_memory
-from ._methods import METHODS, constraints_of
-from ._methods.descent import LINE_SEARCHES
-from ._methods.monitor import CallbackError, Monitor, Stall, Stop
+from ._limits import Limits
+from ._methods import METHODS
+from ._methods.cost import plugin_cost
+from ._methods.monitor import Monitor, Stall, Stop
 from ._methods.options import Options
-from ._methods.x_update import X_UPDATES
-from ._plugin.feasibility import settle_feasibility
-from ._plugin.kkt import FACTORIZATIONS
+from ._planning import Plan, fits, make_plan
+from ._plugin.feasibility import search_by_conelp
+from ._problem.centring import find_scaling
+from ._problem.feasibility import settle_feasibility
 from ._problem.model import Point, Problem
 from ._problem.referee import Referee
-from ._problem.result import Outcome, Result, point_of
+from ._problem.report import Outcome
+from ._problem.result import Result
 from ._problem.scaling import Scaling
+from ._problem.units import Units, natural_units
 from ._status import Status
-from ._validation import as_choice, as_count, as_positive, as_tolerance, as_vector
 
-_LONGEST_TAKEOVER = 1500  # the order p + q of the lifted block; CVXOPT needs minutes beyond it
-
-_CHECKS = {
-    "tol": as_tolerance,
-    "max_iter": as_count,
-    "time_limit": lambda name, value: as_positive(name, value, zero=True, inf=True),
-    "verbose": lambda name, value: bool(value),
-    "callback": lambda name, value: value,
-    "factorization": lambda name, value: as_choice(name, value, FACTORIZATIONS),
-    "x_update": lambda name, value: as_choice(name, value, X_UPDATES),
-    "line_search": lambda name, value: as_choice(name, value, LINE_SEARCHES),
-    "accelerate": lambda name, value: bool(value),
-    "smoothing": as_positive,
-}
-
-
-def choose_method(problem: Problem, method: Any) -> str:
-    """Resolve "auto", and refuse constraints that the method does not take."""
-    as_choice("method", method, ("auto", *METHODS))
-    able = _able_methods(problem)
-    if method == "auto":
-        q, p = sorted(problem.B.shape)
-        return "reduced" if p >= 2 * q and p + q > 60 and "reduced" in able else "cvxopt"
-    if method not in able:
-        refused = " or ".join(sorted(constraints_of(problem) - METHODS[method].constraints))
-        listed = " or ".join(f"method={name!r}" for name in able)
-        raise ValueError(f"method {method!r} does not take {refused}; use {listed}")
-    return method
-
-
-def _able_methods(problem: Problem) -> list[str]:
-    return [name for name, each in METHODS.items() if constraints_of(problem) <= each.constraints]
-
-
-def make_options(method: str, *, memory_limit: Any = None, **settings: Any) -> Options:
-    """Validate the settings that are not None."""
-    if unknown := sorted(set(settings) - set(_CHECKS)):
-        raise TypeError(f"unexpected keyword argument {unknown[0]!r}")
-    given = {key: _CHECKS[key](key, value) for key, value in settings.items() if value is not None}
-    for name, other in METHODS.items():
-        if name != method and (foreign := sorted(other.settings & set(given))):
-            raise ValueError(f"{foreign[0]} is a setting of method={name!r}, not of {method!r}")
-    if not callable(given.get("callback", print)):
-        raise TypeError(f"callback must be callable, not {given['callback']!r}")
-    if "line_search" in given and given.get("x_update") not in ("gradient", "bfgs"):
-        raise ValueError("line_search needs x_update='gradient' or x_update='bfgs'")
-    return Options(memory_limit=as_memory_limit(memory_limit), **given)
-
-
-def as_warm_start(problem: Problem, value: Any) -> Point | None:
-    if value is None:
-        return None
-    x = as_vector("warm_start", value.x if isinstance(value, Result) else value, problem.n)
-    fresh = replace(problem.origin(), x=np.clip(x, problem.lower, problem.upper))
-    if not isinstance(value, Result) or not np.isfinite(value.objective):
-        return fresh
-    if value.Z.shape != problem.B.shape:
-        raise ValueError(f"warm_start has a {value.Z.shape} matrix, but B is {problem.B.shape}")
-    old = point_of(problem, value)
-    has_same_rows = old.z.shape == fresh.z.shape and old.y.shape == fresh.y.shape
-    return replace(old, x=fresh.x) if has_same_rows else replace(fresh, Z=old.Z)
+_DEAREST_RESCUE = 100.0  # the cost, in about seconds, up to which the plugin takes over unasked
+_DEAREST_SEARCH = 2.0  # and up to which it, and not ADMM, looks for a feasible point
+_FAIR_TRY = 100  # iterations; a caller who allows fewer wants no further work
+_INFLATED = 1e3
 
 
 def solve(
@@ -92,47 +35,152 @@ def solve(
     scaling: Scaling | None = None,
 ) -> Result:
     """Solve a validated problem, without warning."""
-    start = time.perf_counter()
-    scaling = scaling or Scaling(problem)
-    scaled = scaling.scale_problem(problem)
-    _require_memory(problem, scaled, method, options)
-    referee = Referee(problem, scaling, options.tol or METHODS[method].tol)
-    max_iter = METHODS[method].max_iter if options.max_iter is None else options.max_iter
-    monitor = Monitor(referee, options, max_iter, start)
-    monitor.warm_start = warm_start and scaling.scale_point(warm_start)
-    monitor.log.note(f"{problem.n} variables, a {problem.B.shape} matrix, method {method!r}")
-
-    stop = _run(method, scaled, options, monitor)
-    outcome = stop.outcome
-    if isinstance(stop, Stall) and not referee.is_optimal:
-        monitor.log.note(f"method {method!r} stalled: {outcome.message}")
-        outcome = settle_feasibility(referee, options.memory_limit) or outcome
-        if outcome.multipliers is None and method in ("cvxopt", "reduced"):
-            method, outcome = _try_again(method, outcome, options, monitor)
-    if outcome.status == Status.UNBOUNDED:
-        outcome = settle_feasibility(monitor.referee, options.memory_limit) or outcome
-    result = monitor.referee.result(outcome, monitor.iteration, method, start)
+    plan = make_plan(problem, method, options)
+    monitor = Monitor(Referee(scaling or find_scaling(problem), plan.tol), options)
+    shapes = ", ".join("{} x {}".format(*norm.B.shape) for norm in problem.norms) or "none"
+    monitor.log.note(
+        f"{problem.n} variables; matrices: {shapes}; method {plan.method!r}, {plan.reason}"
+    )
+    course = _Course(plan, options, monitor)
+    outcome = course.run(warm_start)
+    result = monitor.referee.result(outcome, monitor.iteration, course.method, options.limits.start)
     monitor.log.note(f"{result.status}: {result.message}")
     return result
 
 
-def _try_again(
-    method: str, outcome: Outcome, options: Options, monitor: Monitor
-) -> tuple[str, Outcome]:
-    """After a stall, go on in better units if the iterates suggest them, and with the plugin."""
-    referee, problem = monitor.referee, monitor.referee.problem
-    seen = referee.feasible
-    units = seen and referee.scaling.units.outgrown_by(seen.point.x, seen.objective)
-    if seen and units:
-        monitor.referee = Referee(problem, Scaling(problem, units), referee.tol)
-        monitor.referee.grade_unscaled((referee.best or seen).point)
-    scaled = monitor.referee.scaling.scale_problem(problem)
-    successor = "cvxopt" if _can_lift(scaled, options) else method
-    if successor == method and not units:
-        return method, outcome
-    monitor.log.note(f"method {successor!r} starts afresh{' in larger units' if units else ''}")
-    monitor.warm_start = None
-    return successor, _run(successor, scaled, options, monitor).outcome
+class _Course:
+    def __init__(self, plan: Plan, options: Options, monitor: Monitor) -> None:
+        self.method, self._plan, self._options, self._monitor = plan.method, plan, options, monitor
+        self._problem, self._note = monitor.referee.problem, monitor.log.note
+
+    def run(self, warm_start: Point | None) -> Outcome:
+        monitor, plan = self._monitor, self._plan
+        if outcome := monitor.referee.examine_plainly():
+            return outcome
+        monitor.budget = plan.budget
+        stop = self._attempt(plan.method, warm_start)
+        monitor.budget = np.inf
+        if (
+            plan.successor
+            and (isinstance(stop, Stall) or self._has_run_out(stop))
+            and not monitor.referee.is_optimal
+        ):
+            self._note(
+                f"method {plan.successor!r} takes over from {plan.method!r}: {stop.outcome.message}"
+            )
+            stop = self._attempt(plan.successor, warm_start)
+        outcome = self._settled(stop)
+        if (
+            outcome.status == Status.INACCURATE
+            and isinstance(stop, Stall)
+            and not monitor.referee.is_optimal
+        ):
+            outcome = self._try_again(outcome)
+        if monitor.referee.is_optimal and outcome.status != Status.INFEASIBLE:
+            self._look_closer()
+        return outcome
+
+    def _has_run_out(self, stop: Stop) -> bool:
+        """Say whether a method has reached a limit that is its own, and not the caller's."""
+        return (
+            stop.outcome.status == Status.ITERATION_LIMIT and self._options.limits.max_iter is None
+        )
+
+    def _attempt(self, method: str, start: Point | None) -> Stop:
+        monitor, max_iter = self._monitor, self._options.limits.max_iter
+        scaling, self.method = monitor.referee.scaling, method
+        monitor.max_iter = (
+            monitor.iteration + METHODS[method].max_iter if max_iter is None else max_iter
+        )
+        monitor.warm_start = start and scaling.scale_point(start)
+        return _run(method, scaling.scaled, self._options, monitor)
+
+    def _settled(self, stop: Stop) -> Outcome:
+        """Let the constraints alone decide whether they can be met, unless the caller ended it."""
+        referee, status = self._monitor.referee, stop.outcome.status
+        has_tried = status == Status.ITERATION_LIMIT and self._monitor.iteration >= _FAIR_TRY
+        has_ended = isinstance(stop, Stall) or has_tried or referee.is_optimal
+        if status == Status.INFEASIBLE or not (has_ended or status == Status.UNBOUNDED):
+            return stop.outcome
+        if isinstance(stop, Stall) and not referee.is_optimal:
+            self._note(f"method {self.method!r} stalled: {stop.outcome.message}")
+        verdict = settle_feasibility(referee, self._search)
+        is_decisive = verdict and (verdict.multipliers or status == Status.UNBOUNDED)
+        return verdict if verdict and is_decisive else stop.outcome
+
+    def _search(self, judge: Referee) -> Outcome | None:
+        bare, limits = judge.scaling.scaled, self._options.limits
+        if fits(bare, "cvxopt", self._options) and plugin_cost(bare) <= _DEAREST_SEARCH:
+            return search_by_conelp(judge)
+        options = Options(Limits(time_limit=limits.time_left, memory_limit=limits.memory_limit))
+        monitor = Monitor(judge, options)
+        monitor.max_iter = METHODS["admm"].max_iter
+        return _run("admm", bare, options, monitor).outcome
+
+    def _try_again(self, outcome: Outcome) -> Outcome:
+        """After a stall, go on in any better units that the iterates suggest, with the plugin."""
+        monitor, problem, referee = self._monitor, self._problem, self._monitor.referee
+        monitor.may_await_repair, best = False, referee.nearest
+        if self.method in ("admm", "smoothed"):
+            is_worth_resuming = best is not None and best.coarse_error <= referee.tol
+            return (
+                self._settled(self._attempt(self.method, best.point))
+                if best and is_worth_resuming
+                else outcome
+            )
+        can_lift = (
+            fits(problem, "cvxopt", self._options) and plugin_cost(problem) <= _DEAREST_RESCUE
+        )
+        successor = "cvxopt" if can_lift else self.method
+        for units in self._other_units(successor != self.method):
+            self._note(f"method {successor!r} starts afresh")
+            self._rescale(units)
+            stop = self._attempt(successor, None)
+            outcome = self._settled(stop)
+            if (
+                outcome.status != Status.INACCURATE
+                or not isinstance(stop, Stall)
+                or monitor.referee.is_optimal
+            ):
+                break
+        return outcome
+
+    def _other_units(self, is_new_method: bool) -> Iterator[Units]:
+        referee = self._monitor.referee
+        seen, units = referee.feasible, referee.scaling.units
+        larger = seen and units.outgrown_by(
+            seen.point.x, seen.objective - float(self._problem.smooth.c @ units.centre)
+        )
+        if larger or is_new_method:
+            yield larger or units
+        referee = self._monitor.referee
+        if (best := referee.nearest) is not None and best.coarse_error < 1:
+            yield natural_units(self._problem, best.point.x, min(best.gap, best.size))
+
+    def _rescale(self, units: Units) -> None:
+        old = self._monitor.referee
+        if units is not old.scaling.units:
+            referee = self._monitor.referee = Referee(Scaling(self._problem, units), old.tol)
+            for grade in filter(None, (old.feasible, old.best)):
+                referee.grade_unscaled(grade.point)
+
+    def _look_closer(self) -> None:
+        """Solve again from the solution if the norms are known only beside a far larger size."""
+        monitor, first = self._monitor, self._monitor.referee
+        best, method = first.best, self.method
+        if (
+            best is None
+            or not (10 * best.gap < best.norms < best.size / _INFLATED)
+            or monitor.is_spent
+        ):
+            return
+        units = natural_units(self._problem, best.point.x)
+        if best.gap > 10 * first.tol * max(best.norms, units.objective):
+            self._note("it starts afresh, centred at that solution")
+            self._rescale(units)
+            self._settled(self._attempt(method, None))
+            if not monitor.referee.is_optimal:
+                monitor.referee = first
 
 
 def _run(method: str, scaled: Problem, options: Options, monitor: Monitor) -> Stop:
@@ -141,27 +189,4 @@ def _run(method: str, scaled: Problem, options: Options, monitor: Monitor) -> St
     except Stop as stop:
         stop.__traceback__ = stop.__cause__ = stop.__context__ = None  # frees the method's arrays
         return stop
-    except CallbackError as error:
-        raise error.__cause__ or error from None
     raise AssertionError("a method ends only by raising Stop")
-
-
-def _can_lift(scaled: Problem, options: Options) -> bool:
-    fits = 8 * METHODS["cvxopt"].floats_needed(scaled, options) <= options.memory_limit
-    return fits and sum(scaled.B.shape) <= _LONGEST_TAKEOVER
-
-
-def _require_memory(problem: Problem, scaled: Problem, method: str, options: Options) -> None:
-    estimate = 8 * METHODS[method].floats_needed(scaled, options)
-    if estimate <= options.memory_limit:
-        return
-    lean = replace(options, x_update="linearized")
-    needs = {name: 8 * METHODS[name].floats_needed(scaled, lean) for name in _able_methods(problem)}
-    fitting = [
-        f"method={name!r}{' with x_update=' + repr('linearized') if name == 'admm' else ''} "
-        f"would need {gigabytes(size)}"
-        for name, size in needs.items()
-        if size <= options.memory_limit
-    ]
-    advice = f"Instead, {'; '.join(fitting)}." if fitting else "No other method would fit."
-    require_memory(f"method={method!r}", estimate, options.memory_limit, advice)

@@ -11,9 +11,11 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from ._validation import Array, Sparse
+from ._validation import Array, Matrix, Sparse
 
 _BLOCK = 120
+_FEW_ENTRIES = 20_000  # up to here a dense product is over before a sparse one has begun
+_LONGEST_EXACT = 64  # the order up to which eigenvalues cost less than a few power steps
 
 
 def diagonal_matrix(diagonal: Array) -> Sparse:
@@ -23,25 +25,86 @@ def diagonal_matrix(diagonal: Array) -> Sparse:
     return matrix
 
 
-def scaled(M: Sparse, rows: Array, columns: Array | None = None) -> Sparse:
-    """Return diag(rows) M diag(columns)."""
-    data = M.data * np.repeat(rows, np.diff(M.indptr))
-    if columns is not None:
-        data *= columns[M.indices]
-    return sparse.csr_array((data, M.indices.copy(), M.indptr.copy()), shape=M.shape)
+def is_dense(M: Matrix) -> bool:
+    return isinstance(M, np.ndarray)
 
 
-def stack_rows(blocks: list[Sparse]) -> Sparse:
-    return sparse.csr_array(sparse.vstack(blocks, format="csr"))
+def densified(M: Matrix) -> Array:
+    return M if is_dense(M) else M.toarray()
 
 
-def row_norms(M: Sparse) -> Array:
+def count_entries(M: Matrix) -> int:
+    return int(np.count_nonzero(M) if is_dense(M) else M.nnz)
+
+
+def entries_by_row(M: Matrix) -> Array:
+    return np.count_nonzero(M, axis=1) if is_dense(M) else np.diff(M.indptr)
+
+
+def _is_best_dense(shape: tuple[int, int], entries: int) -> bool:
+    return shape[0] * shape[1] <= max(_FEW_ENTRIES, 5 * entries)
+
+
+def in_best_form(M: Matrix) -> Matrix:
+    """Return M as a dense array if it is small or full, and else as a sparse one."""
+    return densified(M) if _is_best_dense(M.shape, count_entries(M)) else sparse.csr_array(M)
+
+
+def unit_rows(columns: Array, values: Array, n: int) -> Matrix:
+    """Return the matrix whose row k has the one entry values[k], in columns[k]."""
+    count = len(columns)
+    if not _is_best_dense((count, n), count):
+        return sparse.csr_array((values, columns, np.arange(count + 1)), shape=(count, n))
+    rows = np.zeros((count, n))
+    rows[np.arange(count), columns] = values
+    return rows
+
+
+def scaled(M: Matrix, rows: Array | None, columns: Array | None = None) -> Matrix:
+    """Return diag(rows) M diag(columns). None is the identity."""
+    if is_dense(M):
+        M = M if rows is None else M * rows[:, None]
+        return M if columns is None else M * columns
+    data = M.data if rows is None else M.data * np.repeat(rows, np.diff(M.indptr))
+    data = data if columns is None else data * columns[M.indices]
+    return sparse.csr_array((data.copy(), M.indices.copy(), M.indptr.copy()), shape=M.shape)
+
+
+def stack_rows(blocks: list[Matrix]) -> Matrix:
+    blocks = [block for block in blocks if block.shape[0]] or blocks[:1]
+    if len(blocks) == 1:
+        return blocks[0]
+    if all(map(is_dense, blocks)):
+        return np.concatenate(blocks)
+    return in_best_form(sparse.vstack(list(map(sparse.csr_array, blocks)), format="csr"))
+
+
+def widened(M: Matrix, columns: int) -> Matrix:
+    """Append columns of zeros, to this many in all."""
+    if is_dense(M):
+        return np.concatenate([M, np.zeros((len(M), columns - M.shape[1]))], axis=1)
+    return sparse.csr_array((M.data, M.indices, M.indptr), shape=(M.shape[0], columns))
+
+
+def row_norms(M: Matrix) -> Array:
+    if is_dense(M):
+        return np.sqrt(np.einsum("ij,ij->i", M, M))
     rows = np.repeat(np.arange(M.shape[0]), np.diff(M.indptr))
     return np.sqrt(np.bincount(rows, M.data**2, M.shape[0]))
 
 
-def longest_span(M: Sparse) -> int:
+def column_squares(M: Matrix) -> Array:
+    """Return the diagonal of M'M."""
+    if is_dense(M):
+        return np.einsum("ij,ij->j", M, M)
+    return np.bincount(M.indices, M.data**2, M.shape[1]).astype(float)
+
+
+def longest_span(M: Matrix) -> int:
     """Return the bandwidth of M'M."""
+    if not M.shape[0]:
+        return 0
+    M = sparse.csr_array(M)
     starts = M.indptr[:-1][np.diff(M.indptr) > 0]
     if not starts.size:
         return 0
@@ -49,29 +112,33 @@ def longest_span(M: Sparse) -> int:
     return int(spans.max())
 
 
-def is_mostly_zero(M: Sparse) -> bool:
-    return bool(M.nnz < 0.03 * M.shape[0] * M.shape[1])
+def split_long_rows(rows: Matrix, longest: float) -> tuple[Sparse, Array]:
+    """Return the rows with up to this many entries as a sparse matrix, and the others dense."""
+    is_long = entries_by_row(rows) > longest
+    short = rows[np.flatnonzero(~is_long)] if is_long.any() else rows
+    return sparse.csr_array(short), densified(rows[np.flatnonzero(is_long)])
 
 
-def add_gram(H: Array, rows: Any) -> None:
+def add_gram(H: Array, rows: Matrix) -> None:
     """Add rows' rows to the dense H. Short rows go by a sparse product, long ones by BLAS."""
-    if not sparse.issparse(rows):
+    if not is_dense(rows):
+        short, rows = split_long_rows(rows, max(1, 0.03 * rows.shape[1]))
+        add_matrix(H, short.T @ short)
+    if len(rows):
         H += rows.T @ rows
-        return
-    is_long = np.diff(rows.indptr) > max(1, 0.03 * rows.shape[1])
-    if is_long.any():
-        dense = rows[np.flatnonzero(is_long)].toarray()
-        H += dense.T @ dense
-        rows = rows[np.flatnonzero(~is_long)]
-    if rows.nnz:
-        add_sparse(H, rows.T @ rows)
 
 
-def add_sparse(H: Array, M: Sparse) -> None:
-    """Add a sparse matrix without duplicate entries to the dense H."""
-    if M.nnz:
+def add_matrix(H: Array, M: Matrix) -> None:
+    """Add a dense matrix, or a sparse one without duplicate entries, to the dense H."""
+    if is_dense(M):
+        H += M
+    elif M.nnz:
         entries = M.tocoo()
         H[entries.row, entries.col] += entries.data
+
+
+def add_diagonal(H: Array, diagonal: Array | float) -> None:
+    np.einsum("ii->i", H)[:] += diagonal
 
 
 def symmetric_lu(M: Sparse, ordering: str) -> Any:
@@ -82,12 +149,30 @@ def symmetric_lu(M: Sparse, ordering: str) -> Any:
     return splu(columns, ordering, 0.0, options={"SymmetricMode": True})
 
 
+def any_complex(*arrays: Array | None) -> bool:
+    return any(array is not None and array.dtype.kind == "c" for array in arrays)
+
+
+def adjoint(M: Array) -> Array:
+    """Return the transpose, conjugated if it is complex."""
+    return M.conj().T if M.dtype.kind == "c" else M.T
+
+
+def inner(M: Array, N: Array) -> float:
+    """Return the real inner product of two matrices."""
+    if M.flags.f_contiguous and N.flags.f_contiguous:  # vdot would copy them
+        M, N = M.T, N.T
+    return float(np.vdot(M, N).real)
+
+
 def symmetric_part(M: Array) -> Array:
-    return (M + M.T) / 2
+    return (M + adjoint(M)) / 2
 
 
 def symmetric_product(M: Array, N: Array) -> Array:
     """Return M @ N, which is known to be symmetric, from the blocks of one triangle."""
+    if len(M) <= _BLOCK:
+        return M @ N
     product = np.empty((len(M), len(M)))
     for start in range(0, len(M), _BLOCK):
         stop = start + _BLOCK
@@ -98,6 +183,8 @@ def symmetric_product(M: Array, N: Array) -> Array:
 
 def solve_upper(R: Array, B: Array) -> Array:
     """Return R⁻¹B for an upper triangular R, mostly by matrix products."""
+    if len(R) <= _BLOCK // 2:
+        return np.linalg.solve(R, B)
     X = np.empty(B.shape)
     for start in reversed(range(0, len(R), _BLOCK // 2)):
         block, rest = slice(start, start + _BLOCK // 2), slice(start + _BLOCK // 2, None)
@@ -107,12 +194,27 @@ def solve_upper(R: Array, B: Array) -> Array:
 
 def small_gram(X: Array) -> Array:
     """Return X'X or XX', whichever is smaller."""
-    return X.T @ X if X.shape[0] >= X.shape[1] else X @ X.T
+    return adjoint(X) @ X if X.shape[0] >= X.shape[1] else X @ adjoint(X)
 
 
 def spectral_norm(X: Array) -> float:
-    size = np.abs(X).max(initial=0.0)
-    return float(size * np.sqrt(np.linalg.eigvalsh(small_gram(X / size))[-1])) if size else 0.0
+    with np.errstate(all="ignore"):
+        gram = small_gram(X)
+        is_in_range = 1e-250 < gram.trace().real < 1e250
+    return float(np.sqrt(np.linalg.eigvalsh(gram)[-1]) if is_in_range else singular_values(X)[0])
+
+
+def rough_spectral_norm(X: Array) -> float:
+    """Return the spectral norm to within a factor of about two, from below."""
+    if not X.any():
+        return 0.0
+    if min(X.shape) <= _LONGEST_EXACT:
+        return spectral_norm(X)
+    V = np.random.default_rng(0).standard_normal((X.shape[1], 2))
+    for M in (X, X.T, X, X.T):
+        V = (M @ V).conj()
+        V /= np.abs(V).max() or 1.0
+    return spectral_norm(X @ V) / (spectral_norm(V) or 1.0)
 
 
 def singular_values(X: Array) -> Array:
@@ -144,6 +246,29 @@ def largest_eigenvalue(apply: Callable[[Array], Array], n: int) -> float:
             break
     # Lanczos approaches it from below.
     return 1.05 * float(np.linalg.eigvalsh(np.diag(alphas) + np.diag(betas, -1))[-1])
+
+
+def conjugate_gradients(
+    apply: Callable[[Array], Array], r: Array, inverse_diagonal: Array, reduction: float, steps: int
+) -> Array:
+    """Solve a semidefinite system until its preconditioned residual has fallen by the factor.
+
+    SciPy's own routine renamed its tolerance within the versions that are supported.
+    """
+    x, d = np.zeros(len(r)), inverse_diagonal * r
+    size = r @ d
+    goal = reduction**2 * size
+    for _ in range(steps if size > 0 else 0):
+        Hd = apply(d)
+        if not (curvature := d @ Hd) > 0:
+            break
+        x += (size / curvature) * d
+        r = r - (size / curvature) * Hd
+        size, last = r @ (inverse_diagonal * r), size
+        if size <= goal:
+            break
+        d = inverse_diagonal * r + (size / last) * d
+    return x
 
 
 def numerical_rank(sigma: Array, tol: float, floor: float = 0.0) -> int:

@@ -1,14 +1,20 @@
 """Jobs that run in turn, or on the caller's executor."""
 
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
 
 Value = TypeVar("Value")
 
 
-def check_executor(executor: Any) -> None:
+def check_executor(executor: Any, callback: Any = None) -> None:
     if executor is not None and not callable(getattr(executor, "submit", None)):
         raise TypeError(f"executor must have a submit method, which {executor!r} lacks")
+    if callback is not None and not isinstance(executor, ThreadPoolExecutor | None):
+        raise ValueError(
+            "callback cannot be used with this executor: it would run in another process, where "
+            "what it records is lost; use a ThreadPoolExecutor, or none"
+        )
 
 
 def run_jobs(

@@ -2,6 +2,7 @@
 
 import itertools
 import os
+import time
 from collections.abc import Iterator
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
@@ -9,19 +10,18 @@ from typing import Any
 
 import numpy as np
 
-from ._driver import as_warm_start, choose_method, make_options, solve
+from ._driver import solve
 from ._methods.options import Options
 from ._parallel import check_executor, run_jobs
-from ._problem.build import build_problem
+from ._planning import make_options, make_plan
+from ._problem.build import PROBLEM_KEYWORDS, as_variable, build_problem
+from ._problem.centring import find_scaling
 from ._problem.model import Point, Problem
-from ._problem.referee import warn_unless_optimal
+from ._problem.report import as_warm_start, warn_unless_optimal
 from ._problem.result import Result
-from ._problem.scaling import Scaling
 from ._progress import with_progress_bar
 from ._status import Status
 from ._validation import Array, as_array, as_count, as_vector
-
-_PROBLEM_KEYWORDS = ("c", "G", "h", "dims", "A_eq", "b_eq", "bounds")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -34,9 +34,9 @@ class TradeOffCurve:
         In the caller's order, as are the other attributes.
     results : tuple of Result
     nuclear_norms : (k,) ndarray
-        ``‖A(x) - B‖*``, plus ``c' x`` if there is a linear term.
+        The part of the objective that γ does not multiply: the weighted norms and ``c' x``.
     misfits : (k,) ndarray
-        ``(x - x0)' Q (x - x0)``, without γ.
+        ``(x - x0)' Q (x - x0)`` and the sums of squares, without γ.
     """
 
     gammas: Array
@@ -107,12 +107,14 @@ class TradeOffCurve:
 
 
 def nucnorm_path(
-    A: Any,
-    B: Any,
-    Q: Any,
-    x0: Any,
-    gammas: Any,
+    A: Any = None,
+    B: Any = None,
+    Q: Any = None,
+    x0: Any = None,
+    gammas: Any = None,
     *,
+    terms: Any = (),
+    constraints: Any = (),
     method: str = "auto",
     warm_start: Any = None,
     executor: Executor | None = None,
@@ -122,13 +124,14 @@ def nucnorm_path(
 ) -> TradeOffCurve:
     """Minimize ``‖A(x) - B‖* + γ (x - x0)' Q (x - x0)`` for each of several γ.
 
+    γ multiplies any `SumSquares` terms too, and one of those may stand in for Q.
     The points are solved from the largest γ down, each starting from the one before. With
     ``method="admm"`` they also share one factorization.
 
     Parameters
     ----------
-    A, B, Q, x0
-        As in `nucnorm_regularized`.
+    A, B, Q, x0, terms, constraints : optional
+        As in `nucnorm_approx`.
     gammas : (k,) array_like
         Positive weights, in any order.
     method : str, default "auto"
@@ -136,7 +139,8 @@ def nucnorm_path(
     warm_start : Result or (n,) array_like, optional
         A start for the largest γ.
     executor : concurrent.futures.Executor, optional
-        Runs chunks of neighbouring points in parallel. A Dask client serves too.
+        Runs chunks of neighbouring points in parallel. A Dask client serves too. A callback
+        needs a ThreadPoolExecutor, since other processes could not report to this one.
     chunks : int, optional
         How many chunks the executor gets; by default one for each processor of this machine.
     progress : bool, default False
@@ -151,13 +155,14 @@ def nucnorm_path(
     gammas = as_vector("gammas", gammas)
     if not gammas.size or gammas.min() <= 0:
         raise ValueError("gammas must hold at least one weight, and all must be positive")
-    if Q is None:
-        raise TypeError("Q must be a scalar, a diagonal or a matrix, not None")
-    check_executor(executor)
-    terms = {key: keywords.pop(key) for key in _PROBLEM_KEYWORDS if key in keywords}
-    problem = build_problem(A, B, Q=Q, x0=x0, **terms)
-    method = choose_method(problem, method)
-    sweep = _Sweep(problem, method, make_options(method, **keywords))
+    check_executor(executor, keywords.get("callback"))
+    data = {key: keywords.pop(key) for key in PROBLEM_KEYWORDS if key in keywords}
+    options = make_options(method, **keywords)
+    problem = build_problem(A, B, Q=Q, x0=x0, terms=terms, constraints=constraints, **data)
+    if Q is None and not problem.smooth.squares:
+        raise TypeError("Q must be a scalar, a diagonal or a matrix, unless terms has a SumSquares")
+    make_plan(problem, method, options)  # so that it refuses here, and not in a worker
+    sweep = _Sweep(problem, method, options)
     start = as_warm_start(problem, warm_start)
 
     order = np.argsort(-gammas, kind="stable")
@@ -169,9 +174,16 @@ def nucnorm_path(
         stream = itertools.chain.from_iterable(run_jobs(sweep.run, jobs, executor))
     solved = list(with_progress_bar(stream, len(order), progress))
     results = tuple(warn_unless_optimal(solved[k]) for k in np.argsort(order))
-    norms = [result.singular_values.sum() + problem.c @ result.x for result in results]
-    misfits = [(r.x - problem.x0) @ (problem.Q @ (r.x - problem.x0)) for r in results]
-    return TradeOffCurve(gammas, results, np.array(norms), np.array(misfits))
+    norms, misfits = np.array([_two_parts(problem, result) for result in results]).T
+    return TradeOffCurve(gammas, results, norms, misfits)
+
+
+def _two_parts(problem: Problem, result: Result) -> tuple[float, float]:
+    x = as_variable("x", result.x, len(result.x), problem.has_complex_x)
+    terms = zip(problem.terms, result.norms, strict=False)
+    return sum(norm.weight * each.value for norm, each in terms) + float(
+        problem.smooth.c @ x
+    ), problem.smooth.misfit(x)
 
 
 @dataclass(frozen=True, eq=False)
@@ -181,12 +193,16 @@ class _Sweep:
     options: Options
 
     def stream(self, gammas: Array, start: Point | None) -> Iterator[Result]:
-        options = replace(self.options, shared={})
-        # ADMM's factorization holds in one scaling only.
-        scaling = Scaling(self._weighted(gammas.min())) if self.method == "admm" else None
+        options, scaling = self.options, None
+        if self.method == "admm":  # its factorization holds in one scaling only
+            options = replace(options, shared={})
+            scaling = find_scaling(self._weighted(gammas.min()), may_zoom=False)
         for gamma in gammas:
-            options = options if scaling else replace(options, shared={})
-            result = solve(self._weighted(gamma), self.method, options, start, scaling)
+            problem = self._weighted(gamma)
+            options = replace(options, limits=replace(options.limits, start=time.perf_counter()))
+            result = solve(
+                problem, self.method, options, start, scaling and scaling.with_smooth(problem)
+            )
             start = as_warm_start(self.problem, result)
             yield result
 
@@ -194,4 +210,4 @@ class _Sweep:
         return list(self.stream(gammas, start))
 
     def _weighted(self, gamma: float) -> Problem:
-        return replace(self.problem, Q=float(gamma) * self.problem.Q)
+        return replace(self.problem, smooth=self.problem.smooth.weighted(float(gamma)))

@@ -3,17 +3,21 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from ._driver import as_warm_start, choose_method, make_options, solve
+from ._driver import solve
 from ._methods.options import Progress
-from ._problem.build import build_problem
-from ._problem.referee import warn_unless_optimal
+from ._planning import make_options
+from ._problem.build import PROBLEM_KEYWORDS, build_problem
+from ._problem.report import as_warm_start, warn_unless_optimal
 from ._problem.result import Result
 
 
 def nucnorm_approx(
-    A: Any,
-    B: Any,
+    A: Any = None,
+    B: Any = None,
     *,
+    terms: Any = (),
+    constraints: Any = (),
+    complex_variables: bool = False,
     Q: Any = None,
     x0: Any = None,
     c: Any = None,
@@ -41,16 +45,23 @@ def nucnorm_approx(
 
     The problem is ::
 
-        minimize    ‖A(x) - B‖* + (x - x0)' Q (x - x0) + c' x
-        subject to  h - G x in K,   A_eq x = b_eq,   lower <= x <= upper
+        minimize    ‖A(x) - B‖* + sum(terms) + (x - x0)' Q (x - x0) + c' x
+        subject to  constraints,   h - G x in K,   A_eq x = b_eq,   lower <= x <= upper
 
     where ``A(x) = x[0] A_0 + ... + x[n-1] A_{n-1}``, and ``‖X‖*`` sums the singular values of X.
 
     Parameters
     ----------
-    A : (n, p, q) array_like, sequence of n matrices, (p * q, n) matrix or Operator
+    A : (n, p, q) array_like, sequence of n matrices, (p * q, n) matrix or Operator, optional
         In the third form, dense or sparse, column i holds ``A_i`` in column-major order.
-    B : (p, q) array_like
+    B : (p, q) array_like, optional
+        Zero by default. A and B may be complex.
+    terms : sequence of NuclearNorm, SpectralNorm and SumSquares, optional
+    constraints : sequence of NormConstraint, optional
+        Such as ``NuclearNorm(A, B) <= 5``.
+    complex_variables : bool, default False
+        Let x be complex. The linear term is then the real part of ``c' x``, where ``'`` also
+        conjugates, and there can be no G and no bounds.
     Q : float, (n,) array_like or (n, n) matrix, optional
         Positive semidefinite: a multiple of the identity, a diagonal, or dense or sparse.
     x0, c : (n,) array_like, optional
@@ -67,11 +78,12 @@ def nucnorm_approx(
         variable.
     method : {"auto", "cvxopt", "reduced", "admm", "smoothed"}, default "auto"
         The first two after ``"auto"`` are interior-point methods, and the last two are
-        first-order methods. ``"auto"`` is ``"cvxopt"``, unless one side of the matrix is at least
-        twice the other, ``p + q > 60`` and all constraints are linear; then it is ``"reduced"``.
+        first-order methods. ``"auto"`` takes ``"cvxopt"`` for small problems, and otherwise the
+        one that it expects to be fastest, with a hand-over if that proves wrong.
     tol : float, optional
-        The largest relative gap and residuals that count as optimal. By default 1e-7 for the
-        interior-point methods, 1e-4 for ``"admm"`` and 1e-3 for ``"smoothed"``.
+        The largest relative gap and residuals that count as optimal. By default 1e-7, but 1e-4
+        for ``"admm"``, 1e-3 for ``"smoothed"``, and 1e-5 for ``"auto"`` on a problem too large
+        for any interior-point method.
     max_iter : int, optional
         By default 150 for the interior-point methods, 10,000 for ``"admm"`` and 20,000 for
         ``"smoothed"``.
@@ -87,9 +99,10 @@ def nucnorm_approx(
         The solution of a similar problem. Method ``"cvxopt"`` has no use for it.
     factorization : {"auto", "cholesky", "qr"}, optional
         For ``"cvxopt"``; see `make_kktsolver`.
-    x_update : {"auto", "direct", "linearized", "gradient", "bfgs"}, optional
-        For ``"admm"``: an exact solve, one scaled gradient step, or a short descent with
-        gradient or BFGS directions. ``"auto"``, the default, picks one of the first two.
+    x_update : {"auto", "direct", "cg", "linearized", "gradient", "bfgs"}, optional
+        For ``"admm"``: an exact solve, conjugate gradients, one scaled gradient step, or a short
+        descent with gradient or BFGS directions. ``"auto"``, the default, picks one of the first
+        two.
     line_search : {"barzilai-borwein", "armijo", "wolfe"}, optional
         For the last two x-updates; the first is the default.
     accelerate : bool, optional
@@ -113,25 +126,14 @@ def nucnorm_approx(
     MemoryError
         If the solve would not fit in ``memory_limit``.
     """
-    problem = build_problem(
-        A, B, Q=Q, x0=x0, c=c, G=G, h=h, dims=dims, A_eq=A_eq, b_eq=b_eq, bounds=bounds
-    )
-    method = choose_method(problem, method)
-    options = make_options(
-        method,
-        tol=tol,
-        max_iter=max_iter,
-        time_limit=time_limit,
-        memory_limit=memory_limit,
-        verbose=verbose,
-        callback=callback,
-        factorization=factorization,
-        x_update=x_update,
-        line_search=line_search,
-        accelerate=accelerate,
-        smoothing=smoothing,
-    )
-    return warn_unless_optimal(solve(problem, method, options, as_warm_start(problem, warm_start)))
+    return warn_unless_optimal(solve_quietly(**locals()))
+
+
+def solve_quietly(*, method: str = "auto", warm_start: Any = None, **arguments: Any) -> Result:
+    """`nucnorm_approx` without its warning, for wrappers that word their own."""
+    data = {key: arguments.pop(key) for key in PROBLEM_KEYWORDS if key in arguments}
+    options, problem = make_options(method, **arguments), build_problem(**data)
+    return solve(problem, method, options, as_warm_start(problem, warm_start))
 
 
 def nucnorm_regularized(A: Any, B: Any, Q: Any, x0: Any = None, **keywords: Any) -> Result:

@@ -1,9 +1,13 @@
 """How a solve ended, and how the caller is told."""
 
+import contextlib
 import os
 import sys
 import warnings
+from collections.abc import Iterator
 from enum import Enum
+
+import numpy as np
 
 _PACKAGE_FOLDER = os.path.dirname(__file__) + os.sep
 
@@ -36,3 +40,20 @@ def warn(message: str, category: type[Warning] = ConvergenceWarning) -> None:
     while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE_FOLDER):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
+
+
+@contextlib.contextmanager
+def callers_code() -> Iterator[None]:
+    """Mark what the caller's own code raises, so that it never passes for a numerical failure."""
+    try:
+        with np.errstate(divide="warn", over="warn", invalid="warn"):
+            yield
+    except Exception as error:
+        error.__dict__["_is_callers"] = True
+        raise
+
+
+def raise_if_callers(error: BaseException) -> None:
+    """Every handler of numerical failures calls this first."""
+    if error.__dict__.get("_is_callers"):
+        raise error

@@ -132,7 +132,14 @@ def as_sparse(name: str, value: Any, *, complex: bool = False) -> Sparse:
 
 
 def as_rows(
-    name: str, matrix: Any, side_name: str, side: Any, n: int, *, complex: bool = False
+    name: str,
+    matrix: Any,
+    side_name: str,
+    side: Any,
+    n: int,
+    *,
+    inf: bool = False,
+    complex: bool = False,
 ) -> tuple[Matrix, Array]:
     """Return the rows of linear constraints on n variables, and their right-hand side."""
     if matrix is None and side is None:
@@ -146,7 +153,7 @@ def as_rows(
         raise ValueError(
             f"{name} must have {n} columns, one for each variable, but has shape {rows.shape}"
         )
-    return rows, as_vector(side_name, side, rows.shape[0], complex=complex)
+    return rows, as_vector(side_name, side, rows.shape[0], inf=inf, complex=complex)
 
 
 def as_bounds(lower: Any, upper: Any, size: int, names: tuple[str, str]) -> tuple[Array, Array]:

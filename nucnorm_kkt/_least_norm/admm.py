@@ -26,7 +26,7 @@ def run(referee: Referee, memory_limit: float) -> None:
     memory = 15 if size < 200_000 else 5  # past steps; fewer where streaming them would dominate
     require_memory("method='admm'", 8 * (20 + 2 * memory) * size, memory_limit)
     V = np.ascontiguousarray(equations.project(np.zeros(F.shape)))
-    threshold, anderson = _Threshold(V, gamma), Anderson(size, memory)
+    threshold, anderson = _Threshold(V, gamma), Anderson(size)
     # The length of a step at which the gap should be small enough.
     promising = referee.tol * float(np.linalg.norm(V))
     while True:
@@ -48,7 +48,9 @@ def run(referee: Referee, memory_limit: float) -> None:
             V = X + tZ * (threshold.t / t)
             anderson.reset()
         else:
-            V = anderson.next(V.ravel(), _RELAXATION * step.ravel()).reshape(V.shape)
+            V = anderson.next(
+                V.ravel(), _RELAXATION * step.ravel(), (_RELAXATION * length) ** 2
+            ).reshape(V.shape)
 
 
 class _Threshold:

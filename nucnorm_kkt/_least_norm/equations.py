@@ -7,9 +7,9 @@ from scipy import sparse
 from scipy.linalg import lapack
 
 from .._cvxopt import from_cvxopt
+from .._factors import TriangularFactor, cholesky
 from .._linalg import diagonal_matrix
 from .._memory import require_memory
-from .._newton.factors import TriangularFactor, cholesky
 from .._operators import Operator, SparseOperator, as_operator, select_variables
 from .._validation import Array, Indices, as_shape, as_vector
 

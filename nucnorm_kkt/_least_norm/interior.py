@@ -29,6 +29,6 @@ def run(referee: Referee, memory_limit: float) -> None:
 
     # CVXOPT's scaling update ends in a ValueError once rounding errors dominate.
     with suppress(_Finished, ArithmeticError, ValueError):
-        raw = WatchedSolver(program.G, program._factor, observe).solve(program, refinement=1)
-        if raw["x"] is not None and raw["z"] is not None:
+        raw = WatchedSolver(program, program._factor, observe).solve("conelp", tol=1e-30)
+        if raw and raw["x"] is not None and raw["z"] is not None:
             referee.observe(*program._point(raw["x"], raw["z"]))

@@ -12,8 +12,8 @@ import numpy as np
 from scipy import sparse
 
 from .._cvxopt import accumulate, from_cvxopt, to_cvxopt, to_cvxopt_sparse, view
+from .._factors import cholesky
 from .._memory import as_memory_limit, require_memory
-from .._newton.factors import cholesky
 from .._plugin.kkt import Solve
 from .._plugin.lifting import Lifting
 from .._validation import Array, as_positive
@@ -60,10 +60,12 @@ class LeastNormProgram:
         """
         F, lifting, v = self._equations.F, self._lifting, alpha * view(x)
         if trans == "N":
-            accumulate(y, beta, self._box(v), lifting.join(0 * lifting.half_trace, F.apply(-v)))
+            accumulate(
+                y, 1.0, beta, [self._box(v), lifting.join(0 * lifting.half_trace, F.apply(-v))]
+            )
         else:
             Z = lifting.split(v[self._bounds :])[1]
-            accumulate(y, beta, self._box_adjoint(v[: self._bounds]) - 2 * F.adjoint(Z), 0.0)
+            accumulate(y, 1.0, beta, [self._box_adjoint(v[: self._bounds]) - 2 * F.adjoint(Z)])
 
     def unpack(self, solution: Mapping[str, Any], *, tol: float = 1e-5) -> LeastNormResult:
         """Turn CVXOPT's answer into a result in the caller's units, and check it.

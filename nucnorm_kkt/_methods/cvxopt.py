@@ -1,16 +1,19 @@
 """CVXOPT's interior-point solvers, driven through the plugin."""
 
-import contextlib
 import itertools
 from typing import Any
 
+from .._cvxopt import view
+from .._linalg import inner
 from .._plugin.kkt import KKTSolver
 from .._plugin.standard_form import StandardForm, plugin_floats
 from .._plugin.watch import WatchedSolver
 from .._problem.degeneracy import FullRank
-from .._problem.model import Problem
+from .._problem.model import Point, Problem
 from .monitor import Monitor, Stall
 from .options import Options
+
+_PATIENCE = {"coneqp": 6, "conelp": 25}  # conelp may wander for long on its way to a certificate
 
 
 def floats_needed(problem: Problem, options: Options) -> float:
@@ -18,34 +21,52 @@ def floats_needed(problem: Problem, options: Options) -> float:
 
 
 def run(problem: Problem, options: Options, monitor: Monitor) -> None:
-    """Use coneqp if there is a Q, and conelp if there is none or coneqp stalls."""
+    """coneqp is the faster. conelp follows if that stalls, since it needs no solution to exist."""
     full_rank = FullRank(problem)
     for ray in full_rank.rays:
         monitor.examine(ray)
-    if problem.Q.nnz:
+    for solver in ("coneqp", "conelp"):
         try:
-            _solve(full_rank, "coneqp", options, monitor)
+            _solve(full_rank, solver, options, monitor)
         except Stall as stall:
-            if monitor.referee.is_optimal:
+            nearest = monitor.referee.nearest
+            if nearest is not None and nearest.coarse_error <= monitor.referee.tol:
                 raise
-            monitor.log.note(f"coneqp stalled ({stall.outcome.message}); conelp takes over")
-    _solve(full_rank, "conelp", options, monitor)
+            monitor.log.note(f"{solver} stalled: {stall.outcome.message}")
+    # What was seen of the iterates may have been wrong, so last CVXOPT runs by its own tests.
+    _solve(full_rank, "conelp", options, monitor, is_watched=False)
 
 
-def _solve(full_rank: FullRank, solver: str, options: Options, monitor: Monitor) -> None:
+def _solve(
+    full_rank: FullRank, solver: str, options: Options, monitor: Monitor, *, is_watched: bool = True
+) -> None:
     form, steps = StandardForm(full_rank.problem, solver), itertools.count(monitor.iteration)
 
-    def observe(x: Any, y: Any, z: Any, tau: float = 1.0) -> None:
-        monitor.iteration = next(steps)
-        monitor.observe(full_rank.restore(form.point(x, y, z, tau)))
+    def observe(x: Any, y: Any, z: Any, tau: float) -> None:
+        point, monitor.iteration = form.point(x, y, z, tau), next(steps)
+        objective = float(view(form.c) @ view(x)) / tau
+        gap, size = _gap_and_size(full_rank.problem, point, objective, solver == "coneqp")
+        if monitor.is_worth_observing(gap, size) and (is_watched or monitor.is_due()):
+            monitor.observe(full_rank.restore(point))
 
-    monitor.expect_progress(25 if solver == "conelp" else 8)
-    watched = WatchedSolver(form.G, KKTSolver(form, options.factorization), observe)
-    # CVXOPT's scaling update ends in a ValueError once rounding errors dominate.
-    with contextlib.suppress(ArithmeticError, ValueError):
-        # The KKT solver refines where it needs to, which is cheaper than CVXOPT always doing so.
-        raw = watched.solve(form, form.P if solver == "coneqp" else None, refinement=0)
-        monitor.examine(full_rank.restore(form.point(raw["x"], raw["y"], raw["z"])))
-        if raw["status"] == "optimal":
-            observe(raw["x"], raw["y"], raw["z"])
+    monitor.expect_progress(_PATIENCE[solver] if is_watched else monitor.max_iter)
+    watched = WatchedSolver(form, KKTSolver(form, options.factorization or "auto"), observe)
+    if raw := watched.solve(solver, tol=None if is_watched else monitor.referee.tol / 30):
+        point = full_rank.restore(form.point(raw["x"], raw["y"], raw["z"]))
+        monitor.examine(point)
+        if raw["x"] is not None and raw["z"] is not None and point.is_finite():
+            monitor.referee.grade(point)
     raise Stall("rounding errors made CVXOPT's Newton equations singular")
+
+
+def _gap_and_size(
+    problem: Problem, point: Point, linear: float, has_P: bool
+) -> tuple[float, float]:
+    """Return CVXOPT's own gap, given the linear part of its objective, and the objective's size."""
+    x = point.x
+    quadratic = float(x @ problem.smooth.curvature_times(x)) if has_P else 0.0
+    dual = problem.h @ point.z + problem.b_eq @ point.y
+    for norm, Z, w in zip(problem.norms, point.Z, point.w, strict=True):
+        dual += inner(Z, norm.B) + w * (norm.bound or 0.0)
+    slope = float(problem.smooth.c @ x)
+    return linear + 2 * quadratic + dual, abs(linear - slope) + abs(slope + quadratic)

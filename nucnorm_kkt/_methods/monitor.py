@@ -1,16 +1,15 @@
 """The stopping rules, log and callback that all methods share."""
 
-import time
 from typing import NoReturn
 
 import numpy as np
 
-from .._problem.check import Grade
+from .._problem.check import FLOOR, Grade
 from .._problem.model import Point
 from .._problem.referee import Referee
-from .._problem.result import Outcome
+from .._problem.report import Outcome, callers_x
 from .._progress import IterationLog
-from .._status import Status
+from .._status import Status, callers_code
 from .options import Options, Progress
 
 _COLUMNS = {
@@ -22,6 +21,7 @@ _COLUMNS = {
     "seconds": ".2f",
 }
 _HUGE = 1e3  # a scaled iterate this large may be running off along a ray
+_CLOSE = 5  # times the tolerance: a method's own gap at which the check may already pass
 
 
 class Stop(Exception):
@@ -39,41 +39,54 @@ class Stall(Stop):
 
 
 class Monitor:
-    """Receives a method's scaled iterates, and raises `Stop` when the solve is over."""
+    """Receives a method's scaled iterates, and raises `Stop` when the solve is over.
 
-    def __init__(self, referee: Referee, options: Options, max_iter: int, start: float) -> None:
-        self.referee, self._options, self._start = referee, options, start
-        self.log = IterationLog(options.verbose, _COLUMNS)
-        self.iteration, self._max_iter = 0, max_iter
+    ``budget`` is the number of its iterations for which another method would do the whole job.
+    """
+
+    def __init__(self, referee: Referee, options: Options) -> None:
+        self.referee, self._options, self._limits = referee, options, options.limits
+        self.log = IterationLog(options.limits.verbose, _COLUMNS)
+        self.iteration, self.max_iter, self.budget = 0, 0, np.inf
         self.warm_start: Point | None = None
-        self._last_gap = np.inf
+        self.may_await_repair, self.is_spent = True, False
         self.expect_progress(None)
 
     def expect_progress(self, patience: int | None) -> None:
-        """From now on, call it a stall when this many iterates in a row bring no gain."""
+        """Begin a run, in which this many iterates in a row without a gain are a stall."""
         self._patience, self._idle, self._records = patience, 0, np.full(3, np.inf)
+        self._last_gap = self._last_estimate = np.inf
+        self._first, self._passed_at = self.iteration, np.inf
 
     def is_due(self) -> bool:
-        """Say whether the current iterate must be observed. Cheap methods skip most others."""
-        is_out_of_time = self._elapsed() >= self._options.time_limit
-        is_watched = self._options.callback is not None
-        return is_watched or is_out_of_time or self.iteration >= self._max_iter
+        """Say whether the current iterate must be observed. Methods skip most others."""
+        return self._options.callback is not None or self._is_at_limit()
+
+    def _is_at_limit(self) -> bool:
+        return self.iteration >= self.max_iter or self._limits.elapsed >= self._limits.time_limit
+
+    def is_worth_observing(self, gap: float, size: float) -> bool:
+        """Spare an interior-point method the check while its own gap is large and falling fast."""
+        last, self._last_estimate = self._last_estimate, abs(gap)
+        is_far = _CLOSE * self.referee.tol * max(size, FLOOR) < gap < last / 2
+        return not is_far or self._limits.verbose or self.is_due()
 
     def observe(self, point: Point) -> Grade:
         if not point.is_finite():
             raise Stall("the iterates overflowed")
         grade = self.referee.grade(point)
         is_interrupted = self._report(grade)
+        self.is_spent = is_interrupted or self._is_at_limit()
         if self._is_finished(grade):
             raise Stop(Outcome(Status.OPTIMAL, ""))
-        if max(np.abs(part).max(initial=0) for part in (point.x, point.z, point.y)) > _HUGE:
+        if point.largest() > _HUGE:
             self.examine(point)
         if is_interrupted:
             self._stop(Status.INACCURATE, "the callback asked to stop")
-        if self.iteration >= self._max_iter:
-            self._stop(Status.ITERATION_LIMIT, f"it reached max_iter={self._max_iter}")
-        if self._elapsed() >= self._options.time_limit:
-            self._stop(Status.TIME_LIMIT, f"it reached time_limit={self._options.time_limit:g} s")
+        if self.iteration >= self.max_iter:
+            self._stop(Status.ITERATION_LIMIT, f"it reached max_iter={self.max_iter}")
+        if self._limits.elapsed >= self._limits.time_limit:
+            self._stop(Status.TIME_LIMIT, f"it reached time_limit={self._limits.time_limit:g} s")
         self._watch_for_stall(grade)
         return grade
 
@@ -82,45 +95,57 @@ class Monitor:
         if direction.is_finite() and (outcome := self.referee.examine(direction)):
             raise Stop(outcome)
 
+    def shortfall(self, grade: Grade) -> float:
+        """Return the factor by which the errors have yet to fall.
+
+        The check counts no constant, but an objective that is small only with its constant is
+        still wanted to the tolerance, as far as that comes cheaply.
+        """
+        tol = self.referee.tol
+        least = 1e-11 if self._patience else 1e-2 * tol
+        return max(
+            grade.error / tol, grade.gap / max(tol * abs(grade.objective), least * grade.size)
+        )
+
     def _is_finished(self, grade: Grade) -> bool:
-        """Once the check is passed, go on only while an optimum near zero gains digits fast."""
+        """Once the check is passed, go on only while the gap falls fast and has a way to go."""
         last_gap, self._last_gap = self._last_gap, grade.gap
+        if grade.coarse_error <= self.referee.tol:
+            self._passed_at = min(self._passed_at, self.iteration)
         if not self.referee.is_optimal:
             return False
-        aim = max(self.referee.tol * abs(grade.objective), 1e-11 * grade.size)
-        return grade.error > self.referee.tol or grade.gap <= aim or grade.gap > last_gap / 4
+        is_gaining = grade.gap <= last_gap / 4 if self._patience else not self._has_lingered()
+        return grade.error > self.referee.tol or self.shortfall(grade) <= 1 or not is_gaining
+
+    def _has_lingered(self) -> bool:
+        return self.iteration > 2 * self._passed_at - self._first + 10
 
     def _watch_for_stall(self, grade: Grade) -> None:
+        if self.may_await_repair and self._has_lingered():
+            raise Stall("the constraints are too small beside the objective to be met")
         if self._patience is None:
             return
-        errors = np.array([grade.gap / grade.size, grade.primal_residual, grade.dual_residual])
-        values = np.array([grade.gap, grade.primal_residual, grade.dual_residual])
-        has_gained = (values < 0.9 * self._records) & (errors > 0.01 * self.referee.tol)
+        errors = np.array([grade.gap / grade.size, grade.coarse_residual, grade.dual_residual])
+        values = np.array([grade.gap, grade.coarse_residual, grade.dual_residual])
+        has_gained = (values < 0.9 * self._records) & (errors > 1e-4 * self.referee.tol)
         self._records = np.where(has_gained, values, self._records)
         self._idle = 0 if has_gained.any() else self._idle + 1
-        is_close = self.referee.best is not None and self.referee.best.error < 1e-5
+        is_close = self.referee.nearest is not None and self.referee.nearest.coarse_error < 1e-5
         if self._idle >= (4 if is_close else self._patience):
             raise Stall("the iterates stopped improving")
 
     def _report(self, grade: Grade) -> bool:
         errors = (grade.relative_gap, grade.primal_residual, grade.dual_residual)
-        self.log.row(self.iteration, grade.objective, *errors, self._elapsed())
+        self.log.row(self.iteration, grade.objective, *errors, self._limits.elapsed)
         if self._options.callback is None:
             return False
-        x = grade.point.x.copy()
-        progress = Progress(self.iteration, x, grade.objective, grade.gap, *errors, self._elapsed())
-        try:
+        x = callers_x(self.referee.problem, grade.point.x)
+        progress = Progress(
+            self.iteration, x, grade.objective, grade.gap, *errors, self._limits.elapsed
+        )
+        with callers_code():
             answer = self._options.callback(progress)
-        except Exception as error:
-            raise CallbackError from error
         return isinstance(answer, bool | np.bool_) and bool(answer)
-
-    def _elapsed(self) -> float:
-        return time.perf_counter() - self._start
 
     def _stop(self, status: Status, message: str) -> NoReturn:
         raise Stop(Outcome(status, message))
-
-
-class CallbackError(Exception):
-    """Carries the callback's own exception past the handlers of numerical failures."""

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
-from .._memory import DEFAULT_MEMORY_LIMIT
+from .._limits import Limits
 from .._validation import Array
 
 
@@ -35,18 +35,14 @@ class Progress:
 
 @dataclass(frozen=True, eq=False)
 class Options:
-    """Validated settings. None leaves one to the method."""
+    """Validated settings."""
 
-    tol: float | None = None
-    max_iter: int | None = None
-    time_limit: float = float("inf")
-    memory_limit: float = DEFAULT_MEMORY_LIMIT
-    verbose: bool = False
+    limits: Limits = field(default_factory=Limits)
     callback: Callable[[Progress], Any] | None = None
-    factorization: str = "auto"
+    factorization: str | None = None
     x_update: str = "auto"
     line_search: str = "barzilai-borwein"
     accelerate: bool = True
     smoothing: float | None = None
-    # What a method keeps for the next problem of a path, which differs by a factor on Q.
-    shared: dict[str, Any] = field(default_factory=dict)
+    # What ADMM keeps for the next problem of a path, which differs by a factor on the curvature.
+    shared: dict[str, Any] | None = None

@@ -4,23 +4,27 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._linalg import is_positive_definite, spectral_norm
+from .._linalg import adjoint, is_positive_definite, rough_spectral_norm, spectral_norm
+from .._newton import epigraph_variables
 from .._problem.degeneracy import FullRank
-from .._problem.model import Point, Problem
+from .._problem.model import Norm, Point, Problem
+from .._status import raise_if_callers
 from .._validation import Array
 from .monitor import Monitor, Stall
 from .options import Options
-from .reduced_step import Linearization, SchurFactorizer, Variables, low_rank_size
+from .reduced_cones import NormCone, Pair
+from .reduced_schur import SchurFactorizer, low_rank_size
+from .reduced_step import Linearization, Variables, duality_measure
 
 _WARMTH = 0.9  # a start much nearer to the old solution is too near the cones' boundary
 
 
 def floats_needed(problem: Problem, options: Options) -> float:
-    A, rank = problem.A._leading(), low_rank_size(problem)
-    common = 20 * problem.B.size + 4 * len(problem.b_eq) * problem.n
+    rank, n = low_rank_size(problem), problem.n - int(epigraph_variables(problem).sum())
+    common = sum(2.5 * norm.B.nbytes for norm in problem.norms) + 4.0 * len(problem.b_eq) * n
     if rank is None:
-        return common + A._schur_floats() + 4 * A.n**2
-    return common + 3 * rank * A.n + 20 * A.shape[1] * A.n
+        return common + sum(norm.A._schur_floats() for norm in problem.norms) + 4.0 * n**2
+    return common + 3.0 * rank * n + sum(20.0 * min(norm.B.shape) * n for norm in problem.norms)
 
 
 def run(problem: Problem, options: Options, monitor: Monitor) -> None:
@@ -30,49 +34,85 @@ def run(problem: Problem, options: Options, monitor: Monitor) -> None:
     problem = full_rank.problem
     monitor.expect_progress(10)
     factorizer = SchurFactorizer(problem)
-    v = _start(problem, monitor.warm_start)
+    v = _start(problem, monitor.warm_start and full_rank.adopt(monitor.warm_start))
     while True:
-        monitor.observe(full_rank.restore(v))
+        gap, mu = duality_measure(problem, v)
+        if monitor.is_worth_observing(gap, _size(problem, v)):
+            monitor.observe(full_rank.restore(v.point(problem)))
         try:
             with np.errstate(divide="raise", over="raise", invalid="raise"):
-                v = _iterate(Linearization(problem, factorizer, v), v)
-        except (np.linalg.LinAlgError, FloatingPointError) as error:
+                v = _iterate(Linearization(problem, factorizer, v, mu), v)
+        except (np.linalg.LinAlgError, ArithmeticError) as error:
+            raise_if_callers(error)
             raise Stall("rounding errors made the Newton equations singular") from error
         monitor.iteration += 1
 
 
+def _size(problem: Problem, v: Variables) -> float:
+    """Estimate what the check measures the gap against, from above."""
+    norms = sum(pair.w * pair.U.trace().real for pair in v.pairs)
+    return float(norms + abs(problem.smooth.misfit(v.x) + problem.smooth.c @ v.x))
+
+
 def _start(problem: Problem, warm: Point | None) -> Variables:
     """Start on the central path at Z = 0, or between there and the solution of a like problem."""
-    mu = max(spectral_norm(problem.B), 1.0)
-    s = np.maximum(problem.h, 1.0)
-    origin = problem.origin()
-    cold = Variables(origin.x, origin.Z, mu / (2 * s), origin.y, mu * np.eye(origin.Z.shape[1]), s)
+    sizes = [max(rough_spectral_norm(norm.B), 1.0) for norm in problem.norms]
+    # The multiplier of a spectral norm is the trace of U / 2, and should start near one.
+    mu = max(
+        size * (2 / norm.B.shape[1] if norm.is_spectral else 1)
+        for norm, size in zip(problem.norms, sizes, strict=True)
+    )
+    pairs = []
+    for norm, size in zip(problem.norms, sizes, strict=True):
+        w = size if norm.is_spectral else mu / size if norm.is_constraint else 1.0
+        U = mu / w * np.eye(norm.B.shape[1], dtype=norm.B.dtype)
+        pairs.append(Pair(np.zeros_like(norm.B), U, w, norm.is_constraint * mu / (2 * w)))
+    s, y = np.maximum(problem.h, 1.0), np.zeros(len(problem.b_eq))
+    cold = Variables(np.zeros(problem.n), tuple(pairs), mu / (2 * s), y, s)
     if warm is None:
         return cold
-    X = problem.matrix(warm.x)
-    squares, basis = np.linalg.eigh(X.T @ X)
-    U = (basis * np.sqrt(np.maximum(squares, 0))) @ basis.T
+    old = tuple(
+        _pair_at(norm, warm.x, Z, w)
+        for norm, Z, w in zip(problem.norms, warm.Z, warm.w, strict=True)
+    )
     z, s = np.maximum(warm.z, 0), np.maximum(problem.h - problem.G @ warm.x, 0)
-    previous = Variables(warm.x, warm.Z / max(1, spectral_norm(warm.Z)), z, origin.y, U, s)
-    return cold.moved(previous.moved(cold, -1.0), _WARMTH)
+    return cold.moved(Variables(warm.x, old, z, y, s).moved(cold, -1.0), _WARMTH)
+
+
+def _pair_at(norm: Norm, x: Array, multiplier: Array, w: float) -> Pair:
+    """Return the variables, on the cones' boundary, that come nearest to a solution."""
+    sides = [(norm.matrix(x), norm.limit(x)), (multiplier, w if norm.is_constraint else 1.0)]
+    (X, t), (W, w) = sides[::-1] if norm.is_spectral else sides
+    squares, basis = np.linalg.eigh(adjoint(X) @ X)
+    sigma = np.sqrt(np.maximum(squares, 0))
+    Z, s = W / (max(w, spectral_norm(W)) or 1.0), norm.is_constraint * max(t - sigma.sum(), 0.0)
+    return Pair(Z, (basis * sigma) @ adjoint(basis), max(w, 0.0), s)
 
 
 def _iterate(newton: Linearization, v: Variables) -> Variables:
     predictor = newton.predictor()
-    reach = _longest_step(newton.S, v, predictor, 1.0)
+    reach = _longest_step(newton.cones, v, predictor, 1.0)
     # A predictor that is cut short overstates the second-order terms, so they count for less.
     d = newton.corrector(predictor, reach, (1 - reach) ** 2 * newton.mu)
     fraction = 0.9 + 0.09 * reach
-    return v.moved(d, fraction * _longest_step(newton.S, v, d, 1 / fraction))
+    return v.moved(d, fraction * _longest_step(newton.cones, v, d, 1 / fraction))
 
 
-def _longest_step(S: Array, v: Variables, d: Variables, limit: float) -> float:
-    """Return nearly the largest step up to the limit that keeps U, S, s and z positive."""
-    shrink = np.max(-np.concatenate([d.s / v.s, d.z / v.z]), initial=1 / limit)
-    linear, quadratic = v.Z.T @ d.Z, d.Z.T @ d.Z
-    linear = linear + linear.T
-    alpha = _bisect(lambda a: is_positive_definite(S - a * (linear + a * quadratic)), 1 / shrink)
-    return _bisect(lambda a: is_positive_definite(v.U + a * d.U), alpha)
+def _longest_step(cones: list[NormCone], v: Variables, d: Variables, limit: float) -> float:
+    """Return nearly the largest step up to the limit that keeps every variable in its cone."""
+    alpha = 1 / np.max(-np.concatenate([d.s / v.s, d.z / v.z]), initial=1 / limit)
+    for cone, step in zip(cones, d.pairs, strict=True):
+        if cone.norm.is_constraint:
+            alpha = 1 / max(1 / alpha, -step.w / cone.v.w, -step.s / cone.v.s)
+        alpha = _within_cone(cone, step, alpha)
+    return float(alpha)
+
+
+def _within_cone(cone: NormCone, d: Pair, limit: float) -> float:
+    linear, quadratic = adjoint(cone.v.Z) @ d.Z, adjoint(d.Z) @ d.Z
+    linear = linear + adjoint(linear)
+    alpha = _bisect(lambda a: is_positive_definite(cone.S - a * (linear + a * quadratic)), limit)
+    return _bisect(lambda a: is_positive_definite(cone.v.U + a * d.U), alpha)
 
 
 def _bisect(is_inside: Callable[[float], bool], high: float) -> float:

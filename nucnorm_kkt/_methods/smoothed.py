@@ -5,10 +5,13 @@ of it, which is quadratic below μ. The gradient is then Lipschitz with constant
 feasible dual matrix.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from .._linalg import largest_eigenvalue
-from .._problem.model import Point, Problem
+from .._problem.model import Problem
+from .._problem.normal import NormalEquations
 from .._validation import Array
 from .monitor import Monitor, Stall
 from .options import Options
@@ -18,17 +21,18 @@ _CHECK_EVERY = 10
 
 
 def floats_needed(problem: Problem, options: Options) -> float:
-    return 14 * problem.B.size + 20 * problem.n
+    return sum(1.75 * norm.B.nbytes for norm in problem.norms) + 20 * problem.n
 
 
 def run(problem: Problem, options: Options, monitor: Monitor) -> None:
     """With no ``smoothing`` given, μ is lowered whenever it is what limits the accuracy."""
-    A, tol = problem.A, monitor.referee.tol
+    tol = monitor.referee.tol
+    monitor.expect_progress(None)
     start = monitor.warm_start or problem.origin()
     grade = monitor.observe(start)
-    _examine_bounds(problem, monitor)
-    squared_norm = largest_eigenvalue(lambda x: A.adjoint(A.apply(x)), problem.n) or 1.0
-    curvature = 2 * abs(problem.Q) @ np.ones(problem.n)
+    equations = NormalEquations(problem.smooth, [norm.A for norm in problem.norms], problem.A_eq)
+    squared_norm = largest_eigenvalue(equations.gram_times, problem.n) or 1.0
+    curvature = 2 * problem.smooth.majorant
     unit = monitor.referee.scaling.units.objective
     mu = options.smoothing / unit if options.smoothing else np.clip(grade.gap / unit, 1e-4, 0.1)
     x = ahead = checked = np.clip(start.x, problem.lower, problem.upper)
@@ -45,13 +49,14 @@ def run(problem: Problem, options: Options, monitor: Monitor) -> None:
 
         is_regular = monitor.iteration % _CHECK_EVERY == 0
         if is_regular or monitor.is_due():
-            point = _with_multipliers(problem, x, mu)
+            point = replace(problem.origin(), x=x, Z=_gradient(problem, x, mu)[0])
             grade = monitor.observe(point)
         if not is_regular:
             continue
-        monitor.examine(Point(x - checked, point.Z, 0 * point.z, point.y))
+        monitor.examine(replace(point, x=x - checked))
         checked = x
-        sigma = grade.singular_values
+        parts = zip(monitor.referee.problem.norms, grade.singular_values, strict=True)
+        sigma = np.concatenate([np.zeros(0), *(norm.weight * values for norm, values in parts)])
         smoothing_gap = np.sum(sigma * np.maximum(1 - sigma / (mu * unit), 0))
         other_errors = max((grade.gap - smoothing_gap) / grade.size, grade.dual_residual)
         if options.smoothing is not None:
@@ -61,24 +66,7 @@ def run(problem: Problem, options: Options, monitor: Monitor) -> None:
             mu, age, ahead = mu / 3, 0, x
 
 
-def _gradient(problem: Problem, x: Array, mu: float) -> tuple[Array, Array]:
-    Z = clip_singular_values(problem.matrix(x), mu) / mu
-    return Z, 2 * (problem.Q @ x) + problem.c + problem.A.adjoint(Z)
-
-
-def _with_multipliers(problem: Problem, x: Array, mu: float) -> Point:
-    Z, gradient = _gradient(problem, x, mu)
-    z = problem.cancel_at_bounds(0 * problem.h, gradient, x <= problem.lower, x >= problem.upper)
-    return Point(x, Z, z / _row_sizes(problem), np.zeros(0))
-
-
-def _examine_bounds(problem: Problem, monitor: Monitor) -> None:
-    """Projection cannot show that a lower bound is above an upper one, so look for that."""
-    is_crossed = problem.lower > problem.upper
-    z = np.concatenate([is_crossed[problem.bounded_below], is_crossed[problem.bounded_above]])
-    origin = problem.origin()
-    monitor.examine(Point(origin.x, origin.Z, z / _row_sizes(problem), origin.y))
-
-
-def _row_sizes(problem: Problem) -> Array:
-    return np.abs(problem.G.data)  # each row of a bound has one entry
+def _gradient(problem: Problem, x: Array, mu: float) -> tuple[tuple[Array, ...], Array]:
+    duals = tuple(clip_singular_values(norm.matrix(x), mu) / mu for norm in problem.norms)
+    parts = (norm.A.adjoint(Z) for norm, Z in zip(problem.norms, duals, strict=True))
+    return duals, sum(parts, problem.smooth.gradient(x))

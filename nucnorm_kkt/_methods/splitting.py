@@ -1,71 +1,172 @@
-"""The splitting that ADMM works on: one vector holds the matrix and the constraints' rows."""
+"""The splitting that ADMM works on: one real vector holds the matrices and the rows."""
+
+from dataclasses import replace
 
 import numpy as np
 
-from .._linalg import add_gram, row_norms, scaled, stack_rows
-from .._problem.model import Point, Problem
-from .._validation import Array, Sparse
-from .thresholding import clip_singular_values
+from .._linalg import row_norms, scaled, stack_rows
+from .._operators import Operator, select_variables
+from .._problem.model import Norm, Point, Problem
+from .._problem.normal import NormalEquations, Structure
+from .._validation import Array, Matrix
+from .thresholding import Rule, Thresholding, level
+
+_EQUALITY_WEIGHT = 30.0  # an exact x-step then all but projects on the equalities
+
+
+def constraint_rows(problem: Problem) -> Matrix:
+    """Stack the slopes of the norm constraints, G and A_eq."""
+    return stack_rows(
+        [*(norm.slope[None] for norm in problem.norms if norm.slope is not None), problem.rows]
+    )
+
+
+def structure_of(problem: Problem) -> Structure:
+    return Structure.of(
+        problem.smooth, [norm.A for norm in problem.norms], constraint_rows(problem)
+    )
+
+
+class _NormPart:
+    """One norm's entries in the vector, and the proximal map of its term."""
+
+    def __init__(self, norm: Norm, weight: float, start: int, limit_row: int | None) -> None:
+        self.norm, self.weight, self.limit_row = norm, weight, limit_row
+        self.A: Operator = norm.A
+        if weight != 1:
+            self.A = select_variables(norm.A, np.arange(norm.A.n), np.full(norm.A.n, weight))
+        self.entries = slice(start, start + norm.B.nbytes // 8)
+        # Vectors follow the layout in which the operator works, to spare transposed copies.
+        self._is_column_major = not self.A.apply(np.zeros(self.A.n)).flags.c_contiguous
+        B = norm.B if weight == 1 else weight * norm.B
+        self.B = np.asfortranarray(B) if self._is_column_major else np.ascontiguousarray(B)
+        self._thresholding = Thresholding(norm.B.shape[1])
+        self.scaled_multiplier = 0.0
+
+    def matrix(self, v: Array) -> Array:
+        entries, (p, q) = v[self.entries].view(self.norm.B.dtype), self.norm.B.shape
+        return entries.reshape(q, p).T if self._is_column_major else entries.reshape(p, q)
+
+    def _rule(self, rho: float, limit: float) -> Rule:
+        """Each of the six proximal maps splits the matrix at a threshold on its singular values."""
+        norm, rate = self.norm, float(self.limit_row is not None)
+        if not norm.is_constraint:
+            return (
+                (lambda sigma: level(sigma, 1 / rho))
+                if norm.is_spectral
+                else (lambda sigma: 1 / rho)
+            )
+        if not norm.is_spectral:
+            return lambda sigma: level(sigma, limit, rate)
+        return (lambda sigma: level(sigma, -limit, rate)) if rate else (lambda sigma: limit)
+
+    def scaled_dual(self, v: Array, u: Array, rho: float, accuracy: float) -> None:
+        norm, V, U = self.norm, self.matrix(v), self.matrix(u)
+        limit = (
+            max(self.weight * (norm.bound or 0.0), 0.0)
+            if self.limit_row is None
+            else v[self.limit_row]
+        )
+        threshold, cut = self._thresholding(V, self._rule(rho, limit), accuracy, U)
+        self.scaled_multiplier = cut if norm.is_spectral else threshold
+        if norm.is_spectral:
+            np.subtract(V, U, out=U)
+        if self.limit_row is not None:
+            u[self.limit_row] = limit - threshold if norm.is_spectral else -threshold
 
 
 class Splitting:
-    """The problem as: minimize x'Qx + c'x + g(w) subject to w = M x − b.
+    """The problem as: minimize smooth(x) + g(w) subject to w = M x − b.
 
-    M stacks A, G and A_eq. The function g is the nuclear norm of the first part of w, and holds
-    the second part at or below zero and the third at zero.
+    M stacks the operators and the rows. The function g sums the norms of the objective, and holds
+    the other parts of w in their cones. Where the x-step is diagonal, that takes the bounds itself.
     """
 
-    def __init__(self, problem: Problem) -> None:
-        self.problem = problem
-        rows = stack_rows([problem.G, problem.A_eq])
-        self._weights = _row_weights(problem, rows)
-        self.rows = scaled(rows, self._weights)
-        self._columns = self.rows.T
-        self._cuts = (problem.B.size, problem.B.size + len(problem.h))
-        # Vectors follow the layout in which the operator works, to spare transposed copies.
-        self._is_column_major = not problem.A.apply(np.zeros(problem.n)).flags.c_contiguous
-        self.offset = self._join(
-            problem.B, self._weights * np.concatenate([problem.h, problem.b_eq])
+    def __init__(self, problem: Problem, *, is_exact: bool, holds_bounds: bool) -> None:
+        self.problem, self._skipped = problem, problem.bound_rows if holds_bounds else 0
+        self._cones = replace(problem.cones, linear=problem.cones.linear - self._skipped)
+        sizes = _variable_sizes(problem)
+        sloped = [norm for norm in problem.norms if norm.slope is not None]
+        first_row, start, self.parts = sum(norm.B.nbytes // 8 for norm in problem.norms), 0, []
+        for norm in problem.norms:
+            limit_row = None if norm.slope is None else first_row + sloped.index(norm)
+            self.parts.append(_NormPart(norm, _norm_weight(norm, sizes), start, limit_row))
+            start = self.parts[-1].entries.stop
+
+        rows, m = problem.rows[self._skipped :], self._cones.size
+        self._weights = _row_weights(rows, sizes)
+        self._weights[:m] = self._cones.largest_in_cone(self._weights[:m])
+        self._weights[m:] *= _EQUALITY_WEIGHT if is_exact else 1.0
+        limits = [part for part in self.parts if part.norm.slope is not None]
+        slopes = [part.weight * np.array([part.norm.slope]) for part in limits]
+        self._rows = stack_rows([*slopes, scaled(rows, self._weights)])
+        self._columns, self._tail = self._rows.T, slice(first_row, None)
+        self._in_cones = slice(first_row + len(limits), first_row + len(limits) + m)
+        self.size = first_row + self._rows.shape[0]
+        bounds = [-part.weight * (part.norm.bound or 0.0) for part in limits]
+        self._sides = np.append(bounds, self._weights * problem.sides[self._skipped :])
+        self.equations = NormalEquations(
+            problem.smooth, [part.A for part in self.parts], self._rows
         )
 
-    def _join(self, X: Array, rows: Array) -> Array:
-        entries = (X.T if self._is_column_major else X).ravel()
-        return np.concatenate([entries, rows]) if rows.size else entries
-
-    def _matrix(self, w: Array) -> Array:
-        entries, shape = w[: self._cuts[0]], self.problem.B.shape
-        return entries.reshape(shape, order="F" if self._is_column_major else "C")
-
-    def apply(self, x: Array) -> Array:
-        return self._join(self.problem.A.apply(x), self.rows @ x)
+    def image(self, x: Array, out: Array) -> Array:
+        """Write M x − b to out."""
+        for part in self.parts:
+            np.subtract(part.A.apply(x), part.B, out=part.matrix(out))
+        if len(self._sides):
+            out[self._tail] = self._rows @ x - self._sides
+        return out
 
     def adjoint(self, w: Array) -> Array:
-        return self.problem.A.adjoint(self._matrix(w)) + self._columns @ w[self._cuts[0] :]
+        first, *others = (part.A.adjoint(part.matrix(w)) for part in self.parts)
+        return sum(others, first + self._columns @ w[self._tail] if len(self._sides) else first)
 
-    def gram(self) -> Array:
-        M = self.problem.A.gram()
-        add_gram(M, self.rows)
-        return M
+    def scaled_dual(self, v: Array, rho: float, accuracy: float, u: Array) -> None:
+        """Write to u what is left of v by the proximal map of g / ρ."""
+        for part in self.parts:
+            part.scaled_dual(v, u, rho, accuracy)
+        if len(self._weights):
+            u[self._in_cones] = self._cones.project(v[self._in_cones])
+            u[self._in_cones.stop :] = v[self._in_cones.stop :]
 
-    def scaled_dual(self, v: Array, rho: float) -> Array:
-        """Return v less the proximal point of g / ρ at v."""
-        first, second = self._cuts
-        rows = np.concatenate([np.maximum(v[first:second], 0), v[second:]])
-        return self._join(clip_singular_values(self._matrix(v), 1 / rho), rows)
-
-    def point(self, x: Array, dual: Array) -> Point:
-        z, y = np.split(self._weights * dual[self._cuts[0] :], [len(self.problem.h)])
-        return Point(x, self._matrix(dual), z, y)
+    def point(self, x: Array, u: Array, rho: float) -> Point:
+        multipliers, m = rho * self._weights * u[self._in_cones.start :], self._cones.size
+        return Point(
+            x,
+            tuple(rho * part.weight * part.matrix(u) for part in self.parts),
+            np.array([rho * part.weight * part.scaled_multiplier for part in self.parts]),
+            np.concatenate([np.zeros(self._skipped), multipliers[:m]]),
+            multipliers[m:],
+        )
 
     def dual(self, point: Point) -> Array:
-        return self._join(point.Z, np.concatenate([point.z, point.y]) / self._weights)
+        """Undo `point`, for ρ = 1."""
+        u = np.empty(self.size)
+        for part, Z, w in zip(self.parts, point.Z, point.w, strict=True):
+            np.divide(Z, part.weight, out=part.matrix(u))
+            if part.limit_row is not None:
+                u[part.limit_row] = -w / part.weight
+        u[self._in_cones.start :] = (
+            np.concatenate([point.z[self._skipped :], point.y]) / self._weights
+        )
+        return u
 
 
-def _row_weights(problem: Problem, rows: Sparse) -> Array:
-    """One penalty serves all of M, so size each row like the A_i of its variables."""
-    if not rows.nnz:
-        return np.ones(rows.shape[0])
-    norms, lengths = problem.A._norms(), row_norms(rows)
-    norms[norms == 0] = np.median(norms[norms > 0]) if norms.any() else 1.0
-    weighted = row_norms(scaled(rows, 1 / np.where(lengths > 0, lengths, 1), norms))
-    return np.where(lengths > 0, np.clip(weighted, 1e-4, 1), 1.0)
+def _variable_sizes(problem: Problem) -> Array:
+    """One penalty serves all of M, so constraints are sized like the A_i of their variables."""
+    sizes = np.sqrt(sum((norm.sizes**2 for norm in problem.terms), np.zeros(problem.n)))
+    return np.where(sizes > 0, sizes, np.median(sizes[sizes > 0]) if sizes.any() else 1.0)
+
+
+def _norm_weight(norm: Norm, sizes: Array) -> float:
+    length = np.linalg.norm(norm.sizes)
+    if not (norm.is_constraint and length):
+        return 1.0
+    weight = float(np.clip(np.linalg.norm(norm.sizes * sizes) / length, 1e-4, 1))
+    return 1.0 if weight > 0.9 else weight
+
+
+def _row_weights(rows: Matrix, sizes: Array) -> Array:
+    lengths = row_norms(rows)
+    weighted = row_norms(scaled(rows, 1 / np.where(lengths > 0, lengths, 1), sizes))
+    return np.clip(weighted, 1e-4, 1)

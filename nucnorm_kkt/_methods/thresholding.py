@@ -1,24 +1,103 @@
-"""Singular value thresholding."""
+"""Singular value thresholding, at a cost in proportion to the rank where that is low."""
+
+from collections.abc import Callable
 
 import numpy as np
 
-from .._linalg import small_gram
+from .._linalg import adjoint, small_gram
 from .._validation import Array
 
-_WIDEST_RANGE = 1e4  # of σ over the threshold, in which a Gram matrix keeps eight digits
+Rule = Callable[[Array], float]  # from singular values, largest first, to the threshold
+
+_WIDEST_RANGE = 3e3  # of σ over the threshold, in which a Gram matrix keeps nine digits
+_SPARE = 8  # vectors beyond those that pass the threshold
+_SHORTEST_SIDE = 48  # below it, a whole eigendecomposition costs no more than tracking a part
+_MOST_SWEEPS = 6
+
+
+def level(sigma: Array, budget: float, rate: float = 0.0) -> float:
+    """Return the least θ >= 0 at which sigma's parts above θ sum to at most budget + rate θ."""
+    candidates = (np.cumsum(sigma) - budget) / (np.arange(1, len(sigma) + 1) + rate)
+    return float(max(candidates.max(), -budget / rate if rate else 0.0, 0.0))
 
 
 def clip_singular_values(V: Array, threshold: float) -> Array:
-    """Return V with its singular values cut down to the threshold.
-
-    V less the result is the soft thresholding of V. The work is done on the small side of V.
-    """
-    squares, basis = np.linalg.eigh(small_gram(V))
-    if squares[-1] > (_WIDEST_RANGE * threshold) ** 2:
-        left, sigma, right = np.linalg.svd(V, full_matrices=False)
-        return (left * np.minimum(sigma, threshold)) @ right
-    kept = threshold / np.sqrt(np.maximum(squares, threshold**2))
-    shrink = (basis * kept) @ basis.T
+    """Return V with its singular values cut down to the threshold."""
     if V.shape[0] < V.shape[1]:
-        return shrink @ V
-    return (shrink @ V.T).T if V.flags.f_contiguous else V @ shrink
+        return clip_singular_values(V.T, threshold).T
+    clipped = np.empty_like(V)
+    Thresholding(0)(V, lambda sigma: threshold, 0.0, clipped)
+    return clipped
+
+
+class Thresholding:
+    """Serves a sequence of matrices, each with no more columns than rows and like the one before.
+
+    While few singular values pass the threshold, their vectors are tracked by subspace iteration.
+    """
+
+    def __init__(self, order: int) -> None:
+        self._order = order
+        self._basis = self._widened(np.zeros((self._order, 0)), 2 * _SPARE)
+
+    def __call__(self, V: Array, rule: Rule, accuracy: float, out: Array) -> tuple[float, float]:
+        """Write V, cut down to the threshold, to out. Return that and the sum of what was cut."""
+        if self._basis is not None and (found := self._tracked(V, rule, accuracy, out)):
+            return found
+        return self._whole(V, rule, out)
+
+    def _widened(self, basis: Array, count: int) -> Array | None:
+        if self._order < _SHORTEST_SIDE or 3 * count > self._order:
+            return None
+        if count <= basis.shape[1]:
+            return basis[:, :count]
+        extra = np.random.default_rng(count).standard_normal((self._order, count - basis.shape[1]))
+        return np.hstack([basis, extra / np.sqrt(self._order)])
+
+    def _whole(self, V: Array, rule: Rule, out: Array) -> tuple[float, float]:
+        squares, basis = np.linalg.eigh(small_gram(V))
+        sigma, basis = np.sqrt(np.maximum(squares[::-1], 0)), basis[:, ::-1]
+        threshold = rule(sigma)
+        if sigma[0] > _WIDEST_RANGE * threshold > 0:
+            left, sigma, right = np.linalg.svd(V, full_matrices=False)
+            threshold = rule(sigma)
+            _product(left * np.minimum(sigma, threshold), right, out)
+        else:
+            root = basis * np.sqrt(threshold / np.maximum(sigma, threshold or 1.0))
+            _product(V, root @ adjoint(root), out)
+        rank = int(np.count_nonzero(sigma > threshold))
+        self._basis = self._widened(basis, rank + _SPARE)
+        return threshold, float(sigma[:rank].sum() - rank * threshold)
+
+    def _tracked(
+        self, V: Array, rule: Rule, accuracy: float, out: Array
+    ) -> tuple[float, float] | None:
+        image, sweeps = V @ self._basis, 0
+        while True:
+            Q = np.linalg.qr(image)[0]
+            right, sigma, left = np.linalg.svd(adjoint(adjoint(Q) @ V), full_matrices=False)
+            threshold, left = rule(sigma), Q @ adjoint(left)
+            rank, sweeps = int(np.count_nonzero(sigma > threshold)), sweeps + 1
+            is_full = rank + _SPARE // 2 > len(sigma)
+            self._basis = self._widened(
+                right, 2 * rank + _SPARE if rank == len(sigma) else rank + _SPARE
+            )
+            if self._basis is None:
+                return None
+            image, cut = V @ self._basis, sigma[:rank] - threshold
+            error = (image[:, :rank] - left[:, :rank] * sigma[:rank]) * (cut / sigma[:rank])
+            if not is_full and np.linalg.norm(error) <= accuracy:
+                break
+            sweeps -= is_full
+            if sweeps >= _MOST_SWEEPS:
+                break
+        _product(left[:, :rank] * cut, adjoint(right[:, :rank]), out)
+        np.subtract(V, out, out=out)
+        return threshold, float(cut.sum())
+
+
+def _product(left: Array, right: Array, out: Array) -> None:
+    if out.flags.c_contiguous:
+        np.matmul(left, right, out=out)
+    else:
+        np.matmul(right.T, left.T, out=out.T)

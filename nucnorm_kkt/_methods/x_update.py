@@ -1,102 +1,100 @@
 """The choices for ADMM's x-update.
 
-Each returns a step that reduces gradient'Δx + Δx'(2Q + ρ M'M)Δx / 2, or minimizes it.
+Each takes a step that reduces gradient'Δx + Δx'(2Q + ρ M'M)Δx / 2, or minimizes it.
 """
 
-from collections.abc import Callable
+import functools
 from typing import Protocol
 
 import numpy as np
-from scipy import sparse
 
-from .._linalg import diagonal_matrix, largest_eigenvalue, longest_span
-from .._newton.factors import BandedFactor, is_worth_banding
+from .._linalg import conjugate_gradients, largest_eigenvalue
 from .._problem.model import Problem
-from .._problem.quadratic import is_diagonal
+from .._problem.normal import NormalEquations
 from .._validation import Array
 from .descent import descend
-from .diagonalization import RIDGE, Solver, full_solver, thin_solver
+from .diagonalization import Diagonalization
 from .options import Options
-from .splitting import Splitting
+from .splitting import Splitting, structure_of
 
-X_UPDATES = ("auto", "direct", "linearized", "gradient", "bfgs")
-_LARGEST_DIRECT = 3000  # the order up to which an eigendecomposition repays its cost
-_SHORTEST_BANDED = 600
+X_UPDATES = ("auto", "direct", "cg", "linearized", "gradient", "bfgs")
+_SHARE_OF_MEMORY = 1 / 4  # that a factorization may take, unless it was asked for
+_MOST_FILL = 2e7  # numbers in a sparse factor, beyond which iterations cost less
+_CG_REDUCTION = 0.02  # ADMM's steps shrink, so the errors are summable
+_MOST_CG_STEPS = 50
 
 
 class Update(Protocol):
     is_exact: bool
 
-    def step(self, gradient: Array, rho: float) -> Array: ...
+    def __call__(self, x: Array, gradient: Array, rho: float) -> Array: ...
 
 
-def _choose(problem: Problem, options: Options) -> tuple[str, float]:
-    """Return the kind of update, and how many numbers it holds.
-
-    A direct step is of the kind "banded", "thin" or "full".
-    """
-    n = problem.n
-    if options.x_update not in ("auto", "direct"):
-        return options.x_update, 40 * n
-    if n > _SHORTEST_BANDED and _is_banded(problem):
-        kind, floats = "banded", 4 * n * (problem.A._split_rank() + problem.B.shape[1])
-    elif _has_thin_gram(problem):
-        kind, floats = "thin", 3 * n * problem.B.size
-    else:
-        kind, floats = "full", 7 * n**2
-    order = {"banded": 0, "thin": problem.B.size, "full": n}[kind]
-    is_cheap = order <= _LARGEST_DIRECT and 8 * floats <= options.memory_limit / 4
-    return (kind, floats) if is_cheap or options.x_update == "direct" else ("linearized", 40 * n)
+def choose_update(problem: Problem, options: Options) -> tuple[str, float]:
+    """Return the kind of update, and about how many numbers it holds."""
+    structure, kind = structure_of(problem), options.x_update
+    if kind in ("auto", "direct") and structure.is_diagonal or problem.penalty is not None:
+        return "diagonal", structure.floats
+    is_cheap = 8 * structure.floats <= _SHARE_OF_MEMORY * options.limits.memory_limit
+    if kind == "direct" or (kind == "auto" and is_cheap and structure.is_worth_factoring):
+        return "direct", structure.floats
+    return "cg" if kind == "auto" else kind, 40.0 * problem.n
 
 
-def update_floats(problem: Problem, options: Options) -> float:
-    return _choose(problem, options)[1]
-
-
-def make_update(splitting: Splitting, options: Options) -> Update:
-    kind, _ = _choose(splitting.problem, options)
-    if kind == "banded":
-        return _Banded(splitting)
-    if kind in ("thin", "full"):
-        return _Diagonalized(splitting, options, thin_solver if kind == "thin" else full_solver)
+def make_update(problem: Problem, options: Options) -> tuple[Splitting, Update]:
+    kind, _ = choose_update(problem, options)
+    M = Splitting(problem, is_exact=kind in ("diagonal", "direct"), holds_bounds=kind == "diagonal")
+    if kind == "diagonal":
+        return M, _Diagonal(problem, M.equations)
+    if kind == "direct":
+        is_dense = not M.equations.structure.is_sparse
+        is_reused = options.shared is not None or options.x_update == "direct"
+        if is_dense and is_reused and problem.smooth.is_curved:
+            return M, _Diagonalized(M.equations, {} if options.shared is None else options.shared)
+        has_modest_fill = M.equations.has_modest_fill(min(_MOST_FILL, problem.n**2 / 8))
+        if has_modest_fill or M.equations.structure.is_small or options.x_update == "direct":
+            return M, _Factored(
+                M.equations, may_be_sparse=has_modest_fill or not M.equations.structure.is_small
+            )
+        kind, M = "cg", Splitting(problem, is_exact=False, holds_bounds=False)
     if kind == "linearized":
-        return _Linearized(splitting, options)
-    return _Iterative(splitting, kind, options.line_search)
+        return M, _Linearized(M.equations)
+    return M, _Iterative(M.equations, kind, options.line_search)
 
 
-def _is_banded(problem: Problem) -> bool:
-    """Say whether the Hessian is a narrow band less a term of low rank, as for a long record."""
-    if not problem.A._is_split(0):
-        return False
-    spans = map(longest_span, (problem.Q, problem.G, problem.A_eq))
-    return is_worth_banding(problem.n, max(spans), 2 * problem.A._split_rank())
-
-
-def _has_thin_gram(problem: Problem) -> bool:
-    """Say whether M has fewer rows than columns, and a well-scaled diagonal Q fills the rest."""
-    diagonal = problem.Q.diagonal()
-    if problem.B.size >= problem.n or len(problem.h) or len(problem.b_eq):
-        return False
-    return is_diagonal(problem.Q) and bool(diagonal.min() > 1e-6 * diagonal.max())
-
-
-class _Banded:
-    """The exact step in time linear in n, by a factorization that is renewed when ρ changes."""
+class _Diagonal:
+    """The exact step, entry by entry, and so within the bounds and with any penalty."""
 
     is_exact = True
 
-    def __init__(self, splitting: Splitting) -> None:
-        problem, rows = splitting.problem, splitting.rows
-        band, self._C = problem.A._split_gram(None, None)
-        ridge = diagonal_matrix(np.full(problem.n, RIDGE))
-        self._band = band + sparse.triu(rows.T @ rows, format="csr") + ridge
-        self._hessian, self._rho = sparse.triu(2 * problem.Q, format="csr"), 0.0
+    def __init__(self, problem: Problem, equations: NormalEquations) -> None:
+        self._problem, self._equations, self._rho = problem, equations, 0.0
 
-    def step(self, gradient: Array, rho: float) -> Array:
+    def __call__(self, x: Array, gradient: Array, rho: float) -> Array:
+        problem = self._problem
         if rho != self._rho:
-            self._factor = BandedFactor(self._band + self._hessian / rho, self._C.copy())
-            self._rho = rho
-        return self._factor.solve(gradient) / -rho
+            self._rho, self._steps = rho, 1 / self._equations.diagonal(rho)
+        x = x - self._steps * gradient
+        if problem.penalty is not None:
+            return problem.penalty.prox(x, self._steps)
+        return np.clip(x, problem.lower, problem.upper, out=x) if problem.bound_rows else x
+
+
+class _Factored:
+    """The exact step, by a factorization that is renewed when ρ changes the matrix."""
+
+    is_exact = True
+
+    def __init__(self, equations: NormalEquations, *, may_be_sparse: bool) -> None:
+        self._equations, self._may_be_sparse, self._rho = equations, may_be_sparse, 0.0
+
+    def __call__(self, x: Array, gradient: Array, rho: float) -> Array:
+        if not self._rho or (rho != self._rho and self._equations.smooth.is_curved):
+            self._rho, self._factor = (
+                rho,
+                self._equations.factor(rho, may_be_sparse=self._may_be_sparse),
+            )
+        return x - self._factor.solve(gradient) / rho
 
 
 class _Diagonalized:
@@ -104,17 +102,16 @@ class _Diagonalized:
 
     is_exact = True
 
-    def __init__(
-        self, splitting: Splitting, options: Options, diagonalize: Callable[[Splitting], Solver]
-    ) -> None:
-        weight = 2 * splitting.problem.Q.diagonal().sum()
-        if "diagonalization" not in options.shared:
-            options.shared["diagonalization"] = (weight, diagonalize(splitting))
-        first_weight, self._solve = options.shared["diagonalization"]
-        self._gamma = weight / first_weight if first_weight else 1.0
+    def __init__(self, equations: NormalEquations, shared: dict[str, Diagonalization]) -> None:
+        if "diagonalization" not in shared:
+            shared["diagonalization"] = Diagonalization(equations)
+        self._diagonalization, self._trace = (
+            shared["diagonalization"],
+            equations.smooth.diagonal.sum(),
+        )
 
-    def step(self, gradient: Array, rho: float) -> Array:
-        return -self._solve(gradient, self._gamma, rho)
+    def __call__(self, x: Array, gradient: Array, rho: float) -> Array:
+        return x - self._diagonalization.solve(gradient, self._trace, rho)
 
 
 class _Linearized:
@@ -122,32 +119,37 @@ class _Linearized:
 
     is_exact = False
 
-    def __init__(self, splitting: Splitting, options: Options) -> None:
-        if "norm" not in options.shared:
-            options.shared["norm"] = largest_eigenvalue(
-                lambda x: splitting.adjoint(splitting.apply(x)), splitting.problem.n
-            )
-        self._squared_norm = options.shared["norm"] or 1.0
-        self._curvature = 2 * abs(splitting.problem.Q) @ np.ones(splitting.problem.n)
+    def __init__(self, equations: NormalEquations) -> None:
+        self._squared_norm = largest_eigenvalue(equations.gram_times, equations.structure.n) or 1.0
+        self._curvature = 2 * equations.smooth.majorant
 
-    def step(self, gradient: Array, rho: float) -> Array:
-        return -gradient / (self._curvature + rho * self._squared_norm)
+    def __call__(self, x: Array, gradient: Array, rho: float) -> Array:
+        return x - gradient / (self._curvature + rho * self._squared_norm)
 
 
 class _Iterative:
-    """The step of Deshmane (2014): a few iterations of a descent method."""
+    """A few steps of conjugate gradients, or of a descent method as in Deshmane (2014)."""
 
     is_exact = False
 
-    def __init__(self, splitting: Splitting, direction: str, line_search: str) -> None:
-        self._splitting, self._direction, self._line_search = splitting, direction, line_search
-        self._curvature = 2 * splitting.problem.Q.diagonal()
+    def __init__(self, equations: NormalEquations, direction: str, line_search: str) -> None:
+        self._equations, self._direction, self._line_search = equations, direction, line_search
 
-    def step(self, gradient: Array, rho: float) -> Array:
-        M, Q = self._splitting, self._splitting.problem.Q
-        scale = 1 / np.sqrt(self._curvature + rho)  # the columns of M have about unit length
-
-        def hessian(d: Array) -> Array:
-            return scale * (2 * (Q @ (scale * d)) + rho * M.adjoint(M.apply(scale * d)))
-
-        return scale * descend(hessian, scale * gradient, self._direction, self._line_search)
+    def __call__(self, x: Array, gradient: Array, rho: float) -> Array:
+        equations = self._equations
+        if self._direction == "cg":
+            inverse = 1 / equations.diagonal(rho)
+            hessian = functools.partial(equations.times, rho=rho)
+            return x - conjugate_gradients(
+                hessian, gradient, inverse, _CG_REDUCTION, _MOST_CG_STEPS
+            )
+        scale = 1 / np.sqrt(
+            2 * equations.smooth.diagonal + rho
+        )  # M's columns are of about unit length
+        step = descend(
+            lambda d: scale * equations.times(scale * d, rho),
+            scale * gradient,
+            self._direction,
+            self._line_search,
+        )
+        return x + scale * step

@@ -2,23 +2,41 @@
 
 from .base import Operator
 from .block_hankel import block_hankel
-from .convert import as_operator
+from .convert import as_operator, shape_of
 from .dense import DenseOperator
-from .derived import append_variables, select_variables
+from .derived import RealForm, from_real_form, multiply_sides, real_form
 from .hankel import HankelOperator
-from .pairs import paired_rows
+from .identity import IdentityOperator
+from .pairs import paired_rows, real_rows
 from .sparse import SparseOperator
+from .substitution import (
+    append_variables,
+    as_complex_variables,
+    embed_variables,
+    select_variables,
+    with_real_variables,
+)
 from .workspace import Workspace
 
 __all__ = [
     "DenseOperator",
     "HankelOperator",
+    "IdentityOperator",
     "Operator",
+    "RealForm",
     "SparseOperator",
     "Workspace",
     "append_variables",
+    "as_complex_variables",
     "as_operator",
     "block_hankel",
+    "embed_variables",
+    "from_real_form",
+    "multiply_sides",
     "paired_rows",
+    "real_form",
+    "real_rows",
     "select_variables",
+    "shape_of",
+    "with_real_variables",
 ]

@@ -1,13 +1,18 @@
 """The interface of an operator."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from .._validation import Array, Indices, Sparse
+from .._linalg import adjoint
+from .._validation import Array, Indices, Matrix, Sparse
 from .pairs import paired_rows
 from .workspace import Workspace
+
+_MOST_COUNTED = 300  # variables; beyond it, random probes size the A_i in fewer calls
+_PROBES = 24
 
 
 class Operator(ABC):
@@ -16,6 +21,9 @@ class Operator(ABC):
     A subclass sets ``n`` and ``shape``, and defines `apply` and `adjoint`. That is enough for
     every method. The interior-point methods also call `gram` and `congruence` once an
     iteration; override them where structure makes them cheaper than ``n`` calls of `apply`.
+
+    The ``A_i`` may be complex. Then ``'`` is the conjugate transpose, and an inner product
+    conjugates its first argument.
 
     Attributes
     ----------
@@ -55,11 +63,11 @@ class Operator(ABC):
         K : (q, b) ndarray, optional
             Each is the identity by default.
         """
-        H = np.empty((self.n, self.n))
-        for i, X in enumerate(self._coefficients()):
-            X = X if F is None else F @ (F.T @ X)
-            H[i] = self.adjoint(X if K is None else (X @ K) @ K.T)
-        return H
+        columns = []
+        for X in self._coefficients():
+            X = X if F is None else F @ (adjoint(F) @ X)
+            columns.append(np.array(self.adjoint(X if K is None else (X @ K) @ adjoint(K))))
+        return np.reshape(columns, (self.n, self.n)).T
 
     def congruence(self, F: Array, K: Array) -> Array:
         """Return a new (a, b, n) array whose slice ``[:, :, i]`` is ``F' A_i K``.
@@ -69,10 +77,8 @@ class Operator(ABC):
         F : (p, a) ndarray
         K : (q, b) ndarray
         """
-        products = np.empty((F.shape[1], K.shape[1], self.n))
-        for i, X in enumerate(self._coefficients()):
-            products[:, :, i] = F.T @ X @ K
-        return products
+        products = [adjoint(F) @ X @ K for X in self._coefficients()]
+        return np.reshape(products, (self.n, F.shape[1], K.shape[1])).transpose(1, 2, 0)
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}(n={self.n}, shape={self.shape})"
@@ -83,16 +89,48 @@ class Operator(ABC):
         for i in range(self.n):
             yield self.apply(np.eye(1, self.n, i)[0])
 
+    def _is_complex(self) -> bool:
+        """Whether any A_i is."""
+        return False
+
     def _norms(self) -> Array:
         """The Frobenius norms of the A_i, or estimates of their size."""
-        return np.array([np.linalg.norm(X) for X in self._coefficients()])
+        if self.n <= _MOST_COUNTED:
+            return np.array([np.linalg.norm(X) for X in self._coefficients()])
+        generator = np.random.default_rng(0)
+        probes = (self.adjoint(generator.standard_normal(self.shape)) for _ in range(_PROBES))
+        return np.sqrt(sum(np.abs(probe) ** 2 for probe in probes) / _PROBES)
 
     def _transposed(self) -> "Operator":
         return _Transposed(self)
 
-    def _leading(self) -> "Operator":
-        """The operator without any trailing variables that it is known to ignore."""
-        return self
+    def _used(self) -> Indices:
+        """The variables other than those that the operator is known to ignore."""
+        return np.arange(self.n)
+
+    def _real_gram(self, F: Array | None, K: Array | None) -> Array:
+        """The real part of `gram`, which is all that real variables need."""
+        return self.gram(F, K).real
+
+    def _gram_parts(self) -> tuple[Matrix, Array] | None:
+        """``gram()`` as ``S - C'C``, if S is sparse, or a diagonal, which comes as a vector."""
+        return None
+
+    def _gram_size(self) -> tuple[float, int] | None:
+        """About how many entries S has off its diagonal and how many rows C has, found quickly."""
+        return None
+
+    def _crossed_gram(self, T: Array) -> Array | None:
+        """The traces of ``T' A_i T' A_j``, if sparsity makes them cheaper than `paired_rows`."""
+        return None
+
+    def _apply_cost(self) -> float:
+        """About how many numbers `apply` reads and writes."""
+        return 4.0 * math.prod(self.shape)
+
+    def _congruence_cost(self) -> float:
+        """About how many operations `congruence` takes, with square factors."""
+        return 2.0 * self.n * math.prod(self.shape) * sum(self.shape)
 
     def _with_buffers(self) -> "Operator":
         """A copy for one solve, whose `congruence` may reuse the memory of the last call."""
@@ -126,7 +164,7 @@ class Operator(ABC):
         return False
 
     def _split_rank(self) -> int:
-        """The number of rows of C in `_split_gram`."""
+        """The number of rows of C in `_split_gram`; before its first call, an estimate."""
         raise NotImplementedError
 
     def _split_gram(self, F: Array | None, K: Array | None) -> tuple[Sparse, Array]:
@@ -137,8 +175,32 @@ class Operator(ABC):
         raise NotImplementedError
 
 
-class _Transposed(Operator):
-    """The map from x to the transpose of A(x)."""
+class Wrapper(Operator):
+    """An operator that works through another, and so shares its structure and its costs."""
+
+    _inner: Operator
+
+    def _is_complex(self) -> bool:
+        return self._inner._is_complex()
+
+    def _tile(self) -> int:
+        return self._inner._tile()
+
+    def _schur_floats(self) -> int:
+        return self._inner._schur_floats()
+
+    def _apply_cost(self) -> float:
+        return self._inner._apply_cost()
+
+    def _congruence_cost(self) -> float:
+        return self._inner._congruence_cost()
+
+    def _split_rank(self) -> int:
+        return self._inner._split_rank()
+
+
+class _Transposed(Wrapper):
+    """The map from x to the transpose of A(x), which is not conjugated."""
 
     def __init__(self, inner: Operator) -> None:
         self._inner = inner
@@ -151,28 +213,25 @@ class _Transposed(Operator):
         return self._inner.adjoint(Z.T)
 
     def gram(self, F: Array | None = None, K: Array | None = None) -> Array:
-        return self._inner.gram(K, F)
+        return self._inner.gram(*(M if M is None else M.conj() for M in (K, F)))
 
     def congruence(self, F: Array, K: Array) -> Array:
-        return self._inner.congruence(K, F).transpose(1, 0, 2)
+        return self._inner.congruence(K.conj(), F.conj()).transpose(1, 0, 2)
 
     def _norms(self) -> Array:
         return self._inner._norms()
 
-    def _tile(self) -> int:
-        return self._inner._tile()
+    def _gram_parts(self) -> tuple[Matrix, Array] | None:
+        return self._inner._gram_parts()
 
-    def _schur_floats(self) -> int:
-        return self._inner._schur_floats()
+    def _gram_size(self) -> tuple[float, int] | None:
+        return self._inner._gram_size()
 
     def _paired_gram(self, F: Array, K: Array, weights: Sequence[Array], work: Workspace) -> Array:
-        return self._inner._paired_gram(K, F, [w.T for w in weights], work)
+        return self._inner._paired_gram(K.conj(), F.conj(), [w.T for w in weights], work)
 
     def _is_split(self, axis: int) -> bool:
         return self._inner._is_split(1 - axis)
-
-    def _split_rank(self) -> int:
-        return self._inner._split_rank()
 
     def _split_gram(self, F: Array | None, K: Array | None) -> tuple[Sparse, Array]:
         return self._inner._split_gram(K, F)

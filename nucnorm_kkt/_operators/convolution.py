@@ -18,15 +18,17 @@ def convolve_columns(first: Array, second: Array) -> Array:
     if len(first) > len(second):
         return convolve_columns(second, first).transpose(1, 0, 2)
     length = len(first) + len(second) - 1
+    dtype = np.result_type(first, second)
     if len(first) > LONGEST_DIRECT:
         size = fft.next_fast_len(length, real=True)
-        spectra = fft.rfft(first.T, size)[:, None] * fft.rfft(second.T, size)
-        return fft.irfft(spectra, size, overwrite_x=True)[:, :, :length]
+        forward, back = (fft.fft, fft.ifft) if dtype.kind == "c" else (fft.rfft, fft.irfft)
+        spectra = forward(first.T, size)[:, None] * forward(second.T, size)
+        return back(spectra, size, overwrite_x=True)[:, :, :length]
     margin = len(first) - 1
-    padded = np.zeros((second.shape[1], length + margin))
+    padded = np.zeros((second.shape[1], length + margin), dtype)
     padded[:, margin:length] = second.T
     reversed_rows = np.ascontiguousarray(first[::-1].T)
-    result = np.empty((second.shape[1], first.shape[1], length))
+    result = np.empty((second.shape[1], first.shape[1], length), dtype)
     for windows, out in zip(sliding_window_view(padded, length, axis=1), result, strict=True):
         np.matmul(reversed_rows, np.ascontiguousarray(windows), out=out)
     return result.transpose(1, 0, 2)
@@ -59,30 +61,29 @@ def paired_convolution_gram(L: Array, R: Array, weights: Sequence[Array], work: 
 def convolve_blocks(P: Array, Q: Array) -> Array:
     """Convolve P[:, c, :, e] with Q[:, d, :, f] in two dimensions, for all pairs of channels.
 
-    P and Q are symmetric block matrices. The result is one too, with rows (time, c, d). This is
+    P and Q are Hermitian block matrices. The result is one too, with rows (time, c, d). This is
     equation (29) of Liu, Hansson and Vandenberghe (2013).
     """
     length = len(P) + len(Q) - 1
     size = fft.next_fast_len(length, real=True)
     channels = list(np.ndindex(P.shape[1], Q.shape[1]))
-    H = np.empty((length, len(channels), length, len(channels)))
-    Q_spectra = {
-        (d, f): _transform(Q[:, d, :, f], size) for d, f in np.ndindex(Q.shape[1], Q.shape[1])
-    }
+    H = np.empty((length, len(channels), length, len(channels)), np.result_type(P, Q))
+    forward, back = (fft.fft, fft.ifft2) if H.dtype.kind == "c" else (fft.rfft, fft.irfft2)
+
+    def transform(matrix: Array) -> Array:
+        # Transforming the rows before padding them skips the rows of zeros.
+        return fft.fft(forward(matrix, size, axis=1), size, axis=0, overwrite_x=True)
+
+    Q_spectra = {(d, f): transform(Q[:, d, :, f]) for d, f in np.ndindex(Q.shape[1], Q.shape[1])}
     for row, (c, d) in enumerate(channels):
         for column, (e, f) in enumerate(channels[: row + 1]):
-            spectrum = _transform(P[:, c, :, e], size)
+            spectrum = transform(P[:, c, :, e])
             spectrum *= Q_spectra[d, f]
-            block = fft.irfft2(spectrum, (size, size), overwrite_x=True)[:length, :length]
+            block = back(spectrum, (size, size), overwrite_x=True)[:length, :length]
             H[:, row, :, column] = block
             if column < row:
-                H[:, column, :, row] = block.T
+                H[:, column, :, row] = block.T.conj()
     return H.reshape(length * len(channels), -1)
-
-
-def _transform(matrix: Array, size: int) -> np.ndarray:
-    # Transforming the rows before padding them skips the rows of zeros.
-    return fft.fft(fft.rfft(matrix, size, axis=1), size, axis=0, overwrite_x=True)
 
 
 def convolve_with_diagonal(P: Array, diagonal: Array) -> Array:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from .._linalg import row_norms
 from .._validation import Array, Indices, as_array
 from .base import Operator
 from .workspace import Workspace
@@ -16,11 +17,11 @@ class DenseOperator(Operator):
     Parameters
     ----------
     coefficients : (n, p, q) array_like
-        The matrices ``A_i``. They are copied.
+        The matrices ``A_i``, real or complex. They are copied.
     """
 
     def __init__(self, coefficients: Any) -> None:
-        self._store(as_array("coefficients", coefficients, ndim=3))
+        self._store(as_array("coefficients", coefficients, ndim=3, complex=True))
 
     @classmethod
     def _from_checked(cls, stack: Array) -> "DenseOperator":
@@ -40,22 +41,33 @@ class DenseOperator(Operator):
         return (x @ _flattened(self._stack)).reshape(self.shape)
 
     def adjoint(self, Z: Array) -> Array:
-        return _flattened(self._stack) @ np.ravel(Z)
+        return (_flattened(self._stack) @ np.ravel(Z).conj()).conj()
 
     def gram(self, F: Array | None = None, K: Array | None = None) -> Array:
+        columns = self._products(F, K)
+        H = _real_inner_products(columns)
+        if columns.dtype.kind != "c":
+            return H
+        mixed = np.ascontiguousarray(columns.real) @ np.ascontiguousarray(columns.imag).T
+        return H + 1j * (mixed - mixed.T)
+
+    def _real_gram(self, F: Array | None, K: Array | None) -> Array:
+        return _real_inner_products(self._products(F, K))
+
+    def _products(self, F: Array | None, K: Array | None) -> Array:
+        """Return the entries of each F' A_i K as a row, in any one order."""
         if F is not None:
             products = self.congruence(F, np.eye(self.shape[1]) if K is None else K)
-            rows = products.reshape(F.shape[1] * products.shape[1], self.n)
-            return rows.T @ rows
-        stack = self._stack
-        if K is not None:
-            stack = self._array("left", self.n, K.shape[1], self.shape[0])
-            stack[:] = self._times_right(K).transpose(1, 0, 2)
-        columns = _flattened(stack)
-        return columns @ columns.T
+            return products.reshape(F.shape[1] * products.shape[1], self.n).T
+        if K is None:
+            return _flattened(self._stack)
+        products = self._times_right(K).transpose(1, 0, 2)
+        stack = self._array("left", products.shape, products.dtype)
+        stack[:] = products
+        return _flattened(stack)
 
     def congruence(self, F: Array, K: Array) -> Array:
-        return self._contract(F, self._times_right(K), "left")
+        return self._contract(F.conj(), self._times_right(K), "left")
 
     def _times_right(self, K: Array) -> Array:
         """Return the A_i K as a (b, n, p) array. The two terms of a Schur matrix share it."""
@@ -69,15 +81,23 @@ class DenseOperator(Operator):
     def _contract(self, M: Array, stack: Array, buffer: str) -> Array:
         """Multiply along the last axis and put the new axis first, in one matrix product."""
         first, second, last = stack.shape
-        out = self._array(buffer, M.shape[1], first * second)
+        out = self._array(buffer, (M.shape[1], first * second), np.result_type(M, stack))
         np.matmul(M.T, stack.reshape(first * second, last).T, out=out)
         return out.reshape(M.shape[1], first, second)
 
-    def _array(self, name: str, *shape: int) -> Array:
-        return (self._work or Workspace()).array(name, *shape)
+    def _array(self, name: str, shape: tuple[int, ...], dtype: Any) -> Array:
+        if self._work is None:
+            return np.empty(shape, dtype)
+        return self._work.array(name, *shape, dtype=dtype)
+
+    def _is_complex(self) -> bool:
+        return self._stack.dtype.kind == "c"
+
+    def _apply_cost(self) -> float:
+        return self._stack.nbytes / 8
 
     def _norms(self) -> Array:
-        return np.sqrt(np.einsum("iab,iab->i", self._stack, self._stack))
+        return row_norms(_flattened(self._stack).view(float))
 
     def _transposed(self) -> Operator:
         return self._from_checked(self._stack.transpose(0, 2, 1))
@@ -91,9 +111,15 @@ class DenseOperator(Operator):
         return private
 
     def _schur_floats(self) -> int:
-        return 4 * self._stack.size
+        return self._stack.nbytes // 2
 
 
 def _flattened(stack: Array) -> Array:
     n, a, b = stack.shape
     return stack.reshape(n, a * b)
+
+
+def _real_inner_products(vectors: Array) -> Array:
+    if vectors.dtype.kind == "c":
+        vectors = np.ascontiguousarray(vectors).view(vectors.real.dtype)
+    return vectors @ vectors.T

@@ -1,110 +1,92 @@
-"""Operators made from others by dropping, scaling and appending variables."""
-
-from collections.abc import Sequence
+"""Operators made from others by changing the matrix."""
 
 import numpy as np
-from scipy import sparse
 
-from .._validation import Array, Indices, Sparse
-from .base import Operator
-from .workspace import Workspace
-
-
-def append_variables(A: Operator, count: int) -> Operator:
-    """Return A with this many more variables at the end, on which the matrix does not depend."""
-    return _Padded(A._leading(), A.n + count) if count else A
+from .._linalg import adjoint, any_complex
+from .._validation import Array
+from .base import Operator, Wrapper
 
 
-def select_variables(A: Operator, variables: Indices, scale: Array) -> Operator:
-    """Return the operator whose coefficients are ``scale[k] * A[variables[k]]``, in order."""
-    leading = A._leading()
-    count = int(np.searchsorted(variables, leading.n))
-    selected = _Selected(leading, variables[:count], scale[:count])
-    return append_variables(selected, len(variables) - count)
+def multiply_sides(A: Operator, left: Array | None, right: Array | None) -> Operator:
+    """Return the operator of ``left @ A(x) @ right``. None is the identity."""
+    return A if left is None and right is None else _Multiplied(A, left, right)
 
 
-class _Padded(Operator):
-    def __init__(self, inner: Operator, n: int) -> None:
-        self._inner, self.n, self.shape = inner, n, inner.shape
-
-    def _pad(self, array: Array, axes: int = 1) -> Array:
-        widths = [(0, 0)] * (array.ndim - axes) + [(0, self.n - self._inner.n)] * axes
-        return np.pad(array, widths)
+class _Multiplied(Wrapper):
+    def __init__(self, inner: Operator, left: Array | None, right: Array | None) -> None:
+        self._inner, self.n = inner, inner.n
+        self._F, self._K = None if left is None else adjoint(left), right
+        sides = zip((self._F, self._K), inner.shape, strict=True)
+        p, q = (size if M is None else M.shape[1] for M, size in sides)
+        self.shape = (p, q)
 
     def apply(self, x: Array) -> Array:
-        return self._inner.apply(x[: self._inner.n])
+        X = self._inner.apply(x)
+        X = X if self._F is None else adjoint(self._F) @ X
+        return X if self._K is None else X @ self._K
 
     def adjoint(self, Z: Array) -> Array:
-        return self._pad(self._inner.adjoint(Z))
+        Z = Z if self._F is None else self._F @ Z
+        return self._inner.adjoint(Z if self._K is None else Z @ adjoint(self._K))
 
     def gram(self, F: Array | None = None, K: Array | None = None) -> Array:
-        return self._pad(self._inner.gram(F, K), axes=2)
+        if F is not None and self._F is not None:
+            F = self._F @ F
+        if K is not None and self._K is not None:
+            K = self._K @ K
+        return self._inner.gram(self._F if F is None else F, self._K if K is None else K)
 
     def congruence(self, F: Array, K: Array) -> Array:
-        return self._pad(self._inner.congruence(F, K))
+        F = F if self._F is None else self._F @ F
+        return self._inner.congruence(F, K if self._K is None else self._K @ K)
 
-    def _norms(self) -> Array:
-        return self._pad(self._inner._norms())
+    def _is_complex(self) -> bool:
+        return self._inner._is_complex() or any_complex(self._F, self._K)
 
-    def _transposed(self) -> Operator:
-        return _Padded(self._inner._transposed(), self.n)
-
-    def _leading(self) -> Operator:
-        return self._inner
+    def _apply_cost(self) -> float:
+        return self._inner._apply_cost() + np.prod(self._inner.shape) * sum(self.shape) / 8
 
 
-class _Selected(Operator):
-    def __init__(self, inner: Operator, variables: Indices, scale: Array) -> None:
-        self._inner, self._variables, self._scale = inner, variables, scale
-        self.n, self.shape = len(variables), inner.shape
-        self._keeps_all = self.n == inner.n
+def real_form(X: Array) -> Array:
+    """Return the real matrix that has the singular values of X, each twice."""
+    return np.block([[X.real, -X.imag], [X.imag, X.real]])
 
-    def _select(self, array: Array) -> Array:
-        """Select and scale along the last axis, in place if possible."""
-        array = array if self._keeps_all else array[..., self._variables]
-        array *= self._scale
-        return array
 
-    def _select_both(self, H: Array) -> Array:
-        return self._select(self._select(H).T).T
+def from_real_form(Z: Array) -> Array:
+    """Apply the adjoint of `real_form`."""
+    p, q = len(Z) // 2, Z.shape[1] // 2
+    return Z[:p, :q] + Z[p:, q:] + 1j * (Z[p:, :q] - Z[:p, q:])
+
+
+class RealForm(Wrapper):
+    """The `real_form` of an operator with real variables."""
+
+    def __init__(self, inner: Operator) -> None:
+        self._inner, self.n = inner, inner.n
+        self.shape = (2 * inner.shape[0], 2 * inner.shape[1])
 
     def apply(self, x: Array) -> Array:
-        full = np.zeros(self._inner.n)
-        full[self._variables] = self._scale * x
-        return self._inner.apply(full)
+        return real_form(self._inner.apply(x))
 
     def adjoint(self, Z: Array) -> Array:
-        return self._inner.adjoint(Z)[self._variables] * self._scale
+        return self._inner.adjoint(from_real_form(Z))
 
     def gram(self, F: Array | None = None, K: Array | None = None) -> Array:
-        return self._select_both(self._inner.gram(F, K))
-
-    def _paired_gram(self, F: Array, K: Array, weights: Sequence[Array], work: Workspace) -> Array:
-        return self._select_both(self._inner._paired_gram(F, K, weights, work))
+        F = np.eye(self.shape[0]) if F is None else F
+        K = np.eye(self.shape[1]) if K is None else K
+        H, tile = np.zeros((self.n, self.n)), self._tile()
+        for start in range(0, F.shape[1], tile):
+            products = self.congruence(F[:, start : start + tile], K)
+            rows = products.reshape(len(products) * K.shape[1], self.n)
+            H += rows.T @ rows
+        return H
 
     def congruence(self, F: Array, K: Array) -> Array:
-        return self._select(self._inner.congruence(F, K))
+        F, K = (M[: len(M) // 2] + 1j * M[len(M) // 2 :] for M in (F, K))
+        return self._inner.congruence(F, K).real.copy()
 
-    def _norms(self) -> Array:
-        return self._select(self._inner._norms())
+    def _is_complex(self) -> bool:
+        return False
 
     def _with_buffers(self) -> Operator:
-        return _Selected(self._inner._with_buffers(), self._variables, self._scale)
-
-    def _tile(self) -> int:
-        return self._inner._tile()
-
-    def _schur_floats(self) -> int:
-        return self._inner._schur_floats() + self._inner.n**2
-
-    def _is_split(self, axis: int) -> bool:
-        return self._inner._is_split(axis)
-
-    def _split_rank(self) -> int:
-        return self._inner._split_rank()
-
-    def _split_gram(self, F: Array | None, K: Array | None) -> tuple[Sparse, Array]:
-        band, C = self._inner._split_gram(F, K)
-        parts = (self._scale, (self._variables, np.arange(self.n)))
-        selection = sparse.csr_array(parts, shape=(self._inner.n, self.n))
-        return selection.T.tocsr() @ band @ selection, self._select(C)
+        return RealForm(self._inner._with_buffers())

@@ -2,12 +2,14 @@
 
 import numpy as np
 
+from .._linalg import adjoint
 from .._validation import Array
 from .block_hankel import block_hankel, sum_antidiagonals
 from .convolution import convolve_columns
 
 _NEGLIGIBLE = 1e-12
 _SPARE_PROBES = 8
+_WELL_CONDITIONED = 1e-4  # the least eigenvalue of the Gram matrix of unit rows
 
 
 def row_space(U: Array) -> Array:
@@ -15,6 +17,10 @@ def row_space(U: Array) -> Array:
     norms = np.linalg.norm(U, axis=1)
     U = U[norms > 0] / norms[norms > 0, None]
     if not len(U):
+        return U
+    if np.linalg.eigvalsh(U @ adjoint(U))[0] > _WELL_CONDITIONED:
+        for _ in range(2):  # the second pass wins back the digits that a Gram matrix loses
+            U = np.linalg.inv(np.linalg.cholesky(U @ adjoint(U))) @ U
         return U
     basis, singular_values, _ = np.linalg.svd(U.T, full_matrices=False)
     cutoff = singular_values[0] * max(U.shape) * np.finfo(float).eps
@@ -61,10 +67,15 @@ class ShiftedBasis:
         return C.reshape(len(R), channels, -1).transpose(0, 2, 1).reshape(len(R), n)
 
 
+def expected_span(rows: int, shifts: int, experiments: int) -> int:
+    """Return the dimension of the delayed basis, if it is that of a Hankel matrix of these rows."""
+    inputs = -(-rows // shifts)
+    return (2 * shifts - 1) * inputs + 2 * (shifts - 1) * experiments
+
+
 def _find_span(basis: Array, shifts: int, experiments: int) -> Array | None:
     """Return orthonormal rows that span the delayed basis, or None if that saves nothing."""
-    inputs = -(-len(basis) // shifts)
-    expected = (2 * shifts - 1) * inputs + 2 * (shifts - 1) * experiments
+    expected = expected_span(len(basis), shifts, experiments)
     if expected + _SPARE_PROBES >= min(shifts * len(basis), basis.shape[1]):
         return None
     mixtures = np.random.default_rng(0).standard_normal(

@@ -1,16 +1,19 @@
 """An operator with sparse coefficient matrices."""
 
+import math
 from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from .._validation import Array, Indices, Sparse, as_shape, as_sparse
+from .._linalg import adjoint, row_norms
+from .._validation import Array, Indices, Matrix, Sparse, as_shape, as_sparse
 from .base import Operator
 
 _CHUNK = 2**20  # numbers in a temporary array
 _GATHER_COST = 6  # of a product of two indexed entries, against an entry of a matrix product
+_CROSSED_COST = 100  # of the same, in multiplications of a matrix product
 
 
 class SparseOperator(Operator):
@@ -26,14 +29,14 @@ class SparseOperator(Operator):
 
     def __init__(self, columns: Any, shape: tuple[int, int]) -> None:
         p, q = self.shape = as_shape("shape", shape)
-        self._columns = as_sparse("columns", columns).tocsc()
+        self._columns = as_sparse("columns", columns, complex=True).tocsc()
         if self._columns.shape[0] != p * q:
             raise ValueError(
                 f"columns must have {p} * {q} = {p * q} rows, one for each entry of the matrix, "
                 f"but has shape {self._columns.shape}"
             )
         self.n = self._columns.shape[1]
-        self._rows = self._columns.T
+        self._rows = self._columns.T.conj(copy=False)
         self._column_of, self._row_of = np.divmod(self._columns.indices, p)
 
     def apply(self, x: Array) -> Array:
@@ -46,23 +49,24 @@ class SparseOperator(Operator):
         p, q = self.shape
         if F is None and K is None:
             return (self._rows @ self._columns).toarray()
-        Q = np.eye(q) if K is None else K @ K.T
+        Q = np.eye(q) if K is None else K @ adjoint(K)
         if F is None and p > 4 * q:  # a dense p x p identity would dominate
-            weights = sparse.kron(Q, sparse.identity(p), format="csc")
+            weights = sparse.kron(Q.T, sparse.identity(p), format="csc")
             return (self._rows @ (weights @ self._columns)).toarray()
-        P = np.eye(p) if F is None else F @ F.T
+        P = np.eye(p) if F is None else F @ adjoint(F)
         if _GATHER_COST * self._columns.nnz**2 < self.n * p * q:
             r, c = self._row_of, self._column_of
             return sum_over_entry_pairs(
-                self._columns, lambda part: P[np.ix_(r, r[part])] * Q[np.ix_(c, c[part])]
+                self._columns, lambda part: P[np.ix_(r, r[part])] * Q.T[np.ix_(c, c[part])]
             )
-        H = np.zeros((self.n, self.n))
+        H = np.zeros((self.n, self.n), np.result_type(P, Q, self._columns.dtype))
         for variables, products in self._products(P, Q):
             H[:, variables] = self._rows @ products.transpose(2, 1, 0).reshape(p * q, -1)
         return H
 
     def congruence(self, F: Array, K: Array) -> Array:
-        result = np.zeros((F.shape[1], K.shape[1], self.n))
+        dtype = np.result_type(F, K, self._columns.dtype)
+        result = np.zeros((F.shape[1], K.shape[1], self.n), dtype)
         for variables, products in self._products(F, K):
             result[:, :, variables] = products.transpose(1, 2, 0)
         return result
@@ -77,11 +81,36 @@ class SparseOperator(Operator):
             for start in range(0, alike.size, step):
                 variables = alike[start : start + step]
                 entries = self._columns.indptr[variables, None] + np.arange(count)
-                left = F[self._row_of[entries]] * self._columns.data[entries, None]
+                left = F[self._row_of[entries]].conj() * self._columns.data[entries, None]
                 yield variables, left.transpose(0, 2, 1) @ K[self._column_of[entries]]
 
     def _norms(self) -> Array:
-        return np.sqrt(self._rows.power(2) @ np.ones(self._rows.shape[1]))
+        return row_norms(abs(self._rows))
+
+    def _is_complex(self) -> bool:
+        return bool(self._columns.dtype.kind == "c")
+
+    def _gram_parts(self) -> tuple[Matrix, Array]:
+        S = self._rows @ self._columns if self._gram_size()[0] else self._norms() ** 2
+        return S, np.zeros((0, self.n))
+
+    def _gram_size(self) -> tuple[float, int]:
+        sharing = np.bincount(self._columns.indices).astype(float)
+        return min(float(sharing @ (sharing - 1)), self.n**2), 0
+
+    def _crossed_gram(self, T: Array) -> Array | None:
+        if _CROSSED_COST * self._columns.nnz**2 > (self.n * min(self.shape)) ** 2:
+            return None
+        r, c = self._row_of, self._column_of
+        return sum_over_entry_pairs(
+            self._columns, lambda part: T[np.ix_(r, c[part])] * T.T[np.ix_(c, r[part])]
+        )
+
+    def _apply_cost(self) -> float:
+        return 2.0 * math.prod(self.shape) + 4.0 * self._columns.nnz
+
+    def _congruence_cost(self) -> float:
+        return (2.0 * self._columns.nnz + 50.0 * self.n) * min(self.shape) ** 2
 
     def _transposed(self) -> Operator:
         p, q = self.shape
@@ -98,13 +127,12 @@ class SparseOperator(Operator):
 def sum_over_entry_pairs(columns: Sparse, weights: Callable[[slice], Array]) -> Array:
     """Return H[i, j], the sum of v w[k, l] v' over the entries v of column i and v' of column j.
 
-    k and l number the entries of the CSC matrix. ``weights(part)`` gives those columns of the
-    symmetric w.
+    k and l number the entries of the CSC matrix, and v is conjugated. ``weights(part)`` gives
+    those columns of the Hermitian w.
     """
     count, n = columns.nnz, columns.shape[1]
     owner = sparse.csr_array((columns.data, np.arange(count), columns.indptr), shape=(n, count))
-    H, by_entry, step = np.zeros((n, n)), owner.tocsc(), max(n, _CHUNK // max(count, 1), 1)
-    for start in range(0, count, step):
-        part = slice(start, start + step)
-        H += by_entry[:, part] @ (owner @ weights(part)).T
-    return H
+    by_entry, step = owner.tocsc(), max(n, _CHUNK // max(count, 1), 1)
+    parts = (slice(start, start + step) for start in range(0, count, step))
+    terms = (by_entry[:, part] @ (owner.conj() @ weights(part)).T for part in parts)
+    return sum(terms, np.zeros((n, n))).T

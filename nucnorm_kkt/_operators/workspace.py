@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from .._validation import Array
 
@@ -13,9 +14,9 @@ class Workspace:
     def __init__(self) -> None:
         self._buffers: dict[str, Array] = {}
 
-    def array(self, name: str, *shape: int) -> Array:
+    def array(self, name: str, *shape: int, dtype: DTypeLike = float) -> Array:
         """Return an uninitialized array, valid until the next request for the same name."""
-        size = math.prod(shape)
+        size = math.prod(shape) * np.dtype(dtype).itemsize
         if name not in self._buffers or self._buffers[name].size < size:
-            self._buffers[name] = np.empty(size)
-        return self._buffers[name][:size].reshape(shape)
+            self._buffers[name] = np.empty(size, dtype=np.uint8)
+        return self._buffers[name][:size].view(dtype).reshape(shape)

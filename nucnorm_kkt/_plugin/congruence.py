@@ -49,9 +49,9 @@ class MapS:
         ) / 2
         return result
 
-    def inverse_factor(self) -> tuple[Array, Array]:
-        """Return the weights for which `paired_rows` applies L⁻¹, with S = L L', to a top block."""
-        symmetric = 1 / np.sqrt(2 * self._on_symmetric)
-        symmetric[np.diag_indices_from(symmetric)] /= np.sqrt(2)
-        skew = np.triu(1 / np.sqrt(2 * self._on_skew), 1)
-        return symmetric, skew - skew.T
+    def factor(self, power: int) -> tuple[Array, Array]:
+        """Return the weights with which `paired_rows` applies a factor of S^power."""
+        symmetric = np.sqrt(self._on_symmetric**power / 2)
+        np.einsum("ii->i", symmetric)[:] /= np.sqrt(2)
+        order = np.arange(len(symmetric))
+        return symmetric, np.sqrt(self._on_skew**power / 2) * np.sign(order - order[:, None])

@@ -33,6 +33,11 @@ class Elimination:
         """Move X = A(dx), for a further part of dx, to the right-hand side of (19)."""
         self._R -= self._W.W2 @ (X @ self._W.W1.T)
 
+    def half_trace_step(self, unit: "Elimination") -> float:
+        """Return the step in (tr U + tr V) / 2 so far. ``unit`` has diagonal dual blocks I / 2."""
+        product = np.vdot(unit._Z0, self._Z0) - 2 * np.vdot(unit._R, self._S.solve(self._R))
+        return float(-product - self._lifting.half_trace @ self._b_diagonal)
+
     def back_substitute(self) -> tuple[Array, Array]:
         """Return the packed steps in U and V, and the entries of the scaled dual step."""
         W = self._W

@@ -1,57 +1,41 @@
-"""The constraints on their own: a point that satisfies them, or a proof that none does."""
+"""The search for a feasible point, by conelp."""
 
-from dataclasses import replace
+import contextlib
+from typing import Any
 
-import numpy as np
-from cvxopt import solvers
-from scipy import sparse
-
-from .._operators import DenseOperator, append_variables
 from .._problem.degeneracy import FullRank
-from .._problem.model import Point, Problem
 from .._problem.referee import Referee
-from .._problem.result import Outcome
-from .._problem.scaling import Scaling
-from .._status import Status
+from .._problem.report import Outcome
 from .kkt import KKTSolver
 from .standard_form import StandardForm
+from .watch import WatchedSolver
 
-_UNDECIDED = Outcome(Status.INACCURATE, "it found no feasible point, nor a proof that none exists")
-
-
-def settle_feasibility(referee: Referee, memory_limit: float) -> Outcome | None:
-    """See that the referee has a feasible point and return None, or else say why it has none."""
-    if referee.feasible is not None:
-        return None
-    problem = referee.problem
-    if 8 * 6 * problem.n**2 > memory_limit:
-        return _UNDECIDED
-    bare = replace(
-        problem,
-        A=append_variables(DenseOperator(np.zeros((0, 1, 1))), problem.n),
-        B=np.zeros((1, 1)),
-        Q=sparse.csr_array(problem.Q.shape),
-        c=np.zeros(problem.n),
-    )
-    judge = Referee(bare, Scaling(bare), referee.tol)
-    for point in _candidates(judge.scaling.scale_problem(bare)):
-        if (outcome := judge.examine(point)) and outcome.multipliers:
-            return replace(outcome, multipliers=replace(outcome.multipliers, Z=0 * problem.B))
-        judge.grade(point)
-    if judge.feasible is None:
-        return _UNDECIDED
-    referee.feasible = referee.grade_unscaled(replace(problem.origin(), x=judge.feasible.point.x))
-    return None
+_ACCURACY = 1e-11
 
 
-def _candidates(scaled: Problem) -> list[Point]:
-    full_rank = FullRank(scaled)
+class _Settled(Exception):
+    """Unwinds CVXOPT's loop."""
+
+
+def search_by_conelp(judge: Referee) -> Outcome | None:
+    """Feed the judge until it has a feasible point, or return the proof that there is none."""
+    full_rank = FullRank(judge.scaling.scaled)
     form = StandardForm(full_rank.problem, "conelp")
-    options = {"show_progress": False, "feastol": 1e-11, "abstol": 1.0, "maxiters": 50}
-    arguments = (form.c, form.G, form.h, form.dims, form.A, form.b)
-    try:
-        raw = solvers.conelp(*arguments, kktsolver=KKTSolver(form, "auto"), options=options)
-    except (ArithmeticError, ValueError):
-        return full_rank.rays
-    point = full_rank.restore(form.point(raw["x"], raw["y"], raw["z"]))
-    return [*full_rank.rays, point] if point.is_finite() else full_rank.rays
+    proofs = list(map(judge.examine, full_rank.rays))
+
+    def observe(x: Any, y: Any, z: Any, tau: float = 1.0) -> None:
+        point = full_rank.restore(form.point(x, y, z, tau))
+        if point.is_finite():
+            proofs.append(judge.examine(point))
+            # Where the point is to be near the centre, a feasible one is not enough.
+            is_near = x is not None and (
+                judge.grade(point).relative_gap < 1 or not form.has_epigraph
+            )
+            if any(proofs) or (judge.feasible and is_near):
+                raise _Settled
+
+    with contextlib.suppress(_Settled):
+        watched = WatchedSolver(form, KKTSolver(form, "auto"), observe)
+        if not any(proofs) and (raw := watched.solve("conelp", tol=_ACCURACY)):
+            observe(raw["x"], raw["y"], raw["z"])
+    return next(filter(None, proofs), None)

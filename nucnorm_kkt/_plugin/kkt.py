@@ -1,17 +1,21 @@
 """The ``kktsolver`` for CVXOPT."""
 
 import contextlib
+import functools
+import itertools
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from .._cvxopt import from_cvxopt, view
+from .._cvxopt import view
 from .._newton import NewtonEquations, NewtonSystem
+from .._operators import Workspace
+from .._problem.model import Norm
+from .._status import raise_if_callers
 from .cone_scaling import ConeScaling
-from .congruence import Congruence, MapS
-from .elimination import Elimination
-from .schur import SchurMatrix
+from .nuclear import NuclearBall, NuclearTerm
+from .spectral import SpectralBall
 from .standard_form import StandardForm
 
 FACTORIZATIONS = ("auto", "cholesky", "qr")
@@ -19,6 +23,11 @@ _WORST_CONDITION = 1e13  # past this, refinement cannot mend a Cholesky solve
 _REFINE_ABOVE = (1e5, 1e11)
 
 Solve = Callable[[Any, Any, Any], None]
+ScaledBlock = NuclearTerm | SpectralBall
+
+
+def _kind(norm: Norm) -> type[ScaledBlock]:
+    return SpectralBall if norm.is_spectral else NuclearBall if norm.is_constraint else NuclearTerm
 
 
 class KKTSolver:
@@ -26,50 +35,56 @@ class KKTSolver:
 
     def __init__(self, form: StandardForm, factorization: str) -> None:
         self._form, self._factorization = form, factorization
-        self._system, self._schur = NewtonSystem(form.problem), SchurMatrix(form.problem.A)
+        self._system, self._work = NewtonSystem(form.problem), Workspace()
+        self._kept = [self._system.restricted(block.norm) for block in form.blocks]
 
     def __call__(self, W: dict[str, Any]) -> Solve:
-        form = self._form
+        form, problem = self._form, self._form.problem
         try:
             with np.errstate(divide="raise", over="raise", invalid="raise"):
-                congruence = Congruence(from_cvxopt(W["r"][-1]), form.lifting.q)
-                S = MapS(congruence.one_minus_sigma)
-                scaling = ConeScaling(form.problem.cones, W)
-                R = scaling.of_matrix(form.problem.G)
+                parts = enumerate(zip(form.blocks, self._kept, strict=True), -len(form.blocks))
+                blocks = [_kind(kept)(block, kept, self._work, W, k) for k, (block, kept) in parts]
+                scaling = ConeScaling(problem.cones, W, form.rows.start)
+                R = scaling.of_matrix(problem.G)
                 equations = NewtonEquations(self._system, R)
-                condition = self._factor(equations, congruence, S)
+                condition = self._factor(equations, blocks)
         except np.linalg.LinAlgError as error:
+            raise_if_callers(error)
             raise ArithmeticError(str(error)) from error  # the only one that CVXOPT catches
-        problem, R_transposed = form.problem, R.T
-        n, m = problem.n, len(problem.h)
+        n, R_transposed, A_eq_transposed = problem.n, R.T, problem.A_eq.T
         # Each further pass refines: it solves for the residual that rounding left in (22).
         passes = 1 + sum(condition > limit for limit in _REFINE_ABOVE)
 
         def solve(x: Any, y: Any, z: Any) -> None:
             x, y, z = view(x), view(y), view(z)
-            block = Elimination(form.lifting, congruence, S, x[n:], z[m:])
-            rx, ry = x[:n].copy(), y.copy()
-            x[:n], y[:], z[:m] = 0, 0, -scaling.of_vector(z[problem.cones.lower_rows])
-            for _ in range(passes):
-                from_cones = R_transposed @ z[:m] - 2 * problem.A.adjoint(block.dual_step())
+            for block in blocks:
+                block.begin(x, z)
+            rx, ry, s = x[:n].copy(), y.copy(), z[form.rows]
+            x[:n], y[:], s[:] = 0, 0, -scaling.of_vector(s[problem.cones.lower_rows])
+            for done in range(1, passes + 1):
+                from_cones = sum((block.gradient() for block in blocks), R_transposed @ s)
                 dx, dy = equations.solve(rx - from_cones, ry)
-                block.substitute(problem.A.apply(dx))
+                for block in blocks:
+                    block.substitute(dx)
                 x[:n] += dx
                 y += dy
-                z[:m] += R @ dx
-                rx -= 2 * (problem.Q @ dx) + problem.equality_gradient(dy)
-                ry -= problem.A_eq @ dx
-            x[n:], z[m:] = block.back_substitute()
+                s += R @ dx
+                if done < passes:
+                    rx -= 2 * problem.smooth.curvature_times(dx) + A_eq_transposed @ dy
+                    ry -= problem.A_eq @ dx
+            for block in blocks:
+                block.finish(x, z)
 
         return solve
 
-    def _factor(self, equations: NewtonEquations, W: Congruence, S: MapS) -> float:
-        """Factor the Schur matrix, and return its condition number."""
-        if self._factorization == "cholesky":
-            return equations.factor_cholesky(self._schur.dense(W, S)).condition()
-        if self._factorization == "auto":
+    def _factor(self, equations: NewtonEquations, blocks: list[ScaledBlock]) -> float:
+        """Factor the sum of the Schur matrices, and return its condition number."""
+        if self._factorization != "qr":
+            H = functools.reduce(np.add, (block.dense() for block in blocks))
+            if self._factorization == "cholesky":
+                return equations.factor_cholesky(H).condition()
             with contextlib.suppress(np.linalg.LinAlgError):
-                factor = equations.factor_cholesky(self._schur.dense(W, S), may_shift=False)
+                factor = equations.factor_cholesky(H, may_shift=False)
                 if (condition := factor.condition()) < _WORST_CONDITION:
                     return condition
-        return equations.factor_qr(self._schur.rows(W, S)).condition()
+        return equations.factor_qr(itertools.chain(*(block.rows() for block in blocks))).condition()

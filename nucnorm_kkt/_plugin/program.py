@@ -6,16 +6,21 @@ from typing import Any
 
 from .._memory import as_memory_limit, require_memory
 from .._problem.build import build_problem
+from .._problem.centring import find_scaling
 from .._problem.degeneracy import FullRank
+from .._problem.feasibility import settle_feasibility
 from .._problem.model import Problem
-from .._problem.referee import Referee, warn_unless_optimal
-from .._problem.result import Outcome, Result
-from .._problem.scaling import Scaling
+from .._problem.referee import Referee
+from .._problem.report import Outcome, warn_unless_optimal
+from .._problem.result import Result
 from .._status import Status
 from .._validation import as_choice, as_positive
-from .feasibility import settle_feasibility
+from .feasibility import search_by_conelp
 from .kkt import FACTORIZATIONS, KKTSolver, Solve
 from .standard_form import StandardForm, plugin_floats
+
+# CVXOPT's default options stop at an absolute gap of 1e-7, which the default tolerance must admit.
+_FLOOR = 0.1
 
 
 class ConeProgram:
@@ -35,12 +40,11 @@ class ConeProgram:
     """
 
     def __init__(self, problem: Problem, solver: str, memory_limit: float) -> None:
-        self._start, self._memory_limit = time.perf_counter(), memory_limit
-        self._problem, self._scaling = problem, Scaling(problem)
-        scaled = self._scaling.scale_problem(problem)
+        self._start = time.perf_counter()
         advice = "nucnorm_approx with method='reduced' or 'admm' needs less."
-        require_memory("The cone program", 8 * plugin_floats(scaled), memory_limit, advice)
-        self._full_rank = FullRank(scaled)
+        require_memory("The cone program", 8 * plugin_floats(problem), memory_limit, advice)
+        self._scaling = find_scaling(problem)
+        self._full_rank = FullRank(self._scaling.scaled)
         form = self._form = StandardForm(self._full_rank.problem, solver)
         self.c, self.G, self.h, self.dims = form.c, form.G, form.h, form.dims
         self.A, self.b = form.A, form.b
@@ -61,22 +65,25 @@ class ConeProgram:
         Result
             Its ``solve_time`` counts from the call of `cone_program`.
         """
+        return warn_unless_optimal(self._judge(solution, tol))
+
+    def _judge(self, solution: Mapping[str, Any], tol: float) -> Result:
         self._check_solution(solution)
         # A second-order cone pins down the gradient of Q only to the square root of the gap.
-        strict = not self._form.has_epigraph
-        referee = Referee(self._problem, self._scaling, as_positive("tol", tol), strict=strict)
+        referee = Referee(
+            self._scaling, as_positive("tol", tol), strict=not self._form.has_epigraph, floor=_FLOOR
+        )
         point = self._full_rank.restore(self._form.point(*(solution[key] for key in "xyz")))
-        proofs = [referee.examine(ray) for ray in self._full_rank.rays]
-        if solution["x"] is None or solution["z"] is None:
-            proofs.append(referee.examine(point, referee.tol))
-        elif point.is_finite():
+        proofs = [referee.examine_plainly(), *map(referee.examine, self._full_rank.rays)]
+        if point.is_finite() and solution["x"] is not None and solution["z"] is not None:
             referee.grade(point)
+        if not referee.is_optimal and point.is_finite():
+            proofs.append(referee.examine(point, referee.tol))
         doubt = f"CVXOPT reported {solution['status']!r}, but its answer does not pass the check"
         outcome = next(filter(None, proofs), Outcome(Status.INACCURATE, doubt))
         if outcome.status != Status.INFEASIBLE:
-            outcome = settle_feasibility(referee, self._memory_limit) or outcome
-        iterations = solution.get("iterations", 0)
-        return warn_unless_optimal(referee.result(outcome, iterations, "cvxopt", self._start))
+            outcome = settle_feasibility(referee, search_by_conelp) or outcome
+        return referee.result(outcome, solution.get("iterations", 0), "cvxopt", self._start)
 
     def _check_solution(self, solution: Any) -> None:
         if not isinstance(solution, Mapping) or not {"x", "y", "z", "status"} <= set(solution):
@@ -87,9 +94,12 @@ class ConeProgram:
 
 
 def cone_program(
-    A: Any,
-    B: Any,
+    A: Any = None,
+    B: Any = None,
     *,
+    terms: Any = (),
+    constraints: Any = (),
+    complex_variables: bool = False,
     Q: Any = None,
     x0: Any = None,
     c: Any = None,
@@ -105,16 +115,16 @@ def cone_program(
     """Write the problem of `nucnorm_approx` as a cone program for CVXOPT.
 
     The nuclear norm of X is the least ``(tr U + tr V) / 2`` for which ``[[U, X'], [X, V]]`` is
-    positive semidefinite. The constraint map is a function, so no large matrix is built.
+    positive semidefinite, and each norm gets such a block. The constraint map is a function, so
+    no large matrix is built.
 
     Parameters
     ----------
-    A : (n, p, q) array_like, sequence of matrices, (p * q, n) matrix or Operator
-    B : (p, q) array_like
-    Q, x0, c, G, h, dims, A_eq, b_eq, bounds : optional
+    A, B, terms, constraints, complex_variables, Q, x0, c, G, h, dims, A_eq, b_eq, bounds : optional
         As in `nucnorm_approx`.
     solver : {"conelp", "coneqp"}, default "conelp"
-        The CVXOPT function to be called. For ``conelp``, Q becomes a second-order cone.
+        The CVXOPT function to be called. For ``conelp``, the squares become a second-order
+        cone.
     memory_limit : float, optional
         As in `nucnorm_approx`.
 
@@ -133,7 +143,20 @@ def cone_program(
     """
     as_choice("solver", solver, ("conelp", "coneqp"))
     problem = build_problem(
-        A, B, Q=Q, x0=x0, c=c, G=G, h=h, dims=dims, A_eq=A_eq, b_eq=b_eq, bounds=bounds
+        A,
+        B,
+        terms=terms,
+        constraints=constraints,
+        complex_variables=complex_variables,
+        Q=Q,
+        x0=x0,
+        c=c,
+        G=G,
+        h=h,
+        dims=dims,
+        A_eq=A_eq,
+        b_eq=b_eq,
+        bounds=bounds,
     )
     return ConeProgram(problem, solver, as_memory_limit(memory_limit))
 

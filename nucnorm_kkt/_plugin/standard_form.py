@@ -4,69 +4,92 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from .._cvxopt import accumulate, to_cvxopt, to_cvxopt_sparse, view
-from .._linalg import stack_rows
-from .._operators import append_variables
-from .._problem.model import Point, Problem
-from .._problem.quadratic import square_root
-from .._validation import Indices, Sparse
-from .lifting import Lifting
+from .._linalg import stack_rows, unit_rows, widened
+from .._newton import epigraph_variables
+from .._operators import RealForm, from_real_form, real_form, select_variables
+from .._problem.model import Norm, Point, Problem
+from .._problem.quadratic import Quadratic
+from .._validation import Indices
+from .layout import lay_out
 
 
 class StandardForm:
-    """The variable is (x, U, V), and the lifted block is the last of the cones."""
+    """The variable is x, then U and V of each nuclear norm.
+
+    The cone has the trace rows, the rows of G, and last a block for each norm.
+    """
 
     def __init__(self, problem: Problem, solver: str) -> None:
-        self._n, self._rows = problem.n, np.arange(len(problem.h))
-        self.has_epigraph = solver == "conelp" and problem.Q.nnz > 0
+        self._given, self._given_rows = problem, np.arange(len(problem.h))
+        self.has_epigraph = solver == "conelp" and problem.smooth.is_curved
         if self.has_epigraph:
-            problem, self._rows = _with_epigraph(problem)
-        self.problem, self.lifting = problem, Lifting(*problem.B.shape)
-        lifting, cones = self.lifting, problem.cones
-        self._G_transposed = problem.G.T
-        self.c = to_cvxopt(np.concatenate([problem.c, lifting.half_trace]))
-        offset = lifting.join(np.zeros(len(lifting.half_trace)), -problem.B)
-        self.h = to_cvxopt(np.concatenate([problem.h, offset]))
+            problem, self._given_rows = _with_epigraph(problem)
+        self.problem, cones, self._G_transposed = problem, problem.cones, problem.G.T
+        blocks = self.blocks = lay_out(list(map(_real, problem.norms)), problem.n, len(problem.h))
+        self._balls = [block for block in blocks if block.trace_row is not None]
+        self.rows = slice(len(self._balls), blocks[0].entries.start)
+
+        lifted = [block for block in blocks if not block.norm.is_spectral]
+        costs = [(not block.norm.is_constraint) * block.lifting.half_trace for block in lifted]
+        bounds = np.array([block.norm.bound for block in self._balls])
+        self.c = to_cvxopt(np.concatenate([problem.smooth.c, *costs]))
+        self.h = to_cvxopt(
+            np.concatenate([bounds, problem.h, *(block.offset() for block in blocks)])
+        )
         self.dims = {
-            "l": cones.linear,
+            "l": len(bounds) + cones.linear,
             "q": list(cones.second_order),
-            "s": [*cones.semidefinite, lifting.order],
+            "s": [*cones.semidefinite, *(block.lifting.order for block in blocks)],
         }
-        self.A = to_cvxopt_sparse(_widened(problem.A_eq, len(self.c)))
-        self.b = to_cvxopt(problem.b_eq)
+        self.A, self.b = to_cvxopt_sparse(problem.A_eq, len(self.c)), to_cvxopt(problem.b_eq)
 
     def G(self, x: Any, y: Any, alpha: float = 1.0, beta: float = 0.0, trans: str = "N") -> None:
         """Set y to alpha G x + beta y, or the same with the adjoint of G if trans is "T"."""
-        problem, lifting, v = self.problem, self.lifting, view(x)
-        n, m = problem.n, len(problem.h)
+        problem, v = self.problem, view(x)
         if trans == "N":
-            block = lifting.join(-alpha * v[n:], problem.A.apply(-alpha * v[:n]))
-            accumulate(y, beta, alpha * (problem.G @ v[:n]), block)
+            traces = np.array([block.apply_trace_row(v) for block in self._balls])
+            parts = [traces, problem.G @ v[: problem.n], *(block.apply(v) for block in self.blocks)]
         else:
-            UV, Z = lifting.split(v[m:])
-            head = self._G_transposed @ v[problem.cones.lower_rows] - 2 * problem.A.adjoint(Z)
-            accumulate(y, beta, alpha * head, -alpha * lifting.multiplicity * UV)
+            gradients, lifted = zip(*(block.adjoint(v) for block in self.blocks), strict=True)
+            parts = [
+                sum(gradients, self._G_transposed @ v[self.rows][problem.cones.lower_rows]),
+                *lifted,
+            ]
+        accumulate(y, alpha, beta, parts)
 
     def P(self, x: Any, y: Any, alpha: float = 1.0, beta: float = 0.0) -> None:
         """Set y to alpha P x + beta y, where P is 2Q bordered by zeros."""
-        head = 2 * alpha * (self.problem.Q @ view(x)[: self.problem.n])
-        accumulate(y, beta, head, 0.0)
+        accumulate(
+            y, 2 * alpha, beta, [self.problem.smooth.curvature_times(view(x)[: self.problem.n])]
+        )
 
     def point(self, x: Any, y: Any, z: Any, tau: float = 1.0) -> Point:
         """Read CVXOPT's vectors, divided by tau. A certificate has None for some of them."""
         x, y, z = (
-            np.zeros(len(like)) if vector is None else view(vector)
+            np.zeros(len(like)) if vector is None else view(vector) / tau
             for vector, like in [(x, self.c), (y, self.b), (z, self.h)]
         )
-        _, Z_21 = self.lifting.split(z[len(self.problem.h) :])
-        multipliers = z[self.problem.cones.lower_rows[self._rows]]
-        return Point(x[: self._n] / tau, Z_21 * (-2 / tau), multipliers / tau, y / tau)
+        Z, w = [], np.ones(len(self.blocks))
+        for k, (norm, block) in enumerate(zip(self._given.norms, self.blocks, strict=True)):
+            real_Z, multiplier, _ = block.multipliers(z)
+            Z.append(_share(norm) * from_real_form(real_Z) if norm.is_complex else real_Z)
+            w[k] = multiplier if norm.is_constraint else 1.0
+        multipliers = z[self.rows][self.problem.cones.lower_rows[self._given_rows]]
+        return Point(x[: self._given.n], tuple(Z), w, multipliers, y)
 
 
-def _widened(M: Sparse, columns: int) -> Sparse:
-    return sparse.csr_array((M.data, M.indices, M.indptr), shape=(M.shape[0], columns))
+def _share(norm: Norm) -> float:
+    """Return a complex matrix's norm over that of its real form."""
+    return 1.0 if norm.is_spectral else 0.5
+
+
+def _real(norm: Norm) -> Norm:
+    if not norm.is_complex:
+        return norm
+    A = select_variables(norm.A, np.arange(norm.A.n), np.full(norm.A.n, _share(norm)))
+    return replace(norm, A=RealForm(A), B=_share(norm) * real_form(norm.B))
 
 
 def _with_epigraph(problem: Problem) -> tuple[Problem, Indices]:
@@ -74,30 +97,28 @@ def _with_epigraph(problem: Problem) -> tuple[Problem, Indices]:
 
     Also return where the old rows of G now are.
     """
-    n, cut = problem.n, problem.cones.second_order_rows.stop
-    root = square_root(problem.Q)
-    t_rows = sparse.csr_array(([-1.0, -1.0], ([0, 1], [n, n])), shape=(2, n + 1))
-    G, size = _widened(problem.G, n + 1), root.shape[0] + 2
+    n, cut, root = problem.n, problem.cones.second_order_rows.stop, problem.smooth.root
+    wider = replace(problem, smooth=Quadratic.linear(problem.smooth.c)).with_variables(np.ones(1))
+    t_rows, size = unit_rows(np.array([n, n]), -np.ones(2), n + 1), root.shape[0] + 2
     rows = np.arange(len(problem.h))
     lifted = replace(
-        problem,
-        A=append_variables(problem.A, 1),
-        Q=sparse.csr_array((n + 1, n + 1)),
-        x0=np.zeros(n + 1),
-        c=np.append(problem.c, 1.0),
-        G=stack_rows([G[:cut], t_rows, _widened(-2 * root, n + 1), G[cut:]]),
+        wider,
+        G=stack_rows([wider.G[:cut], t_rows, widened(-2 * root, n + 1), wider.G[cut:]]),
         h=np.concatenate([problem.h[:cut], [1.0, -1.0], np.zeros(size - 2), problem.h[cut:]]),
         cones=replace(problem.cones, second_order=(*problem.cones.second_order, size)),
-        A_eq=_widened(problem.A_eq, n + 1),
-        lower=np.append(problem.lower, -np.inf),
-        upper=np.append(problem.upper, np.inf),
     )
     return lifted, rows + size * (rows >= cut)
 
 
 def plugin_floats(problem: Problem) -> float:
     """Estimate how many numbers CVXOPT and the plugin hold at once."""
-    A, cones = problem.A._leading(), problem.cones
-    cone_entries = sum(A.shape) ** 2 + cones.size
+    cones, n = problem.cones, problem.n - int(epigraph_variables(problem).sum())
+    entries = cones.size + sum(
+        ((1 + norm.is_complex) * sum(norm.B.shape)) ** 2 for norm in problem.norms
+    )
     dense_rows = sum(cones.block_sizes[cones.block_sizes > 16]) + len(problem.b_eq)
-    return 36 * cone_entries + A._schur_floats() + 6 * A.n * (A.n + dense_rows)
+    return (
+        36.0 * entries
+        + sum(norm.A._schur_floats() for norm in problem.norms)
+        + 6.0 * n * (n + dense_rows)
+    )

@@ -1,24 +1,44 @@
 """From the caller's arguments to a Problem."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.linalg import LinearOperator
 
 from .._cvxopt import from_cvxopt
-from .._linalg import diagonal_matrix, stack_rows
-from .._operators import as_operator
-from .._validation import Sparse, as_array, as_bound_pair, as_count, as_rows, as_sparse, as_vector
+from .._linalg import count_entries, in_best_form, is_dense, stack_rows, unit_rows
+from .._operators import as_complex_variables, with_real_variables
+from .._validation import (
+    Array,
+    Matrix,
+    as_array,
+    as_bound_pair,
+    as_count,
+    as_matrix,
+    as_rows,
+    as_vector,
+)
 from .cones import Cones
-from .model import Problem
-from .quadratic import is_semidefinite
+from .model import Norm, Problem
+from .quadratic import Quadratic, Square, is_semidefinite
+from .realify import RealLinearOperator, real_system, split
+from .terms import MatrixNorm, NormConstraint, NuclearNorm, SpectralNorm, SumSquares
+
+PROBLEM_KEYWORDS = (
+    *("A", "B", "terms", "constraints", "complex_variables"),
+    *("Q", "x0", "c", "G", "h", "dims", "A_eq", "b_eq", "bounds"),
+)
 
 
 def build_problem(
-    A: Any,
-    B: Any,
+    A: Any = None,
+    B: Any = None,
     *,
+    terms: Any = (),
+    constraints: Any = (),
+    complex_variables: bool = False,
     Q: Any = None,
     x0: Any = None,
     c: Any = None,
@@ -29,61 +49,159 @@ def build_problem(
     b_eq: Any = None,
     bounds: Any = None,
 ) -> Problem:
-    B = as_array("B", B, ndim=2)
-    if not B.size:
-        raise ValueError(f"B must have at least one row and one column, but has shape {B.shape}")
-    operator = as_operator(A, (B.shape[0], B.shape[1]))
-    n = operator.n
+    if A is None and B is not None:
+        raise TypeError("B is given, but A is not")
     if x0 is not None and Q is None:
         raise ValueError("x0 is the centre of the quadratic term and needs Q; see also warm_start")
     if dims is not None and G is None:
         raise ValueError("dims describes the rows of G, but G is not given")
+    is_complex = bool(complex_variables)
+    for name, value in (("bounds", bounds), ("G", G)):
+        if is_complex and value is not None:
+            raise ValueError(f"{name} has no meaning with complex_variables=True: x has no order")
+
+    parts: dict[str, Any] = {} if A is None else {"A": NuclearNorm(A, B)}
+    parts |= _named("terms", terms, (NuclearNorm, SpectralNorm, SumSquares))
+    parts |= _named("constraints", constraints, (NormConstraint,))
+    count = _count_variables(parts, c, x0, G, A_eq, Q)
+    n = count * (1 + is_complex)
+    squares = {name: parts.pop(name) for name in list(parts) if isinstance(parts[name], SumSquares)}
+
     G, h = as_rows("G", G, "h", h, n)
     cones = _as_cones(dims, len(h))
+    G, h = (G[cones.lower_rows], h[cones.lower_rows]) if cones.semidefinite else (G, h)
     lower, upper = as_bound_pair(bounds, n)
     below, above = np.flatnonzero(np.isfinite(lower)), np.flatnonzero(np.isfinite(upper))
-    identity = diagonal_matrix(np.ones(n))
-    A_eq, b_eq = as_rows("A_eq", A_eq, "b_eq", b_eq, n)
-    G, A_eq = sparse.csr_array(G), sparse.csr_array(A_eq)
+    signs = np.repeat([-1.0, 1.0], [len(below), len(above)])
+    given_A_eq, given_b_eq = as_rows("A_eq", A_eq, "b_eq", b_eq, count, complex=True)
+    A_eq, b_eq = real_system(given_A_eq, given_b_eq, is_complex)
     return Problem(
-        A=operator,
-        B=B,
-        Q=_as_quadratic(0 if Q is None else Q, n),
-        x0=as_vector("x0", 0 if x0 is None else x0, n),
-        c=as_vector("c", 0 if c is None else c, n),
-        G=stack_rows([-identity[below], identity[above], G[cones.lower_rows]]),
-        h=np.concatenate([-lower[below], upper[above], h[cones.lower_rows]]),
-        cones=Cones(len(below) + len(above) + cones.linear, cones.second_order, cones.semidefinite),
-        A_eq=A_eq,
+        norms=tuple(_as_norm(name, part, is_complex) for name, part in parts.items()),
+        smooth=Quadratic(
+            _as_Q(0 if Q is None else Q, count, is_complex),
+            as_variable("x0", 0 if x0 is None else x0, count, is_complex),
+            as_variable("c", 0 if c is None else c, count, is_complex),
+            tuple(_as_square(name, each, is_complex) for name, each in squares.items()),
+        ),
+        G=stack_rows([unit_rows(np.concatenate([below, above]), signs, n), in_best_form(G)]),
+        h=np.concatenate([-lower[below], upper[above], h]),
+        cones=Cones(len(signs) + cones.linear, cones.second_order, cones.semidefinite),
+        A_eq=in_best_form(A_eq),
         b_eq=b_eq,
         lower=lower,
         upper=upper,
+        has_complex_x=is_complex,
+        has_complex_y=len(b_eq) > len(given_b_eq),
     )
 
 
-def _as_quadratic(value: Any, n: int) -> Sparse:
+def as_variable(name: str, value: Any, count: int, is_complex: bool) -> Array:
+    """Read a vector with an entry for each of the caller's variables."""
+    vector = as_vector(name, value, count, complex=True)
+    if np.iscomplexobj(vector) and not is_complex:
+        raise ValueError(f"{name} is complex, which needs complex_variables=True")
+    return split(vector) if is_complex else vector
+
+
+def _named(name: str, items: Any, kinds: tuple[type, ...]) -> dict[str, Any]:
+    listed = items if isinstance(items, Iterable) else () if items is None else [items]
+    named = {f"{name}[{i}]": item for i, item in enumerate(listed)}
+    for key, item in named.items():
+        if not isinstance(item, kinds):
+            wanted = " or ".join(kind.__name__ for kind in kinds)
+            raise TypeError(f"{key} must be a {wanted}, not a {type(item).__name__}")
+    return named
+
+
+def _count_variables(parts: dict[str, Any], *others: Any) -> int:
+    """Take the number from the terms, or without any from the last axis of the other data."""
+    counts = {
+        name: part.F.shape[1] if isinstance(part, SumSquares) else getattr(part, "norm", part).A.n
+        for name, part in parts.items()
+    }
+    first = next(iter(counts), None)
+    for name, count in counts.items():
+        if first and count != counts[first]:
+            raise ValueError(f"{name} has {count} variables, but {first} has {counts[first]}")
+    lengths = (shape[-1] for other in others if (shape := np.shape(from_cvxopt(other))))
+    if (n := counts[first] if first else max(lengths, default=None)) is None:
+        raise TypeError("the problem is empty: give A and B, terms or constraints")
+    return int(n)
+
+
+def _as_norm(name: str, part: MatrixNorm | NormConstraint, has_complex_x: bool) -> Norm:
+    term, bound, slope = part, None, None
+    if isinstance(part, NormConstraint):
+        term, bound = part.norm, part.bound
+        if part.slope is not None and part.slope.any():
+            slope = as_variable(f"{name}.slope", part.slope, len(part.slope), has_complex_x)
+    assert isinstance(term, MatrixNorm)
+    A = as_complex_variables(term.A) if has_complex_x else with_real_variables(term.A)
+    B = term.B.astype(complex, copy=False) if A._is_complex() else term.B
+    norm = Norm(A, B, isinstance(term, SpectralNorm), term.weight, bound, slope)
+    _check_range(name if name == "A" else f"{name}.A", norm)
+    return norm
+
+
+def _check_range(name: str, norm: Norm) -> None:
+    """Refuse matrices whose squares leave the range of floats: they would pass for zero."""
+    is_lost, is_zero = ~np.isfinite(norm.sizes), norm.sizes == 0
+    if norm.weight and is_zero[norm.A._used()].any():
+        probe = norm.A.adjoint(np.random.default_rng(0).standard_normal(norm.B.shape))
+        is_lost |= is_zero & (probe != 0) & (np.abs(probe) < 1e-150)
+    if is_lost.any():
+        raise ValueError(
+            f"{name}[{np.argmax(is_lost)}] is too large or too small to be squared in floating "
+            "point; rescale it to between 1e-150 and 1e150"
+        )
+
+
+def _as_square(name: str, term: SumSquares, has_complex_x: bool) -> Square:
+    root = term.weight**0.5
+    if isinstance(term.F, LinearOperator):
+        is_complex = has_complex_x or np.result_type(term.F.dtype, term.g).kind == "c"
+        operator = RealLinearOperator(f"{name}.F", term.F, is_complex, has_complex_x)
+        return Square(operator * root, root * (split(term.g) if is_complex else term.g))
+    F, g = real_system(term.F, term.g, has_complex_x)
+    F = in_best_form(F)
+    if is_dense(F) and len(F) > 2 * F.shape[1] and not Square(F, g).is_diagonal:
+        # A rotation of the rows leaves few of them, and keeps every digit of the residual.
+        R = np.asarray(np.linalg.qr(np.column_stack([F, g]), mode="r"))
+        F, g = R[:, :-1], R[:, -1]
+    return Square(root * F, root * g)
+
+
+def _as_Q(value: Any, n: int, has_complex_x: bool) -> Matrix:
     value = from_cvxopt(value)
-    if not sparse.issparse(value):
-        value = as_array("Q", value)
+    value = value if sparse.issparse(value) else as_array("Q", value, complex=has_complex_x)
     if value.shape == (n, n):
-        Q = as_sparse("Q", value)
+        Q = _symmetric(as_matrix("Q", value, complex=has_complex_x), has_complex_x)
     elif value.shape in {(), (n,), (n, 1), (1, n)}:
-        Q = diagonal_matrix(as_vector("Q", value, n))
+        Q = np.tile(as_vector("Q", value, n), 1 + has_complex_x)
     else:
         raise ValueError(
             f"Q must be a scalar, a diagonal of length {n} or an ({n}, {n}) matrix, "
             f"but has shape {value.shape}"
         )
-    skew, size = (Q - Q.T).tocoo(), np.sqrt(np.abs(Q.diagonal()))
-    if np.any(np.abs(skew.data) > 1e-6 * size[skew.row] * size[skew.col]):
-        raise ValueError("Q must be symmetric; if only one triangle is stored, fill in the other")
-    Q = sparse.csr_array((Q + Q.T) / 2)
     if not is_semidefinite(Q):
         raise ValueError(
             "Q must be positive semidefinite, but it is indefinite or negative: "
             "the problem would not be convex"
         )
     return Q
+
+
+def _symmetric(Q: Matrix, has_complex_x: bool) -> Matrix:
+    """Return the real symmetric form of Q, or its diagonal if it has nothing else."""
+    Q = in_best_form(real_system(Q, np.zeros(Q.shape[0]), has_complex_x)[0])
+    diagonal = Q.diagonal().copy()
+    if count_entries(Q) == np.count_nonzero(diagonal):
+        return diagonal
+    skew, size = Q - Q.T, np.sqrt(np.abs(diagonal))
+    rows, columns = skew.nonzero()
+    if len(rows) and np.any(np.abs(skew[rows, columns]) > 1e-6 * size[rows] * size[columns]):
+        raise ValueError("Q must be symmetric; if only one triangle is stored, fill in the other")
+    return in_best_form((Q + Q.T) / 2)
 
 
 def _as_cones(dims: Any, rows: int) -> Cones:

@@ -1,18 +1,21 @@
 """The one test of optimality, applied in the caller's units to every method's iterates."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from .._linalg import singular_values, spectral_norm, stack_rows
+from .._linalg import inner, singular_values
 from .._validation import Array
-from .model import Point, Problem
-from .quadratic import shifted_solver
-from .units import Units
+from .model import Norm, Point
+from .residual_cost import ResidualCost
+from .scaling import Scaling
+from .violation import ROUNDING, RowViolation
 
 # A relative test never ends at a zero optimum, so nothing is measured against less than this
 # share of its natural unit.
 FLOOR = 1e-3
+_LEAST_TOL = 1e-7  # rounding errors are excused as if the tolerance were no finer
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,13 +23,15 @@ class Grade:
     """How nearly a point satisfies the optimality conditions."""
 
     point: Point
-    matrix: Array
-    singular_values: Array
+    singular_values: tuple[Array, ...]
     objective: float
+    norms: float  # their part of the objective
     size: float  # what the gap is measured against
     gap: float
     primal_residual: float
     dual_residual: float
+    coarse_residual: float  # the primal one, on the scale of the objective alone
+    doubt: float  # the primal one, with rounding errors counted against the point
 
     @property
     def relative_gap(self) -> float:
@@ -36,77 +41,114 @@ class Grade:
     def error(self) -> float:
         return max(self.relative_gap, self.primal_residual, self.dual_residual)
 
+    @property
+    def coarse_error(self) -> float:
+        return max(self.relative_gap, self.coarse_residual, self.dual_residual)
+
 
 class OptimalityCheck:
     """Grades points of one problem.
 
-    The dual objective is that of Wolfe, taken at the point x − u that nearly minimizes the
-    Lagrangian. It is an exact lower bound if Q is positive definite. What Q leaves of the
-    Lagrangian's gradient is charged to the gap at the distance of x from the centre.
+    The gap sums the failures of complementarity, and what the residuals could cost. It is measured
+    against the part of the objective that can still vary: the norms, and the change of the smooth
+    part from the centre. So no constant counts, however the problem is written.
     """
 
-    def __init__(self, problem: Problem, units: Units, tol: float, *, strict: bool = True) -> None:
-        """With ``strict=False``, the dual residual is that at x − u and not that at x."""
-        self._problem, self._units, self._strict = problem, units, strict
-        self._slope = units.objective / units.x
-        self._damping = 10 * tol * self._slope / units.x + 1e-9 * problem.Q.diagonal()
-        self._solve = shifted_solver(2 * problem.Q, self._damping)
-        self._magnitudes = abs(stack_rows([problem.G, problem.A_eq]))
-        self._constants = np.abs(np.concatenate([problem.h, problem.b_eq]))
-        self._reach = self._magnitudes @ units.x
-        self._has_constant = (self._constants > 1e-13 * self._reach) & (self._reach > 0)
-        levels = self._constants[self._has_constant] / self._reach[self._has_constant]
-        self._least_level = levels.min(initial=FLOOR)
+    def __init__(
+        self, scaling: Scaling, tol: float, *, strict: bool = True, floor: float = FLOOR
+    ) -> None:
+        """With ``strict=False``, the dual residual is only what curvature does not explain."""
+        problem, units = self._problem, self._units = scaling.problem, scaling.units
+        self._scaling, self._strict, self._floor = scaling, strict, floor
+        self._cost = ResidualCost(scaling.scaled, tol)
+        self._central_gradient = problem.smooth.gradient(units.centre)
+        terms = sum(
+            norm.terms**0.5 * np.linalg.norm(norm.sizes * units.centre) for norm in problem.terms
+        )
+        self._least_size = max(floor * units.objective, ROUNDING / _LEAST_TOL * float(terms))
+
+    @cached_property
+    def _rows(self) -> RowViolation:
+        return RowViolation(self._problem, self._units)
 
     def grade(self, point: Point) -> Grade:
-        problem, x = self._problem, point.x
-        point = replace(point, Z=point.Z / max(1.0, spectral_norm(point.Z)))
-        X = problem.matrix(x)
-        sigma = singular_values(X)
-        pull = problem.Q @ (x - problem.x0)
-        objective = float(sigma.sum() + (x - problem.x0) @ pull + problem.c @ x)
-
-        s, r_eq = problem.h - problem.G @ x, problem.A_eq @ x - problem.b_eq
-        gradient = problem.lagrangian_gradient(point)
-        u = self._solve(gradient)
-        left_over = self._damping * u
-        gap = (
-            abs(sigma.sum() - np.einsum("ij,ij->", point.Z, X))
-            + np.abs(problem.cones.per_cone(s * point.z, np.add)).sum()
-            + np.abs(r_eq) @ np.abs(point.y)
-            + abs(u @ (problem.Q @ u))
-            + np.abs(left_over) @ np.abs(x - self._units.centre)
+        problem, units, x = self._problem, self._units, point.x
+        parts = zip(problem.norms, point.Z, point.w, self._scaling.norm_units, strict=True)
+        norms = [_GradedNorm(norm, x, Z, w, unit, self._floor) for norm, Z, w, unit in parts]
+        point = replace(
+            point, Z=tuple(each.Z for each in norms), w=np.array([each.w for each in norms])
         )
-        residual = np.abs(gradient if self._strict else left_over)
+        total = sum(each.term for each in norms)
+        objective = total + problem.smooth.misfit(x) + problem.smooth.c @ x
+        gap = sum(each.gap for each in norms)
+
+        pull = problem.smooth.gradient(x)
+        gradient = pull + problem.multiplier_gradient(point)
+        if (penalty := problem.penalty) is not None:
+            y, value = penalty.nearest_slope(-gradient), penalty.value(x)
+            objective, gradient = objective + value, gradient + y
+            gap += abs(value + penalty.conjugate(y) - y @ x)
+        if problem.bound_rows:
+            at_bounds = (
+                (x <= problem.lower) | problem.is_fixed,
+                (x >= problem.upper) | problem.is_fixed,
+            )
+            z, gradient = problem.cancel_at_bounds(point.z, gradient, *at_bounds)
+            point = replace(point, z=z)
+
+        violations, dual_violation = (
+            np.full(3, max([0.0, *(each.violation for each in norms)])),
+            0.0,
+        )
+        if len(problem.sides):
+            slack, m = problem.sides - problem.rows @ x, len(problem.h)
+            gap += np.abs(problem.cones.per_cone(slack[:m] * point.z, np.add)).sum()
+            gap += np.abs(slack[m:]) @ np.abs(point.y)
+            violations = np.maximum(violations, self._rows.measure(x, slack))
+            dual_violation = problem.cones.violation(
+                point.z * self._rows.reach[:m] / units.objective
+            )
+
+        rounding = ROUNDING * problem.smooth.gradient_terms(x)
+        residual = self._scaling.scale_gradient(gradient - np.clip(gradient, -rounding, rounding))
+        squares = sum(each.squares for each in norms)
+        cost, unexplained = self._cost(residual, self._scaling.scale_x(x), squares)
+        slope = 1 + np.abs(self._scaling.scale_gradient(pull))
+        dual_residual = np.max(
+            np.abs(residual if self._strict else unexplained) / slope, initial=0.0
+        )
+        change = (x - units.centre) @ (pull + self._central_gradient) / 2
         return Grade(
             point=point,
-            matrix=X,
-            singular_values=sigma,
-            objective=objective,
-            size=max(abs(objective), FLOOR * self._units.objective),
-            gap=float(gap),
-            primal_residual=self._primal_residual(x, s, r_eq),
-            dual_residual=max(
-                float(np.max(residual / (self._slope + 2 * np.abs(pull)), initial=0.0)),
-                self._dual_violation(point.z),
-            ),
+            singular_values=tuple(each.sigma for each in norms),
+            objective=float(objective),
+            norms=float(total),
+            size=float(max(total + abs(change), self._least_size)),
+            gap=float(gap + units.objective * cost),
+            primal_residual=float(violations[0]),
+            dual_residual=float(max(dual_residual, dual_violation)),
+            coarse_residual=float(violations[1]),
+            doubt=float(violations[2]),
         )
 
-    def _primal_residual(self, x: Array, s: Array, r_eq: Array) -> float:
-        """Return the worst violation, relative to the terms of its own constraint."""
-        level = np.clip(np.max(np.abs(x) / self._units.x, initial=0.0), self._least_level, 1.0)
-        # All the terms of a row may vanish at the solution, unless it has a constant.
-        floor = level * self._reach * np.where(self._has_constant, FLOOR**2, 1.0)
-        terms = self._magnitudes @ np.abs(x) + self._constants + floor
-        cones = self._problem.cones
-        terms[: len(s)] = cones.largest_in_cone(terms[: len(s)])
-        terms[terms == 0] = 1
-        return max(
-            cones.violation(s / terms[: len(s)]),
-            float(np.max(np.abs(r_eq) / terms[len(s) :], initial=0.0)),
-        )
 
-    def _dual_violation(self, z: Array) -> float:
-        cones = self._problem.cones
-        reach = cones.largest_in_cone(self._reach[: len(z)])
-        return cones.violation(z * reach / self._units.objective)
+class _GradedNorm:
+    """One norm at a point, with its multipliers made dual feasible."""
+
+    def __init__(self, norm: Norm, x: Array, Z: Array, w: float, unit: float, floor: float) -> None:
+        X = norm.matrix(x)
+        self.sigma, dual = singular_values(X), norm.dual_of(Z)
+        value = norm.weight * norm.of_singular_values(self.sigma)
+        self.w = 1.0 if not norm.is_constraint else dual if norm.slope is None else max(w, 0.0)
+        self.Z = Z * (self.w / dual) if dual > self.w else Z
+        self.gap = abs(self.w * value - norm.weight * inner(self.Z, X))
+        self.squares = float(np.sum((self.sigma * (norm.weight / unit)) ** 2))
+        self.term, self.violation = value, 0.0
+        if norm.is_constraint:
+            limit = norm.limit(x)
+            self.term, self.gap = 0.0, self.gap + self.w * abs(limit - value)
+            terms = norm.terms**0.5 * np.linalg.norm(norm.sizes * x) + abs(norm.bound or 0.0)
+            scale = np.clip(abs(limit), floor * unit, norm.terms * unit)
+            if norm.slope is None and norm.bound:
+                scale = abs(norm.bound)
+            self.violation = max(value - limit - ROUNDING * terms, 0.0) / scale

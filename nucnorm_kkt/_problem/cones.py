@@ -62,19 +62,51 @@ class Cones:
             return values
         return np.concatenate([values[: self.linear], reduce.reduceat(values, self.block_starts)])
 
+    def per_row(self, values: Array) -> Array:
+        """Give each row the value of its cone."""
+        if self.is_orthant:
+            return values
+        blocks = np.repeat(values[self.linear :], self.block_sizes)
+        return np.concatenate([values[: self.linear], blocks])
+
     def largest_in_cone(self, values: Array) -> Array:
         """Give each row the largest value in its cone. Scaling by the result preserves K."""
-        sizes = np.concatenate([np.ones(self.linear, dtype=np.intp), self.block_sizes])
-        return np.repeat(self.per_cone(values, np.maximum), sizes)
+        return self.per_row(self.per_cone(values, np.maximum))
+
+    def depths(self, s: Array) -> Array:
+        """Return for each cone the largest multiple of its identity that s can lose within it."""
+        if self.is_orthant:
+            return s
+        heads, radii = self._second_order_parts(s)
+        least = [
+            np.linalg.eigvalsh(s[rows].reshape(k, k))[0] for rows, k in self.semidefinite_blocks()
+        ]
+        return np.concatenate([s[: self.linear], heads - radii, least])
 
     def violation(self, s: Array) -> float:
         """Return the least t >= 0 for which adding t times each cone's identity puts s in K."""
-        worst = -s[: self.linear].min(initial=0.0)
+        return abs(float(self.depths(s).min(initial=0.0)))
+
+    def project(self, v: Array) -> Array:
+        """Return the nearest point of K."""
+        s = np.maximum(v, 0)
         if self.second_order:
-            heads = self.block_starts[: len(self.second_order)]
-            squares = s[: self.second_order_rows.stop] ** 2
-            squares[heads] = 0
-            worst = max(worst, np.max(np.sqrt(np.add.reduceat(squares, heads)) - s[heads]))
-        for block, k in self.semidefinite_blocks():
-            worst = max(worst, -np.linalg.eigvalsh(s[block].reshape(k, k))[0])
-        return abs(float(worst))
+            heads, radii = self._second_order_parts(v)
+            middles, rows = np.maximum(heads + radii, 0) / 2, self.second_order_rows
+            shrink = np.minimum(middles / np.maximum(radii, 1e-300), 1)
+            s[rows] = v[rows] * np.repeat(shrink, self.second_order)
+            s[self.block_starts[: len(heads)]] = np.maximum(middles, heads)
+        for rows, k in self.semidefinite_blocks():
+            values, vectors = np.linalg.eigh(v[rows].reshape(k, k))
+            root = vectors * np.sqrt(np.maximum(values, 0))
+            s[rows] = (root @ root.T).ravel()
+        return s
+
+    def _second_order_parts(self, s: Array) -> tuple[Array, Array]:
+        """Return the first entry of each second-order cone, and the length of the others."""
+        starts = self.block_starts[: len(self.second_order)]
+        if not len(starts):
+            return s[:0], s[:0]
+        squares = s[: self.second_order_rows.stop] ** 2
+        squares[starts] = 0
+        return s[starts], np.sqrt(np.add.reduceat(squares, starts))

@@ -7,13 +7,20 @@ a new equality.
 from dataclasses import replace
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import linalg
 
-from .._linalg import add_gram, add_sparse, is_positive_definite, stack_rows
+from .._linalg import (
+    add_gram,
+    column_squares,
+    count_entries,
+    densified,
+    entries_by_row,
+    is_positive_definite,
+    stack_rows,
+)
 from .._operators import select_variables
-from .._validation import Array, Indices
+from .._validation import Array, Indices, Mask
 from .model import Point, Problem
-from .quadratic import is_diagonal
 
 _LARGEST_SEARCH = 5000  # variables; larger problems rely on the shift in the Cholesky factorization
 _SUSPECT = 1e-11  # an eigenvalue of the Gram matrix, which holds only half the digits
@@ -23,6 +30,9 @@ _DEPENDENT = 1e-11  # a singular value
 class FullRank:
     """An equivalent of a scaled problem in which A_eq and [A; Q; G; A_eq] have full rank.
 
+    It suits the interior-point methods in one more way: a spectral norm in the objective becomes a
+    constraint, bounded by a new variable.
+
     ``rays`` are candidates for certificates, met on the way: multipliers that show the
     equalities to be inconsistent, and a direction that only c depends on.
     """
@@ -31,28 +41,51 @@ class FullRank:
         self._original = problem
         self._kept, conflict = _independent_equalities(problem)
         N = _unused_directions(problem)
-        descent = -N.T @ (N @ problem.c)
+        descent = -N.T @ (N @ problem.smooth.c)
         self.rays = [replace(problem.origin(), y=conflict)] if conflict.any() else []
         if descent.any():
             self.rays.append(replace(problem.origin(), x=descent))
-        self.problem = replace(
-            problem,
-            A_eq=stack_rows([problem.A_eq[self._kept], sparse.csr_array(N)]),
-            b_eq=np.concatenate([problem.b_eq[self._kept], np.zeros(len(N))]),
-        )
+        if len(N) or len(self._kept) < len(problem.b_eq):
+            A_eq = stack_rows([problem.A_eq[self._kept], N])
+            problem = replace(
+                problem, A_eq=A_eq, b_eq=np.append(problem.b_eq[self._kept], np.zeros(len(N)))
+            )
+        self.problem = _with_spectral_bounds(problem)
 
     def restore(self, point: Point) -> Point:
         y = np.zeros(len(self._original.b_eq))
         y[self._kept] = point.y[: len(self._kept)]
-        return replace(point, y=y)
+        return Point(point.x[: self._original.n], point.Z, point.w, point.z, y)
+
+    def adopt(self, point: Point) -> Point:
+        """Undo `restore`, but for the multipliers of the equalities."""
+        bounds = [
+            norm.of(norm.matrix(point.x)) for norm in self._original.terms if norm.is_spectral
+        ]
+        return replace(point, x=np.append(point.x, bounds), y=np.zeros(len(self.problem.b_eq)))
+
+
+def _with_spectral_bounds(problem: Problem) -> Problem:
+    count = sum(norm.is_spectral for norm in problem.terms)
+    if not count:
+        return problem
+    wider = problem.with_variables(np.ones(count))
+    slopes = iter(np.eye(count, wider.n, problem.n))
+    norms = tuple(
+        replace(norm, bound=0.0, slope=next(slopes))
+        if norm.is_spectral and not norm.is_constraint
+        else norm
+        for norm in wider.norms
+    )
+    return replace(wider, norms=norms)
 
 
 def _independent_equalities(problem: Problem) -> tuple[Indices, Array]:
     """Return a basis of the rows, and y with A_eq'y = 0 and b_eq'y <= 0."""
     count = len(problem.b_eq)
-    if not problem.A_eq.nnz:
+    if not count_entries(problem.A_eq):
         return np.arange(0), -problem.b_eq
-    R, order = linalg.qr(problem.A_eq.toarray().T, mode="r", pivoting=True)
+    R, order = linalg.qr(densified(problem.A_eq).T, mode="r", pivoting=True)
     rank = int(np.sum(np.abs(np.diag(R)) > _DEPENDENT))
     kept, dropped = order[:rank], order[rank:]
     y = np.zeros(count)
@@ -63,28 +96,47 @@ def _independent_equalities(problem: Problem) -> tuple[Indices, Array]:
     return np.sort(kept), y
 
 
+def _held_variables(problem: Problem) -> Mask:
+    """Mark those on which some one number depends alone."""
+    is_held = (problem.smooth.diagonal > 0) & problem.smooth.is_diagonal
+    if len(problem.sides):
+        is_held |= (
+            column_squares(problem.rows[np.flatnonzero(entries_by_row(problem.rows) == 1)]) > 0
+        )
+    for norm in problem.norms:
+        if norm.A._gram_size() == (0, 0):
+            is_held |= norm.sizes > _DEPENDENT
+    return is_held
+
+
 def _unused_directions(problem: Problem) -> Array:
     """Return orthonormal rows that span the null space of [A; Q; G; A_eq]."""
-    rows = stack_rows([problem.G, problem.A_eq])
-    is_held = problem.Q.diagonal() > 0 if is_diagonal(problem.Q) else np.zeros(problem.n, bool)
-    is_held[rows[np.flatnonzero(np.diff(rows.indptr) == 1)].indices] = True
-    loose = np.flatnonzero(~is_held)
+    loose = np.flatnonzero(~_held_variables(problem))
     if not 0 < len(loose) <= problem.n <= _LARGEST_SEARCH:
         return np.zeros((0, problem.n))
 
-    A = select_variables(problem.A, loose, np.ones(len(loose)))
-    rows, Q = rows[:, loose], problem.Q[loose][:, loose]
-    Q = Q / Q.diagonal().max() if Q.nnz else Q
-    gram = A.gram()
+    ones, slopes = (
+        np.ones(len(loose)),
+        [norm.slope[None] for norm in problem.norms if norm.slope is not None],
+    )
+    operators = [select_variables(norm.A, loose, ones) for norm in problem.norms]
+    rows = stack_rows([problem.rows, *slopes])[:, loose]
+    size = problem.smooth.diagonal[loose].max() or 1.0
+    smooth = problem.smooth.substituted(ones, loose, ones / size**0.5)
+    gram = sum((A.gram() for A in operators), -_SUSPECT * np.eye(len(loose)))
     add_gram(gram, rows)
-    add_sparse(gram, Q)
-    if is_positive_definite(gram - _SUSPECT * np.eye(len(loose))):
+    smooth.add_curvature(gram, 1.0)
+    if is_positive_definite(gram):
         return np.zeros((0, problem.n))
 
+    def is_unused(v: Array) -> bool:
+        images = [rows @ v, smooth.curvature_times(v), *(A.apply(v) for A in operators)]
+        images += [each.F @ v for each in smooth.squares]
+        return all(np.linalg.norm(image) < _DEPENDENT for image in images)
+
     values, vectors = np.linalg.eigh(gram)
-    suspects = vectors.T[values < _SUSPECT]
-    images = (np.concatenate([A.apply(v).ravel(), rows @ v, Q @ v]) for v in suspects)
-    unused = suspects[[np.linalg.norm(image) < _DEPENDENT for image in images]]
+    suspects = vectors.T[values < 0]
+    unused = suspects[list(map(is_unused, suspects))]
     N = np.zeros((len(unused), problem.n))
     N[:, loose] = np.where(np.abs(unused) > 1e-15, unused, 0)
     return N

@@ -1,38 +1,114 @@
 """The validated problem, and a primal-dual point of it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any, Protocol
 
 import numpy as np
 
-from .._operators import Operator
-from .._validation import Array, Indices, Mask, Sparse
+from .._linalg import singular_values, spectral_norm, stack_rows, widened
+from .._operators import Operator, append_variables
+from .._validation import Array, Indices, Mask, Matrix
 from .cones import Cones
+from .quadratic import Quadratic
+
+
+@dataclass(frozen=True, eq=False)
+class Norm:
+    """weight ‖A(x) − B‖: a term of the objective or, given a bound, at most bound + slope'x."""
+
+    A: Operator
+    B: Array
+    is_spectral: bool = False
+    weight: float = 1.0
+    bound: float | None = None
+    slope: Array | None = None
+
+    @property
+    def is_constraint(self) -> bool:
+        return self.bound is not None
+
+    @property
+    def is_complex(self) -> bool:
+        return self.B.dtype.kind == "c"
+
+    @property
+    def terms(self) -> int:
+        """The most singular values that the norm sums."""
+        return 1 if self.is_spectral else min(self.B.shape)
+
+    @cached_property
+    def sizes(self) -> Array:
+        """The Frobenius norms of the weighted A_i."""
+        with np.errstate(over="ignore", invalid="ignore"):
+            return self.weight * self.A._norms()
+
+    def matrix(self, x: Array) -> Array:
+        return self.A.apply(x) - self.B
+
+    def limit(self, x: Array) -> float:
+        return float((self.bound or 0.0) + (0.0 if self.slope is None else self.slope @ x))
+
+    def of_singular_values(self, sigma: Array) -> float:
+        return float(sigma[0] if self.is_spectral else sigma.sum())
+
+    def of(self, X: Array) -> float:
+        return spectral_norm(X) if self.is_spectral else float(singular_values(X).sum())
+
+    def dual_of(self, Z: Array) -> float:
+        return float(singular_values(Z).sum()) if self.is_spectral else spectral_norm(Z)
+
+    def gradient(self, Z: Array, w: float) -> Array:
+        """Return this norm's part in the gradient of the Lagrangian."""
+        gradient = self.A.adjoint(Z) if self.weight == 1 else self.weight * self.A.adjoint(Z)
+        return gradient if self.slope is None else gradient - w * self.slope
+
+
+class Penalty(Protocol):
+    """A convex term of x with a cheap proximal map. Only ADMM takes one, in a diagonal step."""
+
+    centre: Array  # where it is least
+
+    def value(self, x: Array) -> float: ...
+
+    def prox(self, v: Array, steps: Array) -> Array:
+        """Minimize the term plus the sum of (x − v)² / (2 steps)."""
+
+    def nearest_slope(self, y: Array) -> Array:
+        """Return the nearest vector at which the conjugate is finite."""
+
+    def conjugate(self, y: Array) -> float: ...
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """minimize ‖A(x) − B‖* + (x − x0)'Q(x − x0) + c'x  subject to  h − Gx in K, A_eq x = b_eq.
+    """minimize the norms + smooth(x)  subject to  the other norms, h − Gx in K, A_eq x = b_eq.
 
-    The first rows of G and h repeat the finite bounds: the lower ones, then the upper ones.
+    The first rows of G and h repeat the finite bounds: the lower ones, then the upper ones. The
+    variables are real; the last two fields say whether x and y stack the parts of complex ones.
     """
 
-    A: Operator
-    B: Array
-    Q: Sparse
-    x0: Array
-    c: Array
-    G: Sparse
+    norms: tuple[Norm, ...]
+    smooth: Quadratic
+    G: Matrix
     h: Array
     cones: Cones
-    A_eq: Sparse
+    A_eq: Matrix
     b_eq: Array
     lower: Array
     upper: Array
+    penalty: Any = None  # a Penalty
+    has_complex_x: bool = False
+    has_complex_y: bool = False
 
     @property
     def n(self) -> int:
-        return self.A.n
+        return len(self.lower)
+
+    @cached_property
+    def terms(self) -> tuple[Norm, ...]:
+        """The norms in the objective."""
+        return tuple(norm for norm in self.norms if not norm.is_constraint)
 
     @cached_property
     def bounded_below(self) -> Indices:
@@ -52,42 +128,93 @@ class Problem:
     def bound_rows(self) -> int:
         return len(self.bounded_below) + len(self.bounded_above)
 
+    @property
+    def has_constraints(self) -> bool:
+        return bool(len(self.sides)) or len(self.terms) < len(self.norms)
+
     @cached_property
-    def _transposes(self) -> tuple[Sparse, Sparse]:
-        return self.G.T, self.A_eq.T
+    def rows(self) -> Matrix:
+        """G above A_eq."""
+        return stack_rows([self.G, self.A_eq])
 
-    def matrix(self, x: Array) -> Array:
-        return self.A.apply(x) - self.B
+    @cached_property
+    def sides(self) -> Array:
+        return np.concatenate([self.h, self.b_eq])
 
-    def constraint_gradient(self, z: Array, y: Array) -> Array:
+    @cached_property
+    def _columns(self) -> Matrix:
+        return self.rows.T
+
+    def row_gradient(self, z: Array, y: Array) -> Array:
         """Return G'z + A_eq'y."""
-        return self._transposes[0] @ z + self.equality_gradient(y)
+        return self._columns @ np.concatenate([z, y])
 
-    def equality_gradient(self, y: Array) -> Array:
-        return self._transposes[1] @ y
+    def multiplier_gradient(self, point: "Point", *, constraints_only: bool = False) -> Array:
+        """Return the part of the Lagrangian's gradient that is linear in the multipliers."""
+        gradient = self.row_gradient(point.z, point.y)
+        for norm, Z, w in zip(self.norms, point.Z, point.w, strict=True):
+            if norm.is_constraint or not constraints_only:
+                gradient += norm.gradient(Z, w)
+        return gradient
 
-    def lagrangian_gradient(self, point: "Point") -> Array:
-        smooth = 2 * (self.Q @ (point.x - self.x0)) + self.c
-        return smooth + self.A.adjoint(point.Z) + self.constraint_gradient(point.z, point.y)
-
-    def cancel_at_bounds(self, z: Array, gradient: Array, below: Mask, above: Mask) -> Array:
-        """Return z with the multipliers of the marked bounds raised to cancel the gradient."""
-        from_below = np.where(below, np.maximum(gradient, 0), 0)[self.bounded_below]
-        from_above = np.where(above, np.maximum(-gradient, 0), 0)[self.bounded_above]
-        return z + np.concatenate([from_below, from_above, np.zeros(len(z) - self.bound_rows)])
+    def cancel_at_bounds(
+        self, z: Array, gradient: Array, below: Mask, above: Mask
+    ) -> tuple[Array, Array]:
+        """Raise the multipliers of the marked bounds to cancel the gradient, and return both."""
+        from_below, from_above = below * np.maximum(gradient, 0), above * np.maximum(-gradient, 0)
+        others = np.zeros(len(z) - self.bound_rows)
+        raised = [from_below[self.bounded_below], from_above[self.bounded_above], others]
+        return z + np.concatenate(raised), gradient - from_below + from_above
 
     def origin(self) -> "Point":
-        return Point(*map(np.zeros_like, (self.c, self.B, self.h, self.b_eq)))
+        Z = tuple(np.zeros(norm.B.shape, norm.B.dtype) for norm in self.norms)
+        w = np.array([float(not norm.is_constraint) for norm in self.norms])
+        return Point(np.zeros(self.n), Z, w, np.zeros(len(self.h)), np.zeros(len(self.b_eq)))
+
+    def with_variables(self, costs: Array) -> "Problem":
+        """Append free variables that have these costs, and are so far in nothing else."""
+        count, n = len(costs), self.n + len(costs)
+        norms = tuple(
+            replace(
+                norm,
+                A=append_variables(norm.A, count),
+                slope=None if norm.slope is None else np.append(norm.slope, np.zeros(count)),
+            )
+            for norm in self.norms
+        )
+        c = np.append(self.smooth.gradient(np.zeros(self.n)), costs)
+        return replace(
+            self,
+            norms=norms,
+            smooth=self.smooth.substituted(c, np.arange(self.n), np.ones(self.n)),
+            G=widened(self.G, n),
+            A_eq=widened(self.A_eq, n),
+            lower=np.append(self.lower, np.full(count, -np.inf)),
+            upper=np.append(self.upper, np.full(count, np.inf)),
+        )
 
 
 @dataclass(frozen=True, eq=False)
 class Point:
-    """x, with the multipliers Z of the norm, z of the inequalities and y of the equalities."""
+    """x, with the multipliers z of the inequalities and y of the equalities.
+
+    Each norm has a matrix Z whose dual norm is at most w. In the objective, w is one.
+    """
 
     x: Array
-    Z: Array
+    Z: tuple[Array, ...]
+    w: Array
     z: Array
     y: Array
 
     def is_finite(self) -> bool:
-        return all(np.isfinite(part).all() for part in (self.x, self.Z, self.z, self.y))
+        """Say whether it can be squared."""
+        return self.largest() < 1e100 and all(np.isfinite(Z).all() for Z in self.Z)
+
+    def largest(self) -> float:
+        """Return the largest entry of the parts that can grow without limit."""
+        return float(np.abs(np.concatenate([self.x, self.w, self.z, self.y])).max(initial=0.0))
+
+    def less(self, other: "Point") -> "Point":
+        Z = tuple(new - old for new, old in zip(self.Z, other.Z, strict=True))
+        return Point(self.x - other.x, Z, self.w - other.w, self.z - other.z, self.y - other.y)

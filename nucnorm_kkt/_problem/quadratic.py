@@ -1,64 +1,235 @@
-"""Linear algebra on the matrix Q of the quadratic term, which is always stored sparse."""
+"""The smooth part of the objective."""
 
-from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import sparse
 from scipy.sparse import csgraph
+from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
-from .._linalg import diagonal_matrix, is_mostly_zero, scaled, symmetric_lu
-from .._validation import Array, Sparse
+from .._linalg import (
+    add_diagonal,
+    add_gram,
+    add_matrix,
+    column_squares,
+    count_entries,
+    densified,
+    diagonal_matrix,
+    entries_by_row,
+    is_dense,
+    is_positive_definite,
+    largest_eigenvalue,
+    scaled,
+    stack_rows,
+    symmetric_lu,
+    unit_rows,
+    widened,
+)
+from .._validation import Array, Indices, Matrix, Sparse
 
 _ROUNDING = 1e-10  # how negative an eigenvalue may be, when the diagonal is scaled to one
+_PROBES = 24
 
 
-def is_diagonal(Q: Sparse) -> bool:
-    return bool(Q.nnz == np.count_nonzero(Q.diagonal()))
+@dataclass(frozen=True, eq=False)
+class Square:
+    """‖Fx − g‖², where F is a Matrix or a LinearOperator."""
+
+    F: Any
+    g: Array
+
+    @property
+    def is_matrix_free(self) -> bool:
+        return isinstance(self.F, LinearOperator)
+
+    @cached_property
+    def is_diagonal(self) -> bool:
+        return not self.is_matrix_free and entries_by_row(self.F).max(initial=0) <= 1
+
+    @cached_property
+    def transpose(self) -> Any:
+        return self.F.T
+
+    @cached_property
+    def diagonal(self) -> Array:
+        """That of F'F, or without a matrix an estimate."""
+        if not self.is_matrix_free:
+            return column_squares(self.F)
+        generator = np.random.default_rng(0)
+        probes = (self.transpose @ generator.standard_normal(len(self.g)) for _ in range(_PROBES))
+        return sum(probe**2 for probe in probes) / _PROBES
+
+    def add_hessian(self, H: Array) -> None:
+        if not self.is_matrix_free:
+            return add_gram(H, self.F)
+        for j in range(len(H)):
+            H[j] += self.transpose @ (self.F @ np.eye(1, len(H), j)[0])
+
+    def substituted(self, variables: Indices, scale: Array, n: int) -> "Square":
+        """Return ‖F x‖² on the scaled variables, followed by new ones up to n in all."""
+        if self.is_matrix_free:
+            parts = (scale, (variables, np.arange(len(variables))))
+            F = self.F @ aslinearoperator(sparse.csr_array(parts, shape=(self.F.shape[1], n)))
+        else:
+            F = self.F if len(variables) == self.F.shape[1] else self.F[:, variables]
+            F = widened(scaled(F, None, scale), n)
+        return Square(F, np.zeros(len(self.g)))
 
 
-def is_semidefinite(Q: Sparse) -> bool:
-    diagonal = Q.diagonal()
-    if np.any(diagonal < 0) or Q[np.flatnonzero(diagonal == 0)].nnz:
+@dataclass(frozen=True, eq=False)
+class Quadratic:
+    """(x − x0)'Q(x − x0) + c'x plus some squares, which are never expanded.
+
+    A diagonal Q is a vector. The "curvature" is Q + ΣF'F, which is half the Hessian.
+    """
+
+    Q: Matrix
+    x0: Array
+    c: Array
+    squares: tuple[Square, ...] = ()
+
+    @classmethod
+    def linear(cls, c: Array) -> "Quadratic":
+        return cls(np.zeros(len(c)), np.zeros(len(c)), c)
+
+    def _times_Q(self, d: Array) -> Array:
+        return self.Q * d if self.Q.ndim == 1 else self.Q @ d
+
+    def misfit(self, x: Array) -> float:
+        """Return the value, without the linear term."""
+        d, residuals = x - self.x0, (each.F @ x - each.g for each in self.squares)
+        return float(d @ self._times_Q(d) + sum(r @ r for r in residuals))
+
+    def gradient(self, x: Array) -> Array:
+        pull = self._times_Q(x - self.x0)
+        for each in self.squares:
+            pull += each.transpose @ (each.F @ x - each.g)
+        return 2 * pull + self.c
+
+    def gradient_terms(self, x: Array) -> Array:
+        """Estimate the size of the terms that each entry of the gradient is the sum of."""
+        sizes = np.abs(x) + np.abs(self.x0)
+        if self.is_diagonal:
+            return 2 * self.diagonal * sizes + np.abs(self.c)
+        roots = np.sqrt(self.diagonal)
+        return 2 * roots * np.linalg.norm(roots * sizes) + np.abs(self.c)
+
+    def curvature_times(self, d: Array) -> Array:
+        product = self._times_Q(d)
+        for each in self.squares:
+            product += each.transpose @ (each.F @ d)
+        return product
+
+    @cached_property
+    def diagonal(self) -> Array:
+        """That of the curvature."""
+        own = self.Q if self.Q.ndim == 1 else self.Q.diagonal()
+        return sum((each.diagonal for each in self.squares), own)
+
+    @cached_property
+    def is_diagonal(self) -> bool:
+        return self.Q.ndim == 1 and all(each.is_diagonal for each in self.squares)
+
+    @cached_property
+    def is_curved(self) -> bool:
+        return bool(self.diagonal.any())
+
+    @cached_property
+    def majorant(self) -> Array:
+        """A diagonal that is at least the curvature."""
+        if self.is_diagonal:
+            return self.diagonal
+        scale = 1 / np.sqrt(np.where(self.diagonal > 0, self.diagonal, 1))
+        return self.diagonal * largest_eigenvalue(
+            lambda d: scale * self.curvature_times(scale * d), len(scale)
+        )
+
+    @cached_property
+    def dense(self) -> Array:
+        """The curvature."""
+        H = np.zeros((len(self.c), len(self.c)))
+        add_diagonal(H, self.Q) if self.Q.ndim == 1 else add_matrix(H, self.Q)
+        for each in self.squares:
+            each.add_hessian(H)
+        return H
+
+    def add_curvature(self, H: Array, factor: float) -> None:
+        if self.is_diagonal:
+            add_diagonal(H, factor * self.diagonal)
+        else:
+            H += factor * self.dense
+
+    @cached_property
+    def root(self) -> Matrix:
+        """Rows R whose Gram matrix R'R is the curvature."""
+        if any(each.is_matrix_free for each in self.squares):
+            return square_root(self.dense)
+        return stack_rows([square_root(self.Q), *(each.F for each in self.squares)])
+
+    def weighted(self, gamma: float) -> "Quadratic":
+        """Multiply all but the linear term."""
+        root = gamma**0.5
+        squares = tuple(Square(each.F * root, each.g * root) for each in self.squares)
+        return replace(self, Q=gamma * self.Q, squares=squares)
+
+    def substituted(self, c: Array, variables: Indices, scale: Array) -> "Quadratic":
+        """Return the quadratic with gradient c at zero, and the curvature of the scaled variables.
+
+        If c is longer than the list of variables, the others have no curvature.
+        """
+        n, count = len(c), len(variables)
+        if self.is_diagonal:
+            Q = np.concatenate([self.diagonal[variables] * scale**2, np.zeros(n - count)])
+            return Quadratic(Q, np.zeros(n), c)
+        if self.Q.ndim == 1:
+            Q = np.concatenate([self.Q[variables] * scale**2, np.zeros(n - count)])
+        else:
+            Q = self.Q if count == len(self.c) else self.Q[variables][:, variables]
+            Q = widened(scaled(Q, scale, scale), n)
+            Q = stack_rows([Q, unit_rows(np.arange(count, n), np.zeros(n - count), n)])
+        squares = tuple(each.substituted(variables, scale, n) for each in self.squares)
+        return Quadratic(Q, np.zeros(n), c, squares)
+
+
+def is_semidefinite(Q: Matrix) -> bool:
+    diagonal = Q if Q.ndim == 1 else Q.diagonal()
+    if Q.ndim == 1 or np.any(diagonal < 0):
+        return bool(np.all(diagonal >= 0))
+    if count_entries(Q[np.flatnonzero(diagonal == 0)]):
         return False
-    try:
-        shifted_solver(Q, _ROUNDING * diagonal + (diagonal == 0))
-    except np.linalg.LinAlgError:
-        return False
-    return True
-
-
-def shifted_solver(Q: Sparse, shift: Array) -> Callable[[Array], Array]:
-    """Return a solver for Q + diag(shift). Raise LinAlgError unless that is positive definite."""
-    if is_diagonal(Q):
-        diagonal = Q.diagonal() + shift
-        return lambda r: r / diagonal
-    shifted = Q + diagonal_matrix(shift)
-    if not is_mostly_zero(Q):
-        L = np.linalg.cholesky(shifted.toarray())
-        return lambda r: linalg.cho_solve((L.T, False), r, check_finite=False)
+    shift = _ROUNDING * diagonal + (diagonal == 0)
+    if is_dense(Q) or Q.nnz > 0.03 * len(shift) ** 2:
+        return is_positive_definite(densified(Q) + np.diag(shift))
     try:
         # With pivots on the diagonal only, their signs are those of the eigenvalues.
-        factors = symmetric_lu(shifted, "MMD_AT_PLUS_A")
-    except RuntimeError as error:
-        raise np.linalg.LinAlgError(str(error)) from None
-    if np.any(factors.U.diagonal() <= 0) or np.any(factors.perm_r != factors.perm_c):
-        raise np.linalg.LinAlgError("the matrix is not positive definite")
-    return factors.solve
+        factors = symmetric_lu(Q + diagonal_matrix(shift), "MMD_AT_PLUS_A")
+    except RuntimeError:
+        return False
+    return bool(np.all(factors.U.diagonal() > 0) and np.all(factors.perm_r == factors.perm_c))
 
 
-def square_root(Q: Sparse) -> Sparse:
-    """Return R with R'R = Q, and as many rows as the rank. Diagonal blocks stay apart."""
-    diagonal = np.sqrt(Q.diagonal())
-    if is_diagonal(Q):
-        return diagonal_matrix(diagonal)[np.flatnonzero(diagonal)]
+def square_root(Q: Matrix) -> Matrix:
+    """Return R with R'R = Q, and as many rows as the rank. Sparse diagonal blocks stay apart."""
+    diagonal = np.sqrt(Q if Q.ndim == 1 else Q.diagonal())
+    if Q.ndim == 1:
+        used = np.flatnonzero(diagonal)
+        return unit_rows(used, diagonal[used], len(Q))
     inverse = 1 / np.where(diagonal > 0, diagonal, 1)
     unit = scaled(Q, inverse, inverse)
-    _, labels = csgraph.connected_components(sparse.csr_matrix(unit), directed=False)
+    return scaled(_dense_root(unit) if is_dense(Q) else _sparse_root(unit), None, diagonal)
+
+
+def _dense_root(Q: Array) -> Array:
+    values, vectors = np.linalg.eigh(Q)
+    kept = values > len(Q) * np.finfo(float).eps * values.max(initial=0.0)
+    return (vectors[:, kept] * np.sqrt(values[kept])).T
+
+
+def _sparse_root(Q: Sparse) -> Sparse:
+    _, labels = csgraph.connected_components(sparse.csr_matrix(Q), directed=False)
     order = np.argsort(labels, kind="stable")
-    roots = []
-    for members in np.split(order, np.cumsum(np.bincount(labels))[:-1]):
-        values, vectors = np.linalg.eigh(unit[members][:, members].toarray())
-        kept = values > len(members) * np.finfo(float).eps * values[-1]
-        roots.append(sparse.csr_array((vectors[:, kept] * np.sqrt(values[kept])).T))
-    R = sparse.csr_array(sparse.block_diag(roots))[:, np.argsort(order)]
-    return scaled(R, np.ones(R.shape[0]), diagonal)
+    groups = np.split(order, np.cumsum(np.bincount(labels))[:-1])
+    roots = [sparse.csr_array(_dense_root(Q[members][:, members].toarray())) for members in groups]
+    return sparse.csr_array(sparse.block_diag(roots))[:, np.argsort(order)]

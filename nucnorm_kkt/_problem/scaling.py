@@ -1,31 +1,30 @@
 """The change of variables that gives the methods a centred problem of unit size."""
 
-from dataclasses import replace
+import copy
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._linalg import row_norms, scaled
-from .._operators import select_variables
-from .._validation import Array, Indices, Mask, Sparse
-from .model import Point, Problem
-from .units import Units, natural_units
+from .._linalg import rough_spectral_norm, row_norms, scaled
+from .._operators import DenseOperator, append_variables, select_variables
+from .._validation import Array, Indices, Mask, Matrix
+from .model import Norm, Penalty, Point, Problem
+from .quadratic import Quadratic
+from .units import Units
 
-_ROUNDING = 1e-13
+_ROUNDING = 1e-15
 
 
 class Scaling:
-    """Maps a problem to one with x0 = 0, p >= q, data of unit size and no fixed variables.
+    """Maps a problem to ``scaled``: centred at zero, of unit size, and with no fixed variables.
 
-    One scaling serves all the problems that differ only in Q.
+    Its matrices have p >= q and weight one, and it has at least one norm.
     """
 
-    def __init__(self, problem: Problem, units: Units | None = None) -> None:
-        self.units: Units = units or natural_units(problem)
-        self._is_fixed = problem.is_fixed
-        self._free = np.flatnonzero(~self._is_fixed)
-        self._is_turned = problem.B.shape[0] < problem.B.shape[1]
-        self._unit = self.units.x[self._free]
-        centre, cones = self.units.centre, problem.cones
+    def __init__(self, problem: Problem, units: Units) -> None:
+        self.problem, self.units = problem, units
+        self._free = np.flatnonzero(~problem.is_fixed)
+        self._unit, cones = units.x[self._free], problem.cones
 
         G, slack, size = self._substitute(problem.G, problem.h)
         is_void = (size == 0) & (slack >= 0)
@@ -38,72 +37,133 @@ class Scaling:
         size = np.where(size > 0, size, np.abs(residual))
         self._equalities, self._equality_scale = _keep(size, size > 0)
 
-        A = problem.A._transposed() if self._is_turned else problem.A
-        self._template = replace(
-            problem,
-            A=select_variables(A, self._free, self._unit / self.units.objective),
-            B=self._turn(problem.matrix(centre)) / -self.units.objective,
-            x0=np.zeros(len(self._free)),
-            G=scaled(G[self._rows], self._row_scale),
+        pairs = [self._scale_norm(norm) for norm in problem.norms]
+        self.norm_units = np.array([unit for _, unit in pairs])
+        self.scaled = Problem(
+            norms=tuple(norm for norm, _ in pairs) or (_nothing(len(self._free)),),
+            smooth=self._scale_smooth(problem),
+            G=scaled(G[self._rows] if is_void.any() else G, self._row_scale),
             h=slack[self._rows] * self._row_scale,
             cones=replace(cones, linear=cones.linear - int(is_void.sum())),
             A_eq=scaled(A_eq[self._equalities], self._equality_scale),
             b_eq=residual[self._equalities] * self._equality_scale,
             lower=self.scale_x(problem.lower),
             upper=self.scale_x(problem.upper),
+            penalty=problem.penalty and _ScaledPenalty(problem.penalty, units),
         )
 
-    def _substitute(self, rows: Sparse, side: Array) -> tuple[Sparse, Array, Array]:
+    def _substitute(self, rows: Matrix, side: Array) -> tuple[Matrix, Array, Array]:
         """Return the rows in the new variables, their new right-hand side and their norms."""
         centre = self.units.centre
-        new_rows = scaled(rows[:, self._free], np.ones(len(side)), self._unit)
-        new_side = side - rows @ centre
-        new_side[np.abs(new_side) <= _ROUNDING * (abs(rows) @ np.abs(centre))] = 0
-        return new_rows, new_side, row_norms(new_rows)
+        new_rows = rows if len(self._free) == len(centre) else rows[:, self._free]
+        if not len(side):
+            return new_rows, side, side
+        new_rows, new_side = scaled(new_rows, None, self._unit), side - rows @ centre
+        size = row_norms(new_rows)
+        # Rounding errors must not make a row without variables a contradiction.
+        rounding = np.where(size > 0, 1, 100) * _ROUNDING * (abs(rows) @ np.abs(centre))
+        new_side[np.abs(new_side) <= rounding] = 0
+        return new_rows, new_side, size
 
-    def _turn(self, X: Array) -> Array:
-        return X.T if self._is_turned else X
+    def _scale_norm(self, norm: Norm) -> tuple[Norm, float]:
+        centre, unit = self.units.centre, self.units.objective
+        X, bound, slope = norm.matrix(centre), None, None
+        if norm.is_constraint:
+            limit, size = norm.limit(centre), norm.weight * rough_spectral_norm(X)
+            unit = max(self.units.reach(norm), size, abs(limit) / norm.terms) or 1.0
+            bound = limit / unit
+            slope = None if norm.slope is None else norm.slope[self._free] * self._unit / unit
+        X *= -norm.weight / unit
+        A = norm.A._transposed() if _is_wide(norm) else norm.A
+        A = select_variables(A, self._free, self._unit * (norm.weight / unit))
+        return Norm(A, _turned(norm, X), norm.is_spectral, 1.0, bound, slope), unit
 
-    def scale_problem(self, problem: Problem) -> Problem:
-        c = problem.c + 2 * (problem.Q @ (self.units.centre - problem.x0))
-        per_objective = self._unit / self.units.objective
-        Q = scaled(problem.Q[self._free][:, self._free], self._unit, per_objective)
-        return replace(self._template, Q=Q, c=c[self._free] * per_objective)
+    def _scale_smooth(self, problem: Problem) -> Quadratic:
+        c = self.scale_gradient(problem.smooth.gradient(self.units.centre))
+        return problem.smooth.substituted(c, self._free, self._unit / self.units.objective**0.5)
+
+    def with_smooth(self, problem: Problem) -> "Scaling":
+        """Return the same scaling of a problem that differs only in its smooth part."""
+        twin = copy.copy(self)
+        twin.problem, twin.scaled = (
+            problem,
+            replace(self.scaled, smooth=self._scale_smooth(problem)),
+        )
+        return twin
 
     def scale_x(self, x: Array) -> Array:
         return (x - self.units.centre)[self._free] / self._unit
 
+    def scale_gradient(self, gradient: Array) -> Array:
+        return gradient[self._free] * self._unit / self.units.objective
+
     def scale_point(self, point: Point) -> Point:
+        norms, unit = self.problem.norms, self.units.objective
+        factors, origin = self.norm_units / unit, self.scaled.origin()
+        Z = tuple(f * _turned(norm, Z) for norm, Z, f in zip(norms, point.Z, factors, strict=True))
         return Point(
             self.scale_x(point.x),
-            self._turn(point.Z),
-            point.z[self._rows] / (self._row_scale * self.units.objective),
-            point.y[self._equalities] / (self._equality_scale * self.units.objective),
+            Z or origin.Z,
+            point.w * factors if norms else origin.w,
+            point.z[self._rows] / (self._row_scale * unit),
+            point.y[self._equalities] / (self._equality_scale * unit),
         )
 
-    def unscale_point(self, problem: Problem, point: Point) -> Point:
-        ray = self._unscale(problem, point)
-        full = replace(ray, x=np.clip(self.units.centre + ray.x, problem.lower, problem.upper))
-        if not self._is_fixed.any():
+    def unscale_x(self, x: Array) -> Array:
+        full = self.units.centre.copy()
+        full[self._free] += self._unit * x
+        if not self.problem.bound_rows:
             return full
-        return self._hold_fixed(problem, full, problem.lagrangian_gradient(full))
+        # Rounding errors must not move a variable off its bound.
+        full[self._free[x <= self.scaled.lower]] = -np.inf
+        full[self._free[x >= self.scaled.upper]] = np.inf
+        return np.clip(full, self.problem.lower, self.problem.upper)
 
-    def unscale_ray(self, problem: Problem, direction: Point) -> Point:
-        ray = self._unscale(problem, direction)
-        return self._hold_fixed(problem, ray, problem.constraint_gradient(ray.z, ray.y))
+    def unscale_point(self, point: Point) -> Point:
+        return self._with_multipliers(self.unscale_x(point.x), point)
 
-    def _unscale(self, problem: Problem, point: Point) -> Point:
-        x, z, y = np.zeros(problem.n), np.zeros(len(problem.h)), np.zeros(len(problem.b_eq))
-        x[self._free] = self._unit * point.x
-        z[self._rows] = point.z * self._row_scale * self.units.objective
-        y[self._equalities] = point.y * self._equality_scale * self.units.objective
-        return Point(x, self._turn(point.Z), z, y)
+    def unscale_ray(self, direction: Point) -> Point:
+        x = np.zeros(self.problem.n)
+        x[self._free] = self._unit * direction.x
+        return self._with_multipliers(x, direction)
 
-    def _hold_fixed(self, problem: Problem, point: Point, gradient: Array) -> Point:
-        z = problem.cancel_at_bounds(point.z, gradient, self._is_fixed, self._is_fixed)
-        return replace(point, z=z)
+    def _with_multipliers(self, x: Array, point: Point) -> Point:
+        problem, unit = self.problem, self.units.objective
+        z, y = np.zeros(len(problem.h)), np.zeros(len(problem.b_eq))
+        z[self._rows] = point.z * self._row_scale * unit
+        y[self._equalities] = point.y * self._equality_scale * unit
+        factors = unit / self.norm_units
+        parts = zip(problem.norms, point.Z, factors, strict=False)
+        Z = tuple(_turned(norm, Z if f == 1 else f * Z) for norm, Z, f in parts)
+        return Point(x, Z, point.w[: len(factors)] * factors, z, y)
+
+
+def _is_wide(norm: Norm) -> bool:
+    return norm.B.shape[0] < norm.B.shape[1]
+
+
+def _turned(norm: Norm, X: Array) -> Array:
+    return X.T if _is_wide(norm) else X
+
+
+def _nothing(n: int) -> Norm:
+    """Return a norm that is always zero, which spares the methods a case of their own."""
+    return Norm(append_variables(DenseOperator(np.zeros((0, 1, 1))), n), np.zeros((1, 1)))
 
 
 def _keep(size: Array, is_kept: Mask) -> tuple[Indices, Array]:
     """Return the kept rows, and the factors that bring them to unit size."""
     return np.flatnonzero(is_kept), 1 / np.where(size > 0, size, 1)[is_kept]
+
+
+@dataclass(frozen=True, eq=False)
+class _ScaledPenalty:
+    """Only its proximal map is scaled: the check works in the caller's units."""
+
+    penalty: Penalty
+    units: Units
+
+    def prox(self, v: Array, steps: Array) -> Array:
+        centre, unit = self.units.centre, self.units.x
+        x = self.penalty.prox(centre + unit * v, steps * unit**2 / self.units.objective)
+        return (x - centre) / unit

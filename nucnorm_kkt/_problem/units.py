@@ -1,17 +1,16 @@
-"""The natural sizes of a problem's quantities, read from its data."""
+"""The natural sizes of a problem's quantities, read from its data around a centre."""
 
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import linalg
+from scipy import sparse
 
-from .._linalg import row_norms, scaled, spectral_norm, stack_rows
-from .._operators import Operator
-from .._validation import Array, Mask, Sparse
-from .model import Problem
+from .._linalg import rough_spectral_norm, row_norms, scaled, stack_rows
+from .._validation import Array, Matrix
+from .model import Norm, Problem
 
-# Where the matrix at the centre is a small difference of large terms, they set the size too.
-_CANCELLATION = 1e-3
+# Where a quantity at the centre is a small difference of large terms, they set its size too.
+_CANCELLATION = 1e-8
 _OUTGROWN = 1e3
 
 
@@ -19,8 +18,8 @@ _OUTGROWN = 1e3
 class Units:
     """Sizes that change as the data do, so that no answer depends on the caller's units.
 
-    ``centre`` is x0 moved inside the bounds, ``objective`` is the size of the matrix there,
-    and ``x[i]`` is a change of variable i that moves the objective by about that much.
+    ``objective`` is about how much is left to settle at ``centre``, and ``x[i]`` is a change of
+    variable i that moves the objective by about that much.
     """
 
     centre: Array
@@ -34,81 +33,111 @@ class Units:
             return None
         return Units(self.centre, max(self.objective, abs(objective)), np.maximum(self.x, distance))
 
+    def reach(self, norm: Norm) -> float:
+        """Return how far a unit of one variable can move a norm, or its limit."""
+        sizes = norm.sizes if norm.slope is None else np.hypot(norm.sizes, norm.slope)
+        return float(np.max(sizes * self.x, initial=0.0))
 
-def natural_units(problem: Problem) -> Units:
-    curvature, norms = problem.Q.diagonal(), _checked_norms(problem.A)
-    centre = np.clip(np.where(curvature > 0, problem.x0, 0), problem.lower, problem.upper)
-    rows = stack_rows([problem.G, problem.A_eq])
-    slack = np.concatenate([problem.h, problem.b_eq]) - rows @ centre
-    width = np.where(problem.is_fixed, 0, problem.upper - problem.lower)
-    slope = np.hypot(norms, problem.c)
 
-    # How much the objective changes on the way to each constraint's boundary.
-    reach = row_norms(scaled(rows, np.ones(len(slack)), _ratio(1.0, slope * (width != 0), 0.0)))
-    distance = _ratio(np.abs(slack), reach, 0.0)
-    is_violated = slack != 0
-    is_violated[: len(problem.h)] = _violated_rows(problem, slack[: len(problem.h)])
+def first_centre(problem: Problem) -> Array:
+    x0 = problem.smooth.x0 if problem.penalty is None else problem.penalty.centre
+    has_pull = (problem.smooth.diagonal > 0) | (problem.penalty is not None)
+    return np.clip(np.where(has_pull, x0, 0), problem.lower, problem.upper)
+
+
+def natural_units(problem: Problem, centre: Array, least: float = 0.0) -> Units:
+    """``least`` is a floor on the unit of the objective."""
+    smooth, is_free = problem.smooth, ~problem.is_fixed
+    gradient, curvature = smooth.gradient(centre), smooth.diagonal
+    sizes = np.sqrt(sum((norm.sizes**2 for norm in problem.terms), np.zeros(problem.n)))
+    # Curvature soon turns the gradient of a variable, so then that is no measure of its slope.
+    slope = np.hypot(sizes, np.where(curvature > 0, 0, gradient))
+    steepest = sum((norm.sizes * norm.terms**0.5 for norm in problem.terms), np.zeros(problem.n))
+    rows, slack, violation = _constraint_rows(problem, centre)
+
+    distance = _cost_of_moves(
+        rows, np.array([np.abs(slack), violation]), slope * is_free, curvature * is_free
+    )
     objective = max(
-        spectral_norm(problem.matrix(centre)),
-        _CANCELLATION * float(linalg.norm(norms * centre)),
-        distance[is_violated].max(initial=0.0),
-        _pull_of_linear_term(problem, centre, np.abs(problem.c) - norms),
+        least,
+        *(norm.weight * rough_spectral_norm(norm.matrix(centre)) for norm in problem.terms),
+        distance[1].max(initial=0.0),
+        _gain(problem, centre, gradient, steepest),
+        _CANCELLATION * _gain(problem, centre, gradient, 0.0),
+        _CANCELLATION * float(np.linalg.norm(sizes * centre)),
+        _CANCELLATION**1.5 * float(curvature @ centre**2),
     )
     if objective == 0:
-        objective = float(np.median(distance[distance > 0])) if distance.any() else 1.0
+        objective = float(np.median(distance[0, distance[0] > 0])) if distance.any() else 1.0
 
     x = _ratio(objective, np.hypot(slope, np.sqrt(objective) * np.sqrt(curvature)), np.inf)
+    width = np.where(is_free, problem.upper - problem.lower, 0)
     x = np.where(width > 0, np.minimum(x, width), x)
     return Units(centre, objective, _infer_from_rows(x, rows, slack))
 
 
-def _checked_norms(A: Operator) -> Array:
-    """Refuse matrices whose squares leave the range of floats: they would pass for zero."""
-    with np.errstate(over="ignore"):
-        norms = A._norms()
-    is_lost = ~np.isfinite(norms)
-    if not norms.all():
-        probe = A.adjoint(np.random.default_rng(0).standard_normal(A.shape))
-        is_lost |= (norms == 0) & (probe != 0) & (np.abs(probe) < 1e-150)
-    if is_lost.any():
-        raise ValueError(
-            f"A[{np.argmax(is_lost)}] is too large or too small to be squared in floating point; "
-            "rescale it to between 1e-150 and 1e150"
-        )
-    return norms
-
-
 def _ratio(numerator: Array | float, denominator: Array, default: float) -> Array:
-    result = np.full(denominator.shape, default)
+    result = np.full(np.broadcast(numerator, denominator).shape, default)
     return np.divide(numerator, denominator, out=result, where=denominator > 0)
 
 
-def _violated_rows(problem: Problem, slack: Array) -> Mask:
-    """Mark the negative linear rows, and the others too unless all their cones hold."""
-    linear = problem.cones.linear
-    in_cones = np.concatenate([np.zeros(linear), slack[linear:]])
-    others = np.full(len(slack) - linear, problem.cones.violation(in_cones) > 0)
-    return np.concatenate([slack[:linear] < 0, others])
+def _constraint_rows(problem: Problem, centre: Array) -> tuple[Matrix, Array, Array]:
+    """Return the rows, their slacks and their violations. A norm counts as one row of its sizes."""
+    slack, m = problem.sides - problem.rows @ centre, len(problem.h)
+    violation = np.abs(slack)
+    violation[:m] = problem.cones.per_row(np.maximum(-problem.cones.depths(slack[:m]), 0))
+    # Only the longest row of a cone need go the whole way.
+    if not problem.cones.is_orthant:
+        violation[:m] = np.minimum(violation[:m], problem.cones.largest_in_cone(np.abs(slack[:m])))
+    rows, slacks, violations = [problem.rows], [slack], [violation]
+    for norm in (norm for norm in problem.norms if norm.is_constraint):
+        X, limit = norm.weight * norm.matrix(centre), norm.limit(centre)
+        size = rough_spectral_norm(X)
+        value = size if norm.is_spectral else float(np.linalg.norm(X))  # from below, and cheap
+        rows.append(np.hypot(norm.sizes, 0 if norm.slope is None else norm.slope)[None])
+        slacks.append(np.array([max(size, abs(limit) / norm.terms**0.5)]))
+        violations.append(
+            np.array([max(-limit, 0) + size * max(1 - max(limit, 0) / (value or 1), 0)])
+        )
+    return stack_rows(rows), np.concatenate(slacks), np.concatenate(violations)
 
 
-def _pull_of_linear_term(problem: Problem, centre: Array, excess: Array) -> float:
-    """Estimate the most that c gains on one variable, before Q or a bound stops it."""
-    room = np.where(problem.c > 0, centre - problem.lower, problem.upper - centre)
-    travel = np.minimum(room, _ratio(excess, 2 * problem.Q.diagonal(), np.inf))
+def _cost_of_moves(rows: Matrix, moves: Array, slope: Array, curvature: Array) -> Array:
+    """Estimate how much the objective changes when each row is moved by so much."""
+    if not moves.any():
+        return moves
+    by_slope = row_norms(scaled(rows, None, _ratio(1.0, slope, 0.0)))
+    cost = _ratio(moves, by_slope, 0.0)
+    if curvature.any():
+        by_curvature = row_norms(scaled(rows, None, _ratio(1.0, np.sqrt(curvature), 0.0)))
+        squared = _ratio(moves, by_curvature, 0.0) ** 2
+        # A variable with only one of the two offers a way at that one's cost alone.
+        has_flat = row_norms(scaled(rows, None, 1.0 * ((slope > 0) & (curvature == 0)))) > 0
+        cost = np.where(has_flat, cost, np.maximum(cost, squared))
+    return cost
+
+
+def _gain(problem: Problem, centre: Array, gradient: Array, resistance: Array | float) -> float:
+    """Estimate the most that the gradient gains on one variable, until Q or a bound stops it."""
+    excess = np.abs(gradient) - resistance
+    if not (excess > 0).any():
+        return 0.0
+    room = np.where(gradient > 0, centre - problem.lower, problem.upper - centre)
+    travel = np.minimum(room, _ratio(excess, 2 * problem.smooth.diagonal, np.inf))
     is_stopped = (excess > 0) & np.isfinite(travel)
     return float(np.max(excess[is_stopped] * travel[is_stopped], initial=0.0))
 
 
-def _infer_from_rows(x: Array, rows: Sparse, slack: Array) -> Array:
+def _infer_from_rows(x: Array, rows: Matrix, slack: Array) -> Array:
     """Size the variables that the objective ignores like the other terms of their constraints."""
-    x, entries = x.copy(), rows.tocoo()
+    if np.isfinite(x).all():
+        return x
+    x, entries = x.copy(), sparse.coo_array(rows)
     for use_slack in (False, False, True, False):
         is_known = np.isfinite(x)
-        if is_known.all():
-            break
-        size = row_norms(scaled(rows, np.ones(len(slack)), np.where(is_known, x, 0)))
+        size = row_norms(scaled(rows, None, np.where(is_known, x, 0)))
         size = np.where(size > 0, size, use_slack * np.abs(slack))
-        is_used = ~is_known[entries.col] & (size[entries.row] > 0)
+        is_used = ~is_known[entries.col] & (size[entries.row] > 0) & (entries.data != 0)
         columns = entries.col[is_used]
         logs = np.log(size[entries.row[is_used]] / np.abs(entries.data[is_used]))
         counts = np.bincount(columns, minlength=len(x))

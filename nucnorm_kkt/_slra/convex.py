@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._memory import as_memory_limit
-from .._problem.referee import warn_unless_optimal
+from .._problem.report import warn_unless_optimal
 from .._status import Status, warn
 from .._validation import as_positive
 from .misfit import as_misfit

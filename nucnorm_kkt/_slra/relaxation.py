@@ -6,14 +6,15 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._driver import as_warm_start, choose_method, make_options, solve
+from .._driver import solve
 from .._linalg import singular_values
-from .._methods import METHODS
-from .._operators import DenseOperator, append_variables
-from .._problem.build import as_rows, build_problem
+from .._operators import append_variables
+from .._planning import make_options, make_plan
+from .._problem.build import build_problem
+from .._problem.report import as_warm_start
 from .._problem.result import Result
 from .._status import Status
-from .._validation import Array, Sparse
+from .._validation import Array, Sparse, as_rows
 from .misfit import Misfit
 from .structure import Structure
 
@@ -83,20 +84,25 @@ class Relaxation:
             -A.apply(misfit.p) - structure.constant,
             Q=L.T @ L if squared else None,
             c=np.append(np.zeros(misfit.n), np.ones(added)),
-            G=sparse.vstack([sparse.hstack([G, sparse.csr_array((len(h), added))]), cone]),
+            G=sparse.vstack(
+                [sparse.hstack([sparse.csr_array(G), sparse.csr_array((len(h), added))]), cone]
+            ),
             h=np.append(h - G @ misfit.p, np.zeros(cone.shape[0])),
             dims={"l": len(h), "q": [cone.shape[0]]} if misfit.norm == 2 and added else None,
             bounds=(-reach, reach),
         )
-        self._method = choose_method(self._problem, method)
+        self._method = method
         self._options = make_options(self._method, **settings)
-        self.tol = self._options.tol or METHODS[self._method].tol
+        self.tol = make_plan(self._problem, method, self._options).tol
         self.last: Result | None = None
         self.iterations = 0
 
     def solve(self, weight: float) -> RelaxationResult:
         """Solve without a warning. The solver's own result is then ``last``."""
-        problem = replace(self._problem, c=weight * self._problem.c, Q=weight * self._problem.Q)
+        smooth = self._problem.smooth
+        problem = replace(
+            self._problem, smooth=replace(smooth.weighted(weight), c=weight * smooth.c)
+        )
         self.last = solve(problem, self._method, self._options, as_warm_start(problem, self.last))
         self.iterations += self.last.iterations
         parameters = self.misfit.p + self.last.x[: self.misfit.n]
@@ -113,10 +119,7 @@ class Relaxation:
         """Return a lower bound on the misfit that the inequalities alone enforce."""
         if self._admits_data:
             return 0.0
-        nothing = append_variables(DenseOperator(np.zeros((0, 1, 1))), self._problem.n)
-        result = solve(
-            replace(self._problem, A=nothing, B=np.zeros((1, 1))), self._method, self._options
-        )
+        result = solve(replace(self._problem, norms=()), self._method, self._options)
         return result.objective - result.gap if result.status == Status.OPTIMAL else 0.0
 
     def describe(self, parameters: Array, gamma: float, status: Status) -> RelaxationResult:

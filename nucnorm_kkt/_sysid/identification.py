@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from .._driver import make_options
 from .._methods import METHODS
 from .._models.signals import Signals, interpolate, read_record, same_period, sampling_period
 from .._parallel import check_executor
+from .._planning import make_options
 from .._validation import Array, as_choice, as_positive
 from . import settings as parse
 from .choice.search import search

@@ -128,18 +128,3 @@ def test_a_stall_of_the_reduced_method_goes_to_the_plugin(monkeypatch, rng):
     result = nucnorm_approx(**problem, method="reduced")
     assert result.method == "cvxopt"
     assert optimality_error(problem, result) < 1e-6
-
-
-@pytest.mark.parametrize(
-    ("shape", "has_cones", "expected"),
-    [
-        ((20, 41), False, "reduced"),
-        ((41, 20), False, "reduced"),
-        ((20, 40), False, "cvxopt"),
-        ((22, 43), False, "cvxopt"),
-        ((20, 41), True, "cvxopt"),
-    ],
-)
-def test_the_rule_for_auto(shape, has_cones, expected, rng):
-    cones = {"G": [[0, 0], [1, 0]], "h": [1, 0], "dims": {"q": [2]}} if has_cones else {}
-    assert nucnorm_approx(**FAMILIES["generic"](rng, 2, shape), **cones).method == expected

@@ -3,8 +3,8 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import sparse
 
+from nucnorm_kkt._factors import BandedFactor
 from nucnorm_kkt._newton import NewtonEquations, NewtonSystem
-from nucnorm_kkt._newton.factors import BandedFactor
 from nucnorm_kkt._operators import DenseOperator, append_variables
 from nucnorm_kkt._problem.build import build_problem
 
@@ -26,13 +26,14 @@ def test_epigraph_variables_are_eliminated_exactly(factorization, rng):
     system, R = NewtonSystem(problem), rng.uniform(0.1, 10, (3 * n, 1)) * G
     assert list(system.eliminated) == list(range(n, 2 * n))
 
-    rows, equations = rng.standard_normal((3, n)), NewtonEquations(system, sparse.csr_array(R))
+    rows, equations = rng.standard_normal((3, n + 1)), NewtonEquations(system, sparse.csr_array(R))
     equations.factor_qr([rows]) if factorization == "qr" else equations.factor_cholesky(
         rows.T @ rows
     )
     rx, ry = rng.standard_normal(2 * n + 1), rng.standard_normal(1)
     dx, dy = equations.solve(rx, ry)
-    H = np.pad(rows.T @ rows, (0, n + 1)) + 2 * np.diag(Q) + R.T @ R
+    H = 2 * np.diag(Q) + R.T @ R
+    H[np.ix_(system.kept, system.kept)] += rows.T @ rows
     assert_allclose(H @ dx + A_eq * dy, rx, atol=1e-10)
     assert_allclose(A_eq @ dx, ry[0])
 

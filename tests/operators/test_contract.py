@@ -134,7 +134,7 @@ def test_paired_rows(case, rng):
 
 @pytest.mark.parametrize("name", ["hankel", "projected", "experiments", "selected"])
 def test_gram_splits_into_a_band_and_a_low_rank_term(name, rng):
-    A = CASES[name](rng)[0]._leading()
+    A = CASES[name](rng)[0]
     F, _ = factors(rng, A, A.shape[0])
     upper, C = A._transposed()._split_gram(None, F)
     upper = upper.toarray()

@@ -133,7 +133,7 @@ def test_unpack_finds_the_infeasibility_that_coneqp_cannot(rng):
     problem = FAMILIES["generic"](rng, 2) | {"Q": 1, "G": [[1, 1], [-1, -1]], "h": [0, -1]}
     program = cone_program(**problem, solver="coneqp")
     with pytest.warns(ConvergenceWarning, match="infeasible"):
-        assert program.unpack(call(program, maxiters=8)).status == "infeasible"
+        assert program.unpack(call(program)).status == "infeasible"
 
 
 def test_unpack_does_not_take_cvxopts_word(rng):

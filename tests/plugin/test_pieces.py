@@ -5,6 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from nucnorm_kkt import DenseOperator
+from nucnorm_kkt._operators import Workspace
 from nucnorm_kkt._plugin.congruence import Congruence, MapS
 from nucnorm_kkt._plugin.lifting import Lifting
 from nucnorm_kkt._plugin.schur import SchurMatrix
@@ -38,11 +39,12 @@ def test_map_s_is_inverted(rng):
 
 def test_schur_matrix_is_equation_23(rng):
     stack, W = rng.standard_normal((3, P, Q)), Congruence(rng.standard_normal((10, 10)), Q)
-    S, schur = MapS(W.one_minus_sigma), SchurMatrix(DenseOperator(stack))
+    S = MapS(W.one_minus_sigma)
+    schur = SchurMatrix(DenseOperator(stack), Workspace(), W.W1, W.W2, S.factor(-1))
     scaled = W.W2 @ stack @ W.W1.T
     H = np.array([[np.sum(Ai * S.solve(Aj)) for Aj in scaled] for Ai in scaled])
-    assert_allclose(schur.dense(W, S), 2 * H)
-    assert_allclose(sum(rows.T @ rows for rows in schur.rows(W, S)), 2 * H)
+    assert_allclose(schur.dense(), 2 * H)
+    assert_allclose(sum(rows.T @ rows for rows in schur.rows()), 2 * H)
 
 
 def test_lifting_reads_the_lower_triangle_only(rng):

@@ -150,7 +150,7 @@ def test_arguments_are_neither_changed_nor_shared(method):
         ({"A": sparse.csr_array(COLUMNS) * np.inf}, "A contains an infinite value"),
         ({"A": STACK * 1e-170}, r"A\[0\] is too large or too small"),
         ({"A": STACK * 1e170}, r"A\[0\] is too large or too small"),
-        ({"A": STACK * 1j}, "A is complex"),
+        ({"G": PROBLEM["G"] * 1j}, "G is complex"),
         ({"A": "text"}, "A must be a rectangular array"),
         ({"A": WrongAdjoint()}, "A.adjoint is not the adjoint"),
         ({"B": np.ones(20)}, "B must be 2-dimensional"),

@@ -1,24 +1,25 @@
-"""Assembly and solution of
+"""The equations in x and y to which both interior-point methods reduce their Newton step:
 
     (H + 2Q + R'R) dx + A_eq' dy = rx,    A_eq dx = ry,
 
-where H comes from the nuclear norm and R is G scaled by the current iterate.
+where H comes from the norms and R is G scaled by the current iterate.
 """
 
 import itertools
 from collections.abc import Iterable
-from functools import cached_property
+from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
 
-from .._linalg import add_gram, add_sparse, row_norms, scaled
-from .._problem.model import Problem
-from .._problem.quadratic import square_root
-from .._validation import Array, Mask, Sparse
-from . import factors
+from . import _factors as factors
+from ._linalg import add_gram, column_squares, densified, diagonal_matrix, row_norms, scaled
+from ._operators import select_variables
+from ._problem.model import Norm, Problem
+from ._validation import Array, Mask, Matrix, Sparse
 
 _MOST_ROWS = 4  # an epigraph variable in more rows than this would fill them in
+_FEWEST_ELIMINATED = 4  # fewer do not repay the sparse products
 
 
 class NewtonSystem:
@@ -29,34 +30,47 @@ class NewtonSystem:
     """
 
     def __init__(self, problem: Problem) -> None:
-        is_eliminated = _epigraph_variables(problem)
+        is_eliminated = epigraph_variables(problem)
         self.kept, self.eliminated = np.flatnonzero(~is_eliminated), np.flatnonzero(is_eliminated)
-        self.hessian = 2 * problem.Q[self.kept][:, self.kept]
-        self.A_eq = problem.A_eq[:, self.kept].toarray()
+        self.smooth, self.A_eq = problem.smooth, densified(problem.A_eq)
+        if self.eliminated.size:
+            ones = np.ones(len(self.kept))
+            self.smooth, self.A_eq = (
+                self.smooth.substituted(ones, self.kept, ones),
+                self.A_eq[:, self.kept],
+            )
 
-    @cached_property
-    def hessian_root(self) -> Sparse:
-        return square_root(self.hessian)
+    def restricted(self, norm: Norm) -> Norm:
+        """Return the norm on the kept variables, with scratch memory for forming H."""
+        A, slope = norm.A, norm.slope
+        if self.eliminated.size:
+            A = select_variables(A, self.kept, np.ones(len(self.kept)))
+            slope = None if slope is None else slope[self.kept]
+        return replace(norm, A=A._with_buffers(), slope=slope)
 
 
-def _epigraph_variables(problem: Problem) -> Mask:
-    if problem.A._leading().n == problem.n:
+def epigraph_variables(problem: Problem) -> Mask:
+    is_epigraph = problem.smooth.diagonal == 0
+    for norm in problem.norms:
+        is_epigraph[norm.A._used()] = False
+        is_epigraph &= True if norm.slope is None else norm.slope == 0
+    if is_epigraph.sum() < _FEWEST_ELIMINATED:
         return np.zeros(problem.n, dtype=bool)
-    linear = problem.G[: problem.cones.linear].astype(bool).astype(float)
+    linear = (problem.G[: problem.cones.linear] != 0).astype(float)
     count = np.ones(problem.cones.linear) @ linear
-    is_epigraph = (np.arange(problem.n) >= problem.A._leading().n) & (count <= _MOST_ROWS)
-    is_epigraph &= count > 0
-    for other in (problem.Q, problem.A_eq, problem.G[problem.cones.linear :]):
-        is_epigraph[other.indices] = False
+    is_epigraph &= (count > 0) & (count <= _MOST_ROWS)
+    is_epigraph &= column_squares(problem.rows[problem.cones.linear :]) == 0
     is_shared = linear @ is_epigraph > 1
     return is_epigraph & (is_shared @ linear == 0)
 
 
 class NewtonEquations:
-    """The equations of one iteration. Call one of the ``factor`` methods, then `solve`."""
+    """The equations of one iteration. Call one of the ``factor`` methods, then `solve`.
 
-    def __init__(self, system: NewtonSystem, R: Sparse) -> None:
-        """R may be dense, except for `factor_banded`."""
+    They take H on the kept variables.
+    """
+
+    def __init__(self, system: NewtonSystem, R: Matrix) -> None:
         self._system, self._R = system, R
         if system.eliminated.size:
             # Project the kept columns of R off the eliminated ones, which are orthogonal.
@@ -70,8 +84,7 @@ class NewtonEquations:
     def factor_cholesky(self, H: Array, *, may_shift: bool = True) -> factors.TriangularFactor:
         """H is overwritten."""
         system = self._system
-        H = np.pad(H, (0, len(system.kept) - len(H))) if len(H) < len(system.kept) else H
-        add_sparse(H, system.hessian)
+        system.smooth.add_curvature(H, 2.0)
         # Adding A_eq'A_eq changes no solution, and makes the matrix positive definite.
         weight = max(float(np.median(H.diagonal())), 1.0) if system.A_eq.size else 0.0
         if weight:
@@ -84,20 +97,28 @@ class NewtonEquations:
     def factor_qr(self, rows_of_H: Iterable[Array]) -> factors.TriangularFactor:
         """Factor without forming H, which is the Gram matrix of these blocks of rows."""
         system, n = self._system, len(self._system.kept)
-        padded = (np.pad(rows, [(0, 0), (0, n - rows.shape[1])]) for rows in rows_of_H)
         others = (
-            M[start : start + 4 * n + 1].toarray()
-            for M in (sparse.csr_array(self._R), system.hessian_root)
+            weight * densified(M[start : start + 4 * n + 1])
+            for M, weight in ((self._R, 1.0), (system.smooth.root, np.sqrt(2)))
             for start in range(0, M.shape[0], 4 * n + 1)
         )
-        factor = factors.qr(itertools.chain(others, [system.A_eq], padded), n)
+        factor = factors.qr(itertools.chain(others, [system.A_eq], rows_of_H), n)
         self._finish(factor, 1.0)
         return factor
 
-    def factor_banded(self, upper_triangle: Sparse, C: Array) -> None:
-        """Factor with H = band − C'C, where Q and R'R are banded too. C is overwritten."""
-        others = sparse.triu(self._system.hessian + self._R.T @ self._R, format="csr")
-        self._finish(factors.BandedFactor(upper_triangle + others, C), 0.0)
+    def factor_banded(self, upper_triangle: Sparse, C: Array, borders: Array) -> None:
+        """Factor with H = band − C'C + borders' borders, where Q and R'R are banded too.
+
+        C is overwritten.
+        """
+        smooth = self._system.smooth
+        others = 2 * (
+            diagonal_matrix(smooth.Q) if smooth.Q.ndim == 1 else sparse.csr_array(smooth.Q)
+        )
+        for M, weight in ((self._R, 1), *((each.F, 2) for each in smooth.squares)):
+            others = others + weight * (sparse.csr_array(M).T @ sparse.csr_array(M))
+        factor = factors.BandedFactor(upper_triangle + sparse.triu(others, format="csr"), C)
+        self._finish(factors.UpdatedFactor(factor, borders) if len(borders) else factor, 0.0)
 
     def _finish(self, factor: factors.Factor, weight: float) -> None:
         self._factor, self._weight = factor, weight

@@ -1,16 +1,19 @@
-"""Three factorizations of a Schur matrix H."""
+"""Factorizations of a positive definite matrix H, each suited to a structure."""
 
 from collections.abc import Iterable
 from typing import Protocol
 
 import numpy as np
-from scipy import linalg
+from scipy import linalg, sparse
 from scipy.linalg import blas, lapack
+from scipy.sparse import csgraph
 
-from .._validation import Array, Sparse
+from ._linalg import symmetric_lu
+from ._validation import Array, Matrix, Sparse
 
 _SHIFTS = (0.0, 1e-15, 1e-13, 1e-11, 1e-9, 1e-7)  # relative to the diagonal
 _BLOCK = 64
+_HUB_DEGREE = 10  # times the median: such a variable is eliminated last
 
 
 class Factor(Protocol):
@@ -84,7 +87,7 @@ class BandedFactor:
     def __init__(self, upper_triangle: Sparse, C: Array) -> None:
         """C is overwritten."""
         self._L = _banded_cholesky(upper_triangle)
-        self._D = _solve_rows_in_place(self._L, C)
+        self._D = _solve_rows_in_place(self._L, C) if len(C) else C
         self._capacitance = _factor_capacitance(np.eye(len(C)) - self._D @ self._D.T)
 
     def solve(self, r: Array) -> Array:
@@ -131,3 +134,82 @@ def _solve_rows_in_place(L: Array, C: Array) -> Array:
         weights = np.vstack([-panel[:, :back].T @ inverse, inverse])
         C[:, start : start + size] = C[:, start - back : start + size] @ weights
     return C
+
+
+class DiagonalFactor:
+    """H = diag(d) − C'C, by the same identity."""
+
+    def __init__(self, d: Array, C: Array) -> None:
+        self._inverse, self._C = 1 / d, C
+        if len(C):
+            capacitance, step = np.eye(len(C)), max(1, 2**21 // len(C))
+            for part in (slice(start, start + step) for start in range(0, len(d), step)):
+                D = C[:, part] * np.sqrt(self._inverse[part])
+                capacitance -= D @ D.T
+            self._capacitance = _factor_capacitance(capacitance)
+
+    def solve(self, r: Array) -> Array:
+        if r.ndim == 2:
+            return np.column_stack([self.solve(column) for column in r.T])
+        v = r * self._inverse
+        if len(self._C):
+            v += (self._capacitance.solve(self._C @ v) @ self._C) * self._inverse
+        return v
+
+
+class UpdatedFactor:
+    """H + C'C or H − C'C, from a factor of H."""
+
+    def __init__(self, factor: Factor, C: Array, sign: int = 1) -> None:
+        self._factor, self._C, self._response = factor, C, sign * factor.solve(C.T)
+        self._capacitance = _factor_capacitance(np.eye(len(C)) + C @ self._response)
+
+    def solve(self, r: Array) -> Array:
+        v = self._factor.solve(r)
+        return v - self._response @ self._capacitance.solve(self._C @ v)
+
+
+class SparsePattern:
+    """The order in which to eliminate the variables of a sparse matrix, and what that costs.
+
+    Hubs, such as the effect of a whole row of a table, go last. The rest are put in a narrow band,
+    which bounds the fill.
+    """
+
+    def __init__(self, M: Sparse) -> None:
+        n, degrees = M.shape[0], np.diff(M.indptr)
+        is_hub = degrees > _HUB_DEGREE * max(np.median(degrees), 2)
+        hubs, rest = np.flatnonzero(is_hub), np.flatnonzero(~is_hub)
+        core = sparse.csr_matrix(M[rest][:, rest])
+        core.indices, core.indptr = core.indices.astype(np.intc), core.indptr.astype(np.intc)
+        order = csgraph.reverse_cuthill_mckee(core, symmetric_mode=True)
+        self._order = np.concatenate([rest[order], hubs]) if len(hubs) else None
+        width = bandwidth(core[order][:, order])
+        largest = np.bincount(csgraph.connected_components(core, directed=False)[1]).max()
+        reach = min(len(hubs) * n, float(degrees[hubs].sum()) * largest)
+        self.fill = float(n * (width + 1) + reach + len(hubs) ** 2)
+        self.is_banded = bandwidth(M) <= 2 * width and not len(hubs)
+
+    def factor(self, M: Sparse, C: Array) -> Factor:
+        """Factor M − C'C, where M has this pattern."""
+        if self.is_banded:
+            return BandedFactor(sparse.triu(M, format="csr"), C.copy())
+        factor = _SparseFactor(M, self._order)
+        return UpdatedFactor(factor, C, -1) if len(C) else factor
+
+
+def bandwidth(M: Matrix) -> int:
+    rows, columns = M.nonzero()
+    return int(np.abs(rows - columns).max(initial=0))
+
+
+class _SparseFactor:
+    def __init__(self, M: Sparse, order: Array | None) -> None:
+        self._order = slice(None) if order is None else order
+        ordering = "MMD_AT_PLUS_A" if order is None else "NATURAL"
+        self._lu = symmetric_lu(M if order is None else M[order][:, order], ordering)
+
+    def solve(self, r: Array) -> Array:
+        x = np.empty(r.shape)
+        x[self._order] = self._lu.solve(r[self._order])
+        return x

@@ -1,0 +1,96 @@
+"""What each method would cost, from shapes alone.
+
+The unit is a second of a two-core machine, but only ratios matter: no clock is read, so a problem
+always takes the same course.
+"""
+
+from .._linalg import count_entries
+from .._newton import epigraph_variables
+from .._problem.model import Norm, Problem
+from .options import Options
+from .reduced_schur import low_rank_size
+from .splitting import structure_of
+from .x_update import choose_update
+
+_FLOP = 1 / 60e9  # in a large matrix product
+_NUMBER = 0.4e-9  # read from memory
+_INTERIOR_ITERATIONS = 9
+_ITERATIONS_FOR_CONSTRAINTS = 4
+_CG_STEPS = 8
+
+
+def _sides(norm: Norm) -> tuple[float, float, float]:
+    """Return the longer side, the shorter, and the cost of a product against a real one."""
+    return max(norm.B.shape), min(norm.B.shape), 4.0 if norm.is_complex else 1.0
+
+
+def _eigenvalues(order: float) -> float:
+    """With their vectors. LAPACK is far from its peak rate at small orders."""
+    return 1e-5 + 8e-8 * order**2 + 9 * _FLOP * order**3
+
+
+def _schur(problem: Problem, pairs_per_entry: float) -> float:
+    """Forming and factoring the dense Schur matrix."""
+    n = problem.n - int(epigraph_variables(problem).sum())
+    total = n**3 / 2 * _FLOP + 20 * n**2 * _NUMBER
+    total += n * min(n, problem.cones.block_sizes.sum() + len(problem.b_eq)) ** 2 * 2 * _FLOP
+    for norm in problem.norms:
+        _, q, dearer = _sides(norm)
+        used, entries = len(norm.A._used()), dearer**0.5 * pairs_per_entry * q**2
+        total += (dearer * norm.A._congruence_cost() + 1.5 * entries * used**2) * _FLOP
+        total += (10 * entries * used + 12 * norm.A._apply_cost()) * _NUMBER
+    return total
+
+
+def _iterations(problem: Problem) -> float:
+    return _INTERIOR_ITERATIONS + _ITERATIONS_FOR_CONSTRAINTS * problem.has_constraints
+
+
+def plugin_cost(problem: Problem) -> float:
+    orders = [(1 + norm.is_complex) * sum(norm.B.shape) for norm in problem.norms]
+    cones = sum(
+        6e-4 + 9 * _eigenvalues(order) + 100 * order**3 * _FLOP
+        for order in [*orders, *problem.cones.semidefinite]
+    )
+    pairs = 2.0 if any(norm.is_complex for norm in problem.norms) else 1.0
+    return _iterations(problem) * (
+        cones + _schur(problem, pairs) + 1e-4 * len(problem.cones.second_order)
+    )
+
+
+def reduced_cost(problem: Problem) -> float:
+    rank = low_rank_size(problem)
+    total = (
+        _schur(problem, 0.7)
+        if rank is None
+        else problem.n * rank * (1.5 * rank * _FLOP + 40 * _NUMBER)
+    )
+    for norm in problem.norms:
+        p, q, dearer = _sides(norm)
+        total += 7e-4 + dearer * (
+            3 * _eigenvalues(q) + 60 * p * q**2 * _FLOP + 100 * p * q * _NUMBER
+        )
+    return _iterations(problem) * total
+
+
+def admm_cost(problem: Problem, options: Options) -> tuple[float, float]:
+    """Return the cost of setting up, and that of an iteration."""
+    kind, structure, n = choose_update(problem, options)[0], structure_of(problem), problem.n
+    products = sum(2 * norm.A._apply_cost() for norm in problem.norms) + 3 * count_entries(
+        problem.rows
+    )
+    each = (
+        1e-4 + (products * (_CG_STEPS if kind == "cg" else 1) + 30 * len(problem.sides)) * _NUMBER
+    )
+    each += sum(map(_eigenvalues, problem.cones.semidefinite))
+    for norm in problem.norms:
+        p, q, dearer = _sides(norm)
+        each += 3e-5 + dearer**0.7 * (_eigenvalues(q) + 4 * p * q**2 * _FLOP + 30 * p * q * _NUMBER)
+    if kind != "direct":
+        return 0.0, each
+    if structure.is_sparse:
+        return (
+            10 * n * structure.rank**2 * _FLOP + 300 * structure.floats * _NUMBER,
+            each + structure.floats * _NUMBER,
+        )
+    return 3 * n**3 * _FLOP + n * products * _FLOP, each + 2 * n**2 * _NUMBER

@@ -1,0 +1,87 @@
+"""The Schur matrix of the reduced method, in a dense or a banded form."""
+
+import itertools
+
+import numpy as np
+
+from .._factors import bandwidth, is_worth_banding
+from .._linalg import longest_span
+from .._newton import NewtonEquations, NewtonSystem, epigraph_variables
+from .._operators import Workspace, paired_rows
+from .._problem.model import Problem
+from .._validation import Array, Matrix
+from .reduced_cones import NormCone, NuclearCone, SpectralCone
+
+
+def low_rank_size(problem: Problem) -> int | None:
+    """Return the rank of C if the Schur matrix is best factored as band − C'C, or else None."""
+    smooth, rank, width = problem.smooth, 0, 0
+    for norm in problem.norms:
+        p, q = norm.B.shape
+        if norm.is_spectral or norm.is_complex or not norm.A._is_split(int(p < q)):
+            return None
+        rank += min(p, q) * (min(p, q) + 1) // 2 + norm.A._split_rank()
+        width = max(width, min(p, q))
+    is_kept = ~epigraph_variables(problem)
+    n = int(is_kept.sum())
+    if not is_worth_banding(n, width, rank) or any(each.is_matrix_free for each in smooth.squares):
+        return None
+    if max((len(norm.A._used()) for norm in problem.norms), default=0) < n:
+        return None
+    spans = (longest_span(M[:, is_kept]) for M in (problem.G, *(each.F for each in smooth.squares)))
+    width = max(width, bandwidth(smooth.Q) if smooth.Q.ndim == 2 else 0, *spans)
+    return rank if is_worth_banding(n, width, rank) else None
+
+
+class SchurFactorizer:
+    """Sums the norms' Schur matrices, and factors the equations."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._system, self._work = NewtonSystem(problem), Workspace()
+        self._kept = list(map(self._system.restricted, problem.norms))
+        self._is_banded = low_rank_size(problem) is not None
+
+    def factor(self, R: Matrix, cones: list[NormCone]) -> NewtonEquations:
+        equations, pairs = (
+            NewtonEquations(self._system, R),
+            list(zip(self._kept, cones, strict=True)),
+        )
+        balls = [
+            (kept, cone)
+            for kept, cone in pairs
+            if isinstance(cone, NuclearCone) and kept.is_constraint
+        ]
+        borders = np.array([cone.border(kept) for kept, cone in balls]).reshape(
+            len(balls), len(self._system.kept)
+        )
+        if self._is_banded:
+            equations.factor_banded(*self._band_and_correction(cones), borders)
+            return equations
+        H = borders.T @ borders
+        for kept, cone in pairs:
+            H += kept.A.gram(None, cone.K)
+            H += cone.sign * kept.A._paired_gram(cone.ZF, cone.K, [cone.weights], self._work)
+            if isinstance(cone, SpectralCone) and kept.slope is not None:
+                half = np.outer(cone.half_border(kept), kept.slope)
+                H += half + half.T
+        equations.factor_cholesky(H)
+        return equations
+
+    def _band_and_correction(self, cones: list[NormCone]) -> tuple[Matrix, Array]:
+        bands, corrections = zip(
+            *(
+                kept.A._split_gram(None, cone.K)
+                for kept, cone in zip(self._kept, cones, strict=True)
+            ),
+            strict=True,
+        )
+        count = sum(len(cone.K) * (len(cone.K) + 1) // 2 for cone in cones) + sum(
+            map(len, corrections)
+        )
+        C, start = self._work.array("low rank", count, len(self._system.kept)), 0
+        for kept, cone, correction in zip(self._kept, cones, corrections, strict=True):
+            paired = paired_rows(kept.A, cone.ZF, cone.K, [cone.weights], self._work)
+            for rows in itertools.chain(paired, [correction]):
+                C[start : start + len(rows)] = rows
+                start += len(rows)
+        return sum(bands[1:], bands[0]), C

@@ -1,0 +1,65 @@
+"""Complex vectors and linear maps as real ones: the real parts, then the imaginary parts."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import LinearOperator
+
+from .._linalg import is_dense, stack_rows
+from .._status import callers_code
+from .._validation import Array, Matrix, as_vector
+
+
+def split(v: Array) -> Array:
+    return np.concatenate([v.real, v.imag])
+
+
+def joined(v: Array) -> Array:
+    return v[: len(v) // 2] + 1j * v[len(v) // 2 :]
+
+
+def real_system(M: Matrix, side: Array, has_complex_x: bool) -> tuple[Matrix, Array]:
+    """Return the real rows and side of ``M x - side``: twice as many, unless all is real."""
+    if has_complex_x:
+        M = np.hstack([M, 1j * M]) if is_dense(M) else sparse.csr_array(sparse.hstack([M, 1j * M]))
+    elif M.dtype.kind != "c" and np.isrealobj(side):
+        return M, side
+    rows = stack_rows([M.real, M.imag])
+    if not is_dense(rows):
+        rows.eliminate_zeros()
+    return rows, split(side)
+
+
+class RealLinearOperator(LinearOperator):
+    """The rows of `real_system` for the caller's matrix-free F, whose adjoint is probed once."""
+
+    def __init__(self, name: str, F: Any, has_complex_rows: bool, has_complex_x: bool) -> None:
+        self._name, self._F = name, F
+        self._has_complex_rows, self._has_complex_x = has_complex_rows, has_complex_x
+        m, n = F.shape
+        super().__init__(float, (m * (1 + has_complex_rows), n * (1 + has_complex_x)))
+        generator = np.random.default_rng(0)
+        x, r = (generator.standard_normal(size) for size in self.shape[::-1])
+        try:
+            image, back = self._matvec(x), self._rmatvec(r)
+        except NotImplementedError as error:
+            raise TypeError(f"{name} is a LinearOperator, and needs rmatvec") from error
+        if abs(image @ r - back @ x) > 1e-7 * np.linalg.norm(image):
+            raise ValueError(f"{name}.rmatvec is not the adjoint of {name}.matvec")
+
+    def _call(self, method: str, v: Array) -> Array:
+        is_complex = np.dtype(self._F.dtype).kind == "c"
+        if np.iscomplexobj(v) and not is_complex:  # a real function may drop imaginary parts
+            return self._call(method, v.real) + 1j * self._call(method, v.imag)
+        with callers_code():
+            value = getattr(self._F, method)(v.copy())
+        return as_vector(f"{self._name}.{method}(x)", value, complex=is_complex)
+
+    def _matvec(self, x: Array) -> Array:
+        image = self._call("matvec", joined(x.ravel()) if self._has_complex_x else x.ravel())
+        return split(image) if self._has_complex_rows else image
+
+    def _rmatvec(self, r: Array) -> Array:
+        back = self._call("rmatvec", joined(r.ravel()) if self._has_complex_rows else r.ravel())
+        return split(back) if self._has_complex_x else back.real

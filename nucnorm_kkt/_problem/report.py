@@ -1,0 +1,125 @@
+"""From a graded point to the caller's result, and back."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from .._linalg import numerical_rank
+from .._status import Status, warn
+from .._validation import Array
+from .build import as_variable
+from .check import FLOOR, Grade
+from .model import Point, Problem
+from .realify import joined, split
+from .result import NormResult, Result
+from .units import Units
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """How a solve ended, with the proof if there is no solution."""
+
+    status: Status
+    message: str
+    multipliers: Point | None = None
+    ray: Array | None = None
+
+
+def callers_x(problem: Problem, x: Array) -> Array:
+    return joined(x) if problem.has_complex_x else x.copy()
+
+
+def make_result(
+    problem: Problem, units: Units, grade: Grade, outcome: Outcome, tol: float, **course: Any
+) -> Result:
+    """``course`` holds the iterations, the method and the time."""
+    dual, x = outcome.multipliers or grade.point, callers_x(problem, grade.point.x)
+    below, above, z = np.split(dual.z, [len(problem.bounded_below), problem.bound_rows])
+    z_lower, z_upper = np.zeros(len(x)), np.zeros(len(x))
+    z_lower[problem.bounded_below], z_upper[problem.bounded_above] = below, above
+    norms = tuple(_norm_results(problem, units, grade, dual, tol))
+    nothing = np.zeros((0, 0))
+    first = (
+        norms[0]
+        if norms
+        else NormResult(value=0.0, matrix=nothing, singular_values=np.zeros(0), rank=0, Z=nothing)
+    )
+    limits = {Status.INFEASIBLE: np.inf, Status.UNBOUNDED: -np.inf}
+    return Result(
+        x=x,
+        objective=limits.get(outcome.status, grade.objective),
+        norms=norms,
+        matrix=first.matrix,
+        singular_values=first.singular_values,
+        rank=first.rank,
+        Z=first.Z,
+        z=z,
+        y=joined(dual.y) if problem.has_complex_y else dual.y,
+        z_lower=z_lower,
+        z_upper=z_upper,
+        ray=None if outcome.ray is None else callers_x(problem, outcome.ray),
+        gap=grade.gap,
+        relative_gap=grade.relative_gap,
+        primal_residual=grade.primal_residual,
+        dual_residual=grade.dual_residual,
+        status=outcome.status,
+        message=outcome.message,
+        **course,
+    )
+
+
+def _norm_results(
+    problem: Problem, units: Units, grade: Grade, dual: Point, tol: float
+) -> Iterator[NormResult]:
+    for norm, sigma, Z, w in zip(problem.norms, grade.singular_values, dual.Z, dual.w, strict=True):
+        # An error in the singular values shows in the gap, times what the objective pays for them.
+        floor = grade.size / (w * norm.weight) if w * norm.weight > 0 else np.inf
+        if norm.is_constraint or not norm.weight:
+            floor = min(floor, FLOOR * units.reach(norm) / (norm.weight or 1.0))
+        yield NormResult(
+            value=norm.of_singular_values(sigma),
+            matrix=norm.matrix(grade.point.x),
+            singular_values=sigma,
+            rank=numerical_rank(sigma, tol, floor),
+            Z=np.require(Z if w == 1 else Z / (w or 1.0), norm.B.dtype, "W"),
+            multiplier=float(w) if norm.is_constraint else None,
+        )
+
+
+def as_warm_start(problem: Problem, value: Any) -> Point | None:
+    """Read a vector or a result. Multipliers that do not fit the problem are left out."""
+    if value is None:
+        return None
+    count, is_result = problem.n // (1 + problem.has_complex_x), isinstance(value, Result)
+    x = as_variable("warm_start", value.x if is_result else value, count, problem.has_complex_x)
+    start = replace(problem.origin(), x=np.clip(x, problem.lower, problem.upper))
+    if not is_result or not np.isfinite(value.objective):
+        return start
+    Z, w = list(start.Z), start.w
+    for k, (norm, old) in enumerate(zip(problem.norms, value.norms, strict=False)):
+        if old.Z.shape != norm.B.shape and not k:
+            raise ValueError(f"warm_start has a {old.Z.shape} matrix, but B is {norm.B.shape}")
+        if old.Z.shape == norm.B.shape:
+            w[k] = (old.multiplier or 0.0) if norm.is_constraint else 1.0
+            Z[k] = Z[k] + w[k] * (old.Z if norm.is_complex else old.Z.real)
+    bounds = [value.z_lower[problem.bounded_below], value.z_upper[problem.bounded_above]]
+    z, y = (
+        np.concatenate([*bounds, value.z]),
+        split(value.y) if problem.has_complex_y else value.y.real,
+    )
+    has_same_rows = z.shape == start.z.shape and y.shape == start.y.shape
+    return Point(start.x, tuple(Z), w, *((z, y) if has_same_rows else (start.z, start.y)))
+
+
+def warn_unless_optimal(result: Result) -> Result:
+    if result.status in (Status.INFEASIBLE, Status.UNBOUNDED):
+        warn(f"the problem is {result.status}: {result.message}")
+    elif result.status != Status.OPTIMAL:
+        warn(
+            f"method {result.method!r} ended with status '{result.status}': {result.message}. "
+            f"The best point has a relative gap of {result.relative_gap:.1e}, and residuals of "
+            f"{result.primal_residual:.1e} (primal) and {result.dual_residual:.1e} (dual)"
+        )
+    return result
