@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from ._slra.descent import Outcome
+from ._slra import SlraStatus
 from ._sysid.result import Trial
 
 # Every class that a pickle of version 0.1.0 can name. This is history: it does not follow a move.
@@ -55,7 +55,7 @@ _RELEASED = {
     "_sysid.statespace": "StateSpace",
 }
 # The classes that were private then and that results hold, by their names of that time.
-_HELD_BY_RESULTS = {"Outcome": Outcome, "Trial": Trial}
+_HELD_BY_RESULTS = {"Outcome": SlraStatus, "Trial": Trial}
 
 
 class _Retired:

@@ -23,8 +23,7 @@ LAYERS = [
     {"_driver"},
     {"_solve", "_path"},
     {"_models"},
-    {"_sysid", "_lmi", "_least_norm", "_control"},
-    {"_slra"},
+    {"_sysid", "_lmi", "_least_norm", "_control", "_slra"},
     {"_pickles"},
     {"plot", "__init__"},
 ]

@@ -6,12 +6,14 @@ from .divisor import DivisorResult, approximate_gcd
 from .eiv import EivResult, identify_eiv
 from .index_matrices import hankel_structure, sylvester_structure, toeplitz_structure
 from .relaxation import RelaxationResult
+from .status import SlraStatus
 
 __all__ = [
     "DivisorResult",
     "EivResult",
     "RelaxationResult",
     "SlraResult",
+    "SlraStatus",
     "approximate_gcd",
     "hankel_structure",
     "identify_eiv",

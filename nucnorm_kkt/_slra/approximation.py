@@ -1,23 +1,27 @@
 """Structured low-rank approximation: the front door and its result."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
+from .._limits import Limits, read_limits
 from .._memory import as_memory_limit, require_memory
 from .._status import Status
-from .._validation import Array, as_choice, as_count, as_positive, as_vector
-from .descent import Outcome, warn_unless_converged
+from .._validation import Array, as_choice, as_count, as_vector
+from .descent import Descender
+from .local import fit_locally
 from .misfit import Misfit, as_misfit
 from .relaxation import Relaxation
-from .search import fit_locally
-from .starts import svd_kernel
+from .starts import subspace_poles, svd_kernel
+from .status import SlraReport, SlraStatus, warn_unless_converged
 from .structure import Structure, as_structure, check_determined
 from .tradeoff import has_rank, search_rank
 
 
 @dataclass(frozen=True, eq=False)
-class SlraResult:
+class SlraResult(SlraReport):
     """A structured matrix of low rank.
 
     Attributes
@@ -30,10 +34,20 @@ class SlraResult:
         The bound on its rank that was asked for.
     misfit : float
         The weighted norm of p - p̂, not squared.
-    status : str
-        "converged", or else "iteration_limit", "stalled" or "rank_not_reached", with a warning.
+    poles : (rank,) complex ndarray or None
+        For a scalar Hankel or Toeplitz matrix of that rank: the z for which p̂ is a sum of tones
+        ``a * z**t``, in order of angle. A repeated pole stands for a polynomial times its powers.
+    status : SlraStatus
+        "converged" only if ``matrix`` has the rank. The others, which come with a warning, are
+        "iteration_limit", "time_limit", "stalled" and "rank_not_reached".
+    success : bool
+        Whether the status is "converged".
+    message : str
+        Why the search ended.
     iterations : int
         From all the starts, or of all the convex solves, together.
+    solve_time : float
+        Wall-clock seconds.
     gamma : float or None
         From ``method="nuclear"``: the weight at which `slra_regularized` gives this result.
     """
@@ -42,9 +56,11 @@ class SlraResult:
     matrix: Array = field(repr=False)
     rank: int
     misfit: float
-    status: Outcome
+    status: SlraStatus
     iterations: int
     gamma: float | None = None
+    poles: Any = None
+    solve_time: float = 0.0
 
     @cached_property
     def kernel(self) -> Array:
@@ -66,7 +82,9 @@ def slra(
     start: Any = "svd",
     tol: float | None = None,
     max_iter: int | None = None,
+    time_limit: float | None = None,
     memory_limit: float | None = None,
+    verbose: bool = False,
 ) -> SlraResult:
     """Return parameters p̂ near p for which the structured matrix S(p̂) has a given rank at most.
 
@@ -78,7 +96,7 @@ def slra(
         The linear part of S. In an index matrix, k > 0 stands for ``p[k - 1]`` and 0 for no
         parameter. `hankel_structure`, `toeplitz_structure` and `sylvester_structure` build them.
     p : (n,) array_like
-        The data. NaN is missing.
+        The data. NaN is missing. For "local" they may be complex.
     rank : int
         From 1 to min(rows, columns) - 1.
     weights : float, (n,) array_like or (n, n) matrix, optional
@@ -86,22 +104,23 @@ def slra(
         ``sqrt(e @ weights @ e)`` for a positive semidefinite matrix. Zero or NaN marks a missing
         parameter, and infinity a fixed one. The default is 1.
     method : {"local", "nuclear"}, default "local"
-        "local" finds a local minimum by variable projection on the kernel. "nuclear" finds the
-        largest gamma for which `slra_regularized` gives the rank; its misfit is larger.
+        "local" finds a local minimum by variable projection, on the poles of a scalar Hankel or
+        Toeplitz matrix and on the kernel of any other. "nuclear" finds the largest gamma
+        for which `slra_regularized` gives the rank; its misfit is larger.
     constant : (rows, columns) array_like, optional
         The constant part of S. The default is zero.
     norm : {2, 1, numpy.inf}, default 2
         For "nuclear", the misfit can also be ``sum(weights * |e|)`` or ``max(weights * |e|)``.
     start : {"svd", "nuclear"} or (n,) array_like, default "svd"
         For "local": a few starts from singular value decompositions, the result of the other
-        method, or a guess of p̂.
+        method, or a guess of p̂. If a guess has the rank, the result is no worse.
     tol : float, optional
         "local" stops when a step could remove at most this fraction of the errors' norm; by
         default 1e-6. For "nuclear" it is that of each convex solve; by default 1e-9, and
         singular values below 500 tol times the largest count as zero.
     max_iter : int, optional
         For "local", from all the starts together; by default 500. For "nuclear", of each solve.
-    memory_limit : float, optional
+    time_limit, memory_limit, verbose : optional
         As in `nucnorm_approx`.
 
     Returns
@@ -113,68 +132,73 @@ def slra(
     ConvergenceWarning
         If the status is not "converged".
     """
-    method = as_choice("method", method, ("local", "nuclear"))
-    misfit, limit = as_misfit(p, weights, norm), as_memory_limit(memory_limit)
-    structure = as_structure(structure, constant, misfit.n, limit)
+    limits = read_limits(tol, max_iter, time_limit, memory_limit, verbose)
+    is_local = as_choice("method", method, ("local", "nuclear")) == "local"
+    misfit = as_misfit(p, weights, norm, complex=True)
+    structure = as_structure(
+        structure, constant, misfit.n, limits.memory_limit, complex=misfit.is_complex
+    )
     if min(structure.shape) == 1:
         raise ValueError("structure has one row or one column, so it has no lower rank but zero")
     rank = as_count("rank", rank, 1, min(structure.shape) - 1)
     if misfit.fixed.all():
         raise ValueError("every parameter is fixed by an infinite weight, so none can be corrected")
     check_determined(structure, misfit.missing, rank)
+    if is_local and misfit.norm != 2:
+        raise ValueError(f'norm={misfit.norm:g} needs method="nuclear"')
     if isinstance(start, str):
         as_choice("start", start, ("svd", "nuclear"))
-    else:
-        start = as_vector("start", start, misfit.n)
-
-    if method == "local":
-        result = _local(structure, misfit, rank, start, tol, max_iter, limit)
-    elif isinstance(start, str):
-        result = _nuclear(structure, misfit, rank, tol, max_iter, limit)
+    elif is_local:
+        start = as_vector("start", start, misfit.n, complex=misfit.is_complex)
     else:
         raise ValueError('start is for method="local" only')
+
+    if is_local:
+        result = _local(structure, misfit, rank, start, limits)
+    else:
+        result = _nuclear(structure, misfit, rank, limits)
     warn_unless_converged("slra", result.status)
-    return result
+    poles, order = result.poles, structure.sequence()
+    if poles is None and order is not None and result.success:
+        signal = result.parameters[order]
+        poles = subspace_poles(signal / (np.abs(signal).max() or 1.0), rank, limits)
+    if poles is not None:
+        poles = poles[np.lexsort([np.abs(poles), np.angle(poles + 0.0j)])]
+    return replace(result, poles=poles, solve_time=limits.elapsed)
 
 
 def _local(
-    structure: Structure,
-    misfit: Misfit,
-    rank: int,
-    start: Array | str,
-    tol: Any,
-    max_iter: Any,
-    memory_limit: float,
+    structure: Structure, misfit: Misfit, rank: int, start: Array | str, limits: Limits
 ) -> SlraResult:
-    if misfit.norm != 2:
-        raise ValueError(f'norm={misfit.norm:g} needs method="nuclear"')
-    tol = as_positive("tol", 1e-6 if tol is None else tol)
-    max_iter = as_count("max_iter", 500 if max_iter is None else max_iter)
+    guess = None if isinstance(start, str) else start.astype(misfit.p.dtype)
     if isinstance(start, str) and start == "nuclear":
-        start = _nuclear(structure, misfit, rank, None, None, memory_limit).parameters
-    guess = None if isinstance(start, str) else start
-    descent = fit_locally(structure, misfit, rank, guess, tol, max_iter, memory_limit)
-    p = descent.point.parameters
-    return SlraResult(p, structure.apply(p), rank, misfit(p), descent.status, descent.iterations)
+        own_limits = replace(limits, tol=None, max_iter=None)
+        guess = _nuclear(structure, misfit, rank, own_limits).parameters
+    descender = Descender(limits)
+    p, status, poles = fit_locally(structure, misfit, rank, guess, descender)
+    matrix = structure.apply(p)
+    return SlraResult(p, matrix, rank, misfit(p), status, descender.iterations, poles=poles)
 
 
-def _nuclear(
-    structure: Structure, misfit: Misfit, rank: int, tol: Any, max_iter: Any, memory_limit: float
-) -> SlraResult:
+def _nuclear(structure: Structure, misfit: Misfit, rank: int, limits: Limits) -> SlraResult:
+    if misfit.is_complex:
+        raise ValueError(
+            'p is complex, which needs method="local" and a start other than "nuclear"'
+        )
     settings = {
-        "tol": 1e-9 if tol is None else tol,
-        "max_iter": max_iter,
-        "memory_limit": memory_limit,
+        "tol": limits.tol or 1e-9,
+        "max_iter": limits.max_iter,
+        "memory_limit": limits.memory_limit,
     }
     # Of the two accurate methods, this is the one that gains from a warm start.
     relaxation = Relaxation(structure, misfit, "reduced", settings, squared=misfit.norm == 2)
     found = search_rank(relaxation, rank)
-    if found.status == Status.ITERATION_LIMIT:
-        status = Outcome.ITERATION_LIMIT
+    if found.status in (Status.ITERATION_LIMIT, Status.TIME_LIMIT):
+        status = SlraStatus(found.status.value)
     elif not has_rank(found, rank, relaxation.tol):
-        status = Outcome.RANK_NOT_REACHED
+        status = SlraStatus.RANK_NOT_REACHED
     else:
-        status = Outcome.CONVERGED if found.status == Status.OPTIMAL else Outcome.STALLED
+        status = SlraStatus.CONVERGED if found.status == Status.OPTIMAL else SlraStatus.STALLED
     return SlraResult(
         found.parameters, found.matrix, rank, found.misfit, status, found.iterations, found.gamma
     )

@@ -2,34 +2,29 @@
 
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Generic, Protocol, TypeVar
+from typing import Any, Generic, Protocol, TypeVar
 
 import numpy as np
 
-from .._status import StringEnum, warn
+from .._limits import Limits
+from .._progress import IterationLog
 from .._validation import Array
+from .status import SlraStatus
 
 _EPS = float(np.finfo(float).eps)
-# The rounding error of a residual, for data of unit norm.
-_NOISE = 100 * _EPS
-
-
-class Outcome(StringEnum):
-    """How a search for a low-rank approximation ended."""
-
-    CONVERGED = "converged"
-    ITERATION_LIMIT = "iteration_limit"
-    STALLED = "stalled"
-    RANK_NOT_REACHED = "rank_not_reached"
-
+#: The rounding error of a residual, for data of unit norm and a well-conditioned model.
+ROUNDING = 100 * _EPS
+#: A start gets this many iterations to show its worth.
+TRIAL = 30
 
 P = TypeVar("P", bound="Projection")
 
 
 class Projection(Protocol):
-    """Data of unit norm, projected on one model."""
+    """Data of unit norm, projected on one model. ``noise`` is the residual's rounding error."""
 
     residual: Array
+    noise: float
 
     def derivatives(self) -> tuple[Array, Array]:
         """Return the residual's Jacobian and the Hessian of half its squared norm."""
@@ -38,62 +33,85 @@ class Projection(Protocol):
         """Return the projection on a neighbouring model, or raise LinAlgError."""
 
 
+def misfit_of(point: Projection) -> float:
+    return float(np.linalg.norm(point.residual))
+
+
+def as_real(values: Any) -> Array:
+    """Stack the real and imaginary parts of complex values, along the first axis."""
+    return np.concatenate([values.real, values.imag]) if np.iscomplexobj(values) else values
+
+
 @dataclass(frozen=True)
 class Descent(Generic[P]):
     point: P
-    iterations: int
-    status: Outcome
+    status: SlraStatus
 
     @property
     def misfit(self) -> float:
-        return float(np.linalg.norm(self.point.residual))
+        return misfit_of(self.point)
 
 
-def descend(point: P, tol: float, max_iter: int) -> Descent[P]:
-    """Minimize the residual, until the cosine of its angle to the Jacobian's range is tol."""
-    radius, iterations = 0.25, 0
-    while True:
-        misfit = float(np.linalg.norm(point.residual))
-        if misfit <= _NOISE:
-            return Descent(point, iterations, Outcome.CONVERGED)
-        try:
-            jacobian, hessian = point.derivatives()
-            model = _QuadraticModel(point.residual, jacobian, hessian)
-        except np.linalg.LinAlgError:
-            return Descent(point, iterations, Outcome.STALLED)
-        is_stationary = model.removable <= tol * misfit + _NOISE
-        better = _escape(point, hessian, tol) if is_stationary else None
-        if is_stationary and better is None:
-            return Descent(point, iterations, Outcome.CONVERGED)
-        if iterations == max_iter:
-            return Descent(point, iterations, Outcome.ITERATION_LIMIT)
-        if better is None:
-            better, radius = _improve(point, model, radius)
-        if better is None:
-            # Rounding hides any decrease. That is a minimum only if little was left to gain.
-            settled = model.removable**2 <= (tol * misfit + _NOISE) * misfit
-            return Descent(point, iterations, Outcome.CONVERGED if settled else Outcome.STALLED)
-        point, iterations = better, iterations + 1
+class Descender:
+    """Descents that share the limits of one call. ``tol`` and ``max_iter`` are the defaults."""
 
+    def __init__(self, limits: Limits, tol: float = 1e-6, max_iter: int = 500) -> None:
+        self.limits, self.iterations = limits, 0
+        self.tol = limits.tol or tol
+        self.max_iter = max_iter if limits.max_iter is None else limits.max_iter
+        self._log = IterationLog(limits.verbose, {"iteration": "d", "relative misfit": ".8e"})
 
-def best_of(descents: list[Descent[P]], tol: float) -> Descent[P]:
-    """Return the least misfit; among equals, the first that converged."""
-    valid = [d for d in descents if d.status != Outcome.RANK_NOT_REACHED] or descents
-    least = min(d.misfit for d in valid)
-    equals = [d for d in valid if d.misfit <= least * (1 + tol) + _NOISE]
-    return min(equals, key=lambda d: d.status != Outcome.CONVERGED)
+    @property
+    def limit_reached(self) -> SlraStatus | None:
+        if self.iterations >= self.max_iter:
+            return SlraStatus.ITERATION_LIMIT
+        return None if self.limits.time_left else SlraStatus.TIME_LIMIT
 
+    def descend(self, point: P, most: float = TRIAL, tol: float | None = None) -> Descent[P]:
+        """Minimize the residual, until the cosine of its angle to the Jacobian's range is tol."""
+        descent = self._descend(point, self.iterations + most, tol or self.tol)
+        self._log.note(f"{descent.status} at a relative misfit of {descent.misfit:.8e}")
+        return descent
 
-def warn_unless_converged(name: str, status: Outcome) -> None:
-    reasons = {
-        Outcome.ITERATION_LIMIT: "it reached max_iter. Raise max_iter, or give another start",
-        Outcome.STALLED: "no step lowers the misfit, though this is not a minimum. The problem "
-        "is ill-conditioned there: ask for a simpler model, or give another start",
-        Outcome.RANK_NOT_REACHED: "the matrix does not have the rank that was asked for. The "
-        "structure, its fixed entries or the constraints may rule that rank out",
-    }
-    if status != Outcome.CONVERGED:
-        warn(f"{name} did not converge: {reasons[status]}")
+    def best_of(self, descents: list[Descent[P]]) -> Descent[P]:
+        """Return the least misfit; among equals, the first that converged."""
+        valid = [d for d in descents if d.status != SlraStatus.RANK_NOT_REACHED] or descents
+        least = min(d.misfit for d in valid)
+        equals = [d for d in valid if d.misfit <= least * (1 + self.tol) + d.point.noise]
+        return min(equals, key=lambda d: d.status != SlraStatus.CONVERGED)
+
+    def finish(self, descent: Descent[P]) -> Descent[P]:
+        """Go on with a descent that only the end of its trial has stopped."""
+        if descent.status != SlraStatus.ITERATION_LIMIT:
+            return descent
+        return self.descend(descent.point, np.inf)
+
+    def _descend(self, point: P, last: float, tol: float) -> Descent[P]:
+        radius = 0.25
+        while (misfit := misfit_of(point)) > point.noise:
+            if not self.limits.time_left:
+                return Descent(point, SlraStatus.TIME_LIMIT)
+            try:
+                jacobian, hessian = point.derivatives()
+                model = _QuadraticModel(point.residual, jacobian, hessian)
+            except np.linalg.LinAlgError:
+                return Descent(point, SlraStatus.STALLED)
+            negligible, better = tol * misfit + point.noise, None
+            if model.removable <= negligible and (better := _escape(point, hessian, tol)) is None:
+                break
+            if self.iterations >= min(last, self.max_iter):
+                return Descent(point, SlraStatus.ITERATION_LIMIT)
+            if better is None:
+                better, radius = _improve(point, model, radius)
+            if better is None:
+                # Rounding hides any decrease. That is a minimum only if little was left to gain.
+                if model.removable**2 <= negligible * misfit:
+                    break
+                return Descent(point, SlraStatus.STALLED)
+            point = better
+            self.iterations += 1
+            self._log.row(self.iterations, misfit_of(point))
+        return Descent(point, SlraStatus.CONVERGED)
 
 
 class _QuadraticModel:
@@ -102,7 +120,7 @@ class _QuadraticModel:
     def __init__(self, residual: Array, jacobian: Array, hessian: Array) -> None:
         triangle = np.asarray(np.linalg.qr(np.column_stack([jacobian, residual]), mode="r"))
         left, values, right = np.linalg.svd(triangle[:, :-1], full_matrices=False)
-        kept = values > _EPS * len(values) * values[0]
+        kept = values > _EPS * len(values) * max(values[0], _EPS)
         along = left[:, kept].T @ triangle[:, -1]
         self.removable = float(np.linalg.norm(along))
         self.axes, self.curvatures = right[kept].T, values[kept] ** 2
@@ -118,7 +136,7 @@ class _QuadraticModel:
         while True:
             step = self.gradient / (self.curvatures + damping)
             length = np.linalg.norm(step)
-            if length <= 1.1 * radius:
+            if not length > 1.1 * radius:  # NaN too, which no step survives
                 return -self.axes @ step, step @ (self.gradient - self.curvatures * step / 2)
             # Newton's method on 1 / length, which is concave and nearly linear in the damping.
             slope = step @ (step / (self.curvatures + damping))
@@ -156,6 +174,6 @@ def _escape(point: P, hessian: Array, tol: float) -> P | None:
     for length in (0.5, -0.5, 0.05, -0.05):
         with suppress(np.linalg.LinAlgError):
             trial = point.moved(length * axes[:, 0])
-            if np.linalg.norm(trial.residual) < (1 - tol) * misfit - _NOISE:
+            if np.linalg.norm(trial.residual) < (1 - tol) * misfit - point.noise:
                 return trial
     return None

@@ -7,19 +7,21 @@ from typing import Any
 
 import numpy as np
 
-from .._memory import as_memory_limit
-from .._models.signals import IdentificationWarning, read_record
+from .._limits import read_limits
+from .._memory import require_memory
+from .._models.signals import IdentificationWarning, read_record, sampling_period
 from .._models.statespace import StateSpace
 from .._status import warn
-from .._validation import Array, Indices, as_count, as_positive, as_vector
+from .._validation import Array, Indices, as_count, as_vector
 from .behavior import Behavior
-from .descent import Descent, Outcome, warn_unless_converged
+from .descent import Descender, Descent
 from .image import ImageProblem, ImageProjection
 from .index_matrices import hankel_structure
 from .kernel import KernelProblem, KernelProjection
+from .kernel_search import KernelSearch
 from .misfit import Misfit, as_misfit
-from .search import Search
 from .starts import signal_kernels, svd_kernel
+from .status import SlraReport, SlraStatus, warn_unless_converged
 from .structure import Structure
 
 # From the kernel [-q, p] of p(σ) y = q(σ) u to the image (u, y) = (p, q)(σ) x, lag by lag.
@@ -27,7 +29,7 @@ _QUARTER_TURN = np.array([[0.0, -1.0], [1.0, 0.0]])
 
 
 @dataclass(frozen=True, eq=False)
-class EivResult:
+class EivResult(SlraReport):
     """A model, and its trajectory that is nearest to the record.
 
     Attributes
@@ -38,17 +40,21 @@ class EivResult:
         The square root of the weighted sum of the squared corrections to u and y.
     u, y : ndarray or list of ndarray
         The trajectory, in the form of the record, with the missing samples filled in.
-    status : str
-        "converged", or else "iteration_limit", "stalled" or "rank_not_reached", with a warning.
+    status : SlraStatus
+    success : bool
+    message : str
     iterations : int
+    solve_time : float
+        As in `SlraResult`.
     """
 
     model: StateSpace
     misfit: float
     u: Any
     y: Any
-    status: Outcome
+    status: SlraStatus
     iterations: int
+    solve_time: float = 0.0
 
 
 def identify_eiv(
@@ -57,10 +63,12 @@ def identify_eiv(
     order: int,
     *,
     weights: Any = None,
-    dt: float = 1.0,
+    dt: Any = None,
     tol: float = 1e-6,
-    max_iter: int = 500,
+    max_iter: int | None = 500,
+    time_limit: float | None = None,
     memory_limit: float | None = None,
+    verbose: bool = False,
 ) -> EivResult:
     """Return the model that needs the least corrections to both u and y to explain them.
 
@@ -78,23 +86,24 @@ def identify_eiv(
         The weight of each channel's squared corrections, inputs first. The inverses of the
         noise variances give maximum likelihood, and infinity marks an exact channel.
         The default is 1, which suits channels with equal noise.
-    dt : float, optional
-        The model's sampling period.
-    tol, max_iter, memory_limit : optional
+    dt : float or Timedelta, optional
+        The model's sampling period; by default the step of a time index, or else 1.
+    tol, max_iter, time_limit, memory_limit, verbose : optional
         As in `slra`.
 
     Returns
     -------
     EivResult
     """
+    limits = read_limits(tol, max_iter, time_limit, memory_limit, verbose)
     inputs, outputs = read_record(u, y)
     records = [np.hstack(pair) for pair in zip(inputs.arrays, outputs.arrays, strict=True)]
     m = len(inputs.names)
     behavior = Behavior(m, len(outputs.names), as_count("order", order, 1))
-    tol, max_iter = as_positive("tol", tol), as_count("max_iter", max_iter)
-    memory_limit = as_memory_limit(memory_limit)
-    dt = as_positive("dt", dt)
+    dt = sampling_period(dt, outputs)
     _check_lengths(records, behavior)
+    entries = behavior.block_rows * sum(record.size for record in records)
+    require_memory("variable projection", 160 * behavior.outputs * entries, limits.memory_limit)
     # A short equation holds at one more time than the others: a missing sample makes room for it.
     padding = [(0, int(behavior.short > 0)), (0, 0)]
     padded = [np.pad(record, padding, constant_values=np.nan) for record in records]
@@ -103,7 +112,8 @@ def identify_eiv(
     gains, is_exact = _channel_gains(weights, signal, inputs.names + outputs.names)
     fixed = is_exact & ~np.isnan(signal)
     misfit = as_misfit((signal * gains).ravel(), np.where(fixed, np.inf, 1.0).ravel())
-    descent = _minimize_misfit(misfit, firsts, behavior, tol, max_iter, memory_limit)
+    descender = Descender(limits)
+    descent = _minimize_misfit(misfit, firsts, behavior, descender)
     warn_unless_converged("identify_eiv", descent.status)
 
     equations, parameters = _equations_and_parameters(descent.point)
@@ -115,7 +125,9 @@ def identify_eiv(
     model = _started(StateSpace(A, B * to_u, to_y * C, to_y * D * to_u, dt=dt, **names), parts[0])
     u = None if u is None else inputs.like([part[:, :m] for part in parts])
     y = outputs.like([part[:, m:] for part in parts])
-    return EivResult(model, misfit(parameters), u, y, descent.status, descent.iterations)
+    return EivResult(
+        model, misfit(parameters), u, y, descent.status, descender.iterations, limits.elapsed
+    )
 
 
 def _channel_gains(weights: Any, signal: Array, names: tuple[str, ...]) -> tuple[Array, Any]:
@@ -143,15 +155,11 @@ def _check_lengths(records: list[Array], behavior: Behavior) -> None:
 
 
 def _minimize_misfit(
-    misfit: Misfit,
-    firsts: Indices,
-    behavior: Behavior,
-    tol: float,
-    max_iter: int,
-    memory_limit: float,
+    misfit: Misfit, firsts: Indices, behavior: Behavior, descender: Descender
 ) -> Descent[Any]:
     """Find the equations that annihilate the experiments' Hankel matrices, side by side."""
     rows, channels = behavior.block_rows, behavior.channels
+    memory_limit = descender.limits.memory_limit
     index = np.hstack(
         [
             channels * first + hankel_structure(rows, length - rows + 1, block_shape=(channels, 1))
@@ -167,10 +175,10 @@ def _minimize_misfit(
 
     longest = max(np.split(misfit.p.reshape(-1, channels), firsts[1:]), key=len)
     longest = longest[: len(longest) - bool(behavior.short)]
-    kernels = signal_kernels(longest, rows, behavior.inputs, behavior.order)
+    kernels = signal_kernels(longest, rows, behavior.inputs, behavior.order, descender.limits)
     kernels.append(svd_kernel(problem.data, behavior.rank))
     # Dependent equations lower the rank just as well, but leave an output free.
-    search = Search(problem, project, tol, max_iter, needs_independent=True)
+    search = KernelSearch(problem, project, descender, needs_independent=True)
     return search.run([behavior.equations(kernel) for kernel in kernels])
 
 

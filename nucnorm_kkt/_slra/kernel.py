@@ -10,15 +10,13 @@ from scipy.sparse.csgraph import structural_rank
 
 from .._memory import require_memory
 from .._validation import Array, Sparse
-from .misfit import Misfit
+from .descent import ROUNDING, as_real
+from .misfit import FAINT, Misfit
 from .saddle import SaddleSystem
 from .structure import Structure
 
 #: From a kernel to one with orthonormal rows, and the directions in which each row may move.
-Chart: TypeAlias = Callable[[Array], tuple[Array, list[Array]]]
-
-# The square root of a missing value's weight. It settles those that nothing else determines.
-_FAINT = 1e-7
+KernelChart: TypeAlias = Callable[[Array], tuple[Array, list[Array]]]
 
 
 def free_chart(kernel: Array) -> tuple[Array, list[Array]]:
@@ -36,23 +34,25 @@ class KernelProblem:
         misfit: Misfit,
         rank: int,
         memory_limit: float,
-        chart: Chart = free_chart,
+        chart: KernelChart = free_chart,
     ) -> None:
         self.misfit, self.chart = misfit, chart
         rows, columns = structure.shape
         self.nullity = rows - rank
         self.free = np.flatnonzero(~misfit.fixed)
+        # Roughly: the pattern of G, and a few arrays with a column for each entry of R.
+        parts = 4 if misfit.is_complex else 1
+        arrays = 6 * parts * rank * (misfit.n + self.nullity * columns)
+        size = 8 * self.nullity * (20 * structure.terms + arrays)
+        require_memory("variable projection", size, memory_limit)
         self.basis, self.gain = _normalized(structure.basis[:, self.free])
         terms = self.basis.tocoo()
-        # Roughly: the pattern of G, and a few arrays with a column for each entry of R.
-        floats = self.nullity * (20 * terms.nnz + 6 * rank * (misfit.n + self.nullity * columns))
-        require_memory("variable projection", 8 * floats, memory_limit)
 
         data = structure.apply(misfit.p)
         self.scale = float(norm(data.ravel())) / np.sqrt(rows) or 1.0
         self.data = data / self.scale
         missing = misfit.missing[self.free]
-        faint = _FAINT * sparse.identity(len(self.free), format="csr")[missing]
+        faint = FAINT * sparse.identity(len(self.free), format="csr")[missing]
         self.root = sparse.vstack([_normalized(misfit.root()[:, self.free])[0], faint], "csr")
 
         # Equation (a, j) is row a of R times column j of the matrix.
@@ -73,15 +73,20 @@ class KernelProblem:
 
 
 class KernelProjection:
-    """The correction x and multipliers Λ with W x + Gᵀ Λ = 0 and R S(p + x) = softness Λ.
+    """The correction x and multipliers Λ with W x + Gᴴ Λ = 0 and R S(p + x) = softness Λ.
 
     With softness 0 this is (LNP). Otherwise the constraint is the penalty
     ‖R S(p + x)‖² / softness, which every kernel R admits.
     """
 
+    noise = ROUNDING
+
     def __init__(self, problem: KernelProblem, kernel: Array, softness: float = 0.0) -> None:
         self.problem, self.softness = problem, softness
         self.R, self._directions = problem.chart(kernel)
+        if problem.misfit.is_complex:  # steps stay real
+            self.R = self.R.astype(complex)
+            self._directions = [np.vstack([own, 1j * own]) for own in self._directions]
         G = self.R[:, problem.term_rows] * problem.term_values
         self._solve = problem.system.factor(G.ravel(), softness)
         right = np.concatenate([np.zeros(len(problem.free)), -(self.R @ problem.data).ravel()])
@@ -115,15 +120,16 @@ class KernelProjection:
         owners = np.repeat(np.arange(len(self.R)), [len(own) for own in self._directions])
         multipliers = self._multipliers[owners]
         gradients = [
-            self.problem.basis.T @ np.outer(direction, multiplier).ravel()
+            self.problem.basis.T @ np.outer(direction.conj(), multiplier).ravel()
             for direction, multiplier in zip(directions, multipliers, strict=True)
         ]
         violations = block_diag(*(own @ matrix for own in self._directions))
         forcing = np.hstack([gradients, violations]).T
         response = -self._solve(forcing)
         # Making the rows of R orthonormal again shortens them, which lowers the penalty.
-        shortening = self.softness * (multipliers @ multipliers.T) * (directions @ directions.T)
-        return self._residual(response), forcing.T @ response - shortening
+        overlaps = (multipliers.conj() @ multipliers.T) * (directions @ directions.conj().T)
+        hessian = forcing.conj().T @ response - self.softness * overlaps
+        return self._residual(response), hessian.real
 
     def moved(self, step: Array) -> "KernelProjection":
         change = (step @ block_diag(*self._directions)).reshape(self.R.shape)
@@ -132,8 +138,8 @@ class KernelProjection:
     def _residual(self, solution: Array) -> Array:
         x, multipliers = np.split(solution, [len(self.problem.free)])
         if not self.softness:
-            return self.problem.root @ x
-        return np.concatenate([self.problem.root @ x, np.sqrt(self.softness) * multipliers])
+            return as_real(self.problem.root @ x)
+        return as_real(np.concatenate([self.problem.root @ x, self.softness**0.5 * multipliers]))
 
 
 def _normalized(matrix: Sparse) -> tuple[Sparse, float]:

@@ -10,6 +10,10 @@ from scipy import linalg, sparse
 from .._cvxopt import from_cvxopt
 from .._validation import Array, Sparse, as_array, as_vector
 
+#: The square root of a missing value's weight in the local method, beside a typical one of 1.
+#: It settles those that nothing else determines.
+FAINT = 1e-7
+
 
 @dataclass(frozen=True)
 class Misfit:
@@ -30,6 +34,10 @@ class Misfit:
         return len(self.p)
 
     @property
+    def is_complex(self) -> bool:
+        return bool(np.iscomplexobj(self.p))
+
+    @property
     def missing(self) -> NDArray[np.bool_]:
         return (self.weights == 0) & ~self.fixed
 
@@ -46,12 +54,12 @@ class Misfit:
         return float(linalg.norm(errors, self.norm)) if errors.size else 0.0
 
 
-def as_misfit(p: Any, weights: Any, norm: Any = 2) -> Misfit:
+def as_misfit(p: Any, weights: Any, norm: Any = 2, *, complex: bool = False) -> Misfit:
     """Check the caller's p, weights and norm."""
     norm = np.inf if isinstance(norm, str) and norm == "inf" else norm
     if np.ndim(norm) or norm not in (1, 2, np.inf):
         raise ValueError(f"norm must be 1, 2 or numpy.inf, not {norm!r}")
-    p = as_vector("p", p, nan=True)
+    p = as_vector("p", p, nan=True, complex=complex)
     if np.isnan(p).all():
         raise ValueError("p has no known entry")
     weights = _as_weights(weights, len(p))

@@ -5,6 +5,7 @@ with the length of an undamped signal; and they need W⁻¹, which missing value
 """
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -19,7 +20,7 @@ _BALANCE = 1e-4
 
 
 class SaddleSystem:
-    """The matrices [[W, Gᵀ], [G, -softness I]] with one W and one sparsity pattern of G.
+    """The matrices [[W, Gᴴ], [G, -softness I]] with one W and one sparsity pattern of G.
 
     G has ``equations`` rows and entries at (rows, columns); repeated positions add up.
     """
@@ -47,17 +48,18 @@ class SaddleSystem:
         """Return the solver for these entries of G. It takes and returns (size, k) arrays."""
         width, unknowns = self.bandwidth, self.unknowns
         corner = np.full(self.size - unknowns, -softness / _BALANCE)
-        entries = np.concatenate([self._W, G, G, corner])
-        band = np.bincount(self._slots, entries, self._height * self.size)
-        lu, pivots, info = lapack.dgbtrf(
-            band.reshape(self.size, -1).T, width, width, overwrite_ab=1
-        )
+        entries = np.concatenate([self._W, G, G.conj(), corner])
+        band: Any = np.bincount(self._slots, entries.real, self._height * self.size)
+        if np.iscomplexobj(G):
+            band = band + 1j * np.bincount(self._slots, entries.imag, len(band))
+        gbtrf, gbtrs = lapack.get_lapack_funcs(("gbtrf", "gbtrs"), (band,))
+        lu, pivots, info = gbtrf(band.reshape(self.size, -1).T, width, width, overwrite_ab=1)
         if info:
             raise np.linalg.LinAlgError("the least-norm problem has no unique solution")
 
         def solve(right: Array) -> Array:
             right = np.vstack([_BALANCE * right[:unknowns], right[unknowns:]])
-            solution = lapack.dgbtrs(lu, width, width, right[self._order], pivots)[0][self._place]
+            solution = gbtrs(lu, width, width, right[self._order], pivots)[0][self._place]
             if not np.abs(solution).max() < 1e60:  # nor NaN; products of these must not overflow
                 raise np.linalg.LinAlgError("the least-norm problem is singular")
             solution[unknowns:] /= _BALANCE

@@ -1,73 +1,101 @@
-"""First guesses of the kernel, from singular value decompositions."""
+"""First guesses of a kernel or of poles, from singular value decompositions."""
 
 import numpy as np
 from scipy import fft
 
+from .._limits import Limits
 from .._models.realization import realize
 from .._operators import block_hankel
 from .._validation import Array
+from .polynomials import pencil_roots
 
 # Hankel matrices with more rows than this are not formed.
 _DENSE_ROWS = 200
 _LONGEST_FOR_KUNG = 1000  # samples; its SVD is cubic in their number
+_SPARE_VECTORS = 6  # they speed the subspace iteration where the gap is small
+_SWEEPS = 3
+
+
+def left_vectors(matrix: Array) -> Array:
+    """Return the square matrix of left singular vectors."""
+    rows, columns = matrix.shape
+    if columns > rows:
+        matrix = np.transpose(np.linalg.qr(matrix.T, mode="r"))
+    return np.linalg.svd(matrix)[0]
 
 
 def svd_kernel(matrix: Array, rank: int) -> Array:
     """Return the left kernel of the nearest unstructured matrix of that rank."""
-    rows, columns = matrix.shape
-    if columns > rows:
-        matrix = np.transpose(np.linalg.qr(matrix.T, mode="r"))
-    return np.linalg.svd(matrix)[0][:, rank:].T
+    return left_vectors(matrix)[:, rank:].conj().T
 
 
-def signal_kernels(signal: Array, block_rows: int, inputs: int, order: int) -> list[Array]:
-    """Return guesses of the kernel of a (samples, channels) signal's block Hankel matrix."""
-    kernels = [subspace_kernel(signal, block_rows, inputs, order)]
-    if signal.shape[1] == 1 and 2 * order <= len(signal) <= _LONGEST_FOR_KUNG:
-        # From the poles of Kung's model, the misfit can only fall below that model's.
-        kung = realize(np.append(0.0, signal), order)
-        kernels.append(np.poly(kung.A).real[None, ::-1].astype(float))
-    return [kernel for kernel in kernels if kernel is not None]
+def signal_kernels(
+    signal: Array, block_rows: int, inputs: int, order: int, limits: Limits
+) -> list[Array]:
+    """Return guesses of the kernel of a (samples, channels) signal's block Hankel matrix.
 
-
-def subspace_kernel(signal: Array, block_rows: int, inputs: int, order: int) -> Array | None:
-    """Return a kernel for a (samples, channels) signal, from a deeper Hankel matrix.
-
-    Depth averages the noise out. Every window of the dominant singular vectors is then
-    nearly a trajectory of the system. Returns None if the signal is too short.
+    Depth averages the noise out. Every window of the dominant singular vectors of a deeper
+    matrix is then nearly a trajectory of the system.
     """
-    samples, channels = signal.shape
+    (samples, channels), kernels = signal.shape, []
     depth = (samples + 1) // (channels + 1)
     if inputs:  # the rank grows with the depth, and the cost with its cube
         depth = min(depth, max(4 * block_rows, 20))
-    if depth <= block_rows:
+    if depth > block_rows:
+        rank = inputs * depth + order
+        basis = _dominant_subspace(signal, depth, rank, limits, is_dense=inputs > 0)
+        windows = block_hankel(basis.reshape(depth, channels, rank), block_rows)
+        kernels.append(svd_kernel(windows, inputs * block_rows + order))
+    if channels == 1 and (poles := kung_poles(signal[:, 0], order)) is not None:
+        kernels.append(np.poly(poles).real[None, ::-1].astype(float))
+    return kernels
+
+
+def subspace_poles(signal: Array, count: int, limits: Limits, depth: int | None = None) -> Array:
+    """Return the poles that shift the dominant subspace of a Hankel matrix by one sample.
+
+    They are exact if the signal is a sum of that many tones. The default depth is the greatest.
+    """
+    depth = max(depth or (len(signal) + 1) // 2, count + 1)
+    basis = _dominant_subspace(signal[:, None], depth, count, limits)
+    # Total least squares, unlike the plain kind, allows a pole at infinity.
+    windows = np.hstack([basis[1:], basis[:-1]])
+    pencil = left_vectors(windows.T)[:, :count].T
+    return pencil_roots(*np.hsplit(pencil, 2))
+
+
+def kung_poles(signal: Array, count: int) -> Array | None:
+    """Return the poles of Kung's model, or None. From them, the misfit can only be below his."""
+    if np.iscomplexobj(signal) or not 2 * count <= len(signal) <= _LONGEST_FOR_KUNG:
         return None
-    rank = inputs * depth + order
-    if inputs or depth * channels <= _DENSE_ROWS:
-        basis = svd_kernel(block_hankel(signal[:, :, None], depth), 0)[:rank].T
-    else:
-        basis = _dominant_subspace(signal, depth, rank)
-    windows = block_hankel(basis.reshape(depth, channels, rank), block_rows)
-    return svd_kernel(windows, inputs * block_rows + order)
+    return np.linalg.eigvals(realize(np.append(0.0, signal), count).A).astype(complex)
 
 
-def _dominant_subspace(signal: Array, depth: int, rank: int) -> Array:
-    """Return the leading left singular vectors of a Hankel matrix, by subspace iteration."""
+def _dominant_subspace(
+    signal: Array, depth: int, rank: int, limits: Limits, is_dense: bool = False
+) -> Array:
+    """Return the leading left singular vectors of a block Hankel matrix."""
     samples, channels = signal.shape
-    size, columns = fft.next_fast_len(samples, real=True), samples - depth + 1
-    spectrum = fft.rfft(signal.T, size)
+    if is_dense or depth * channels <= max(_DENSE_ROWS, rank + _SPARE_VECTORS):
+        return left_vectors(block_hankel(signal[:, :, None], depth))[:, :rank]
+    is_real = not np.iscomplexobj(signal)
+    forward, inverse = (fft.rfft, fft.irfft) if is_real else (fft.fft, fft.ifft)
+    size, columns = fft.next_fast_len(samples, real=is_real), samples - depth + 1
+    spectrum = forward(signal.T, size)
 
-    # A product with a Hankel matrix is a correlation. Vectors run along the last axis.
-    def times(vectors: Array) -> Array:
-        products = fft.irfft(spectrum * fft.rfft(vectors, size).conj()[:, None], size)
+    # A product of a Hankel matrix with a conjugate is a correlation, so no matrix is formed.
+    def times_conjugate(rows: Array) -> Array:
+        products = inverse(spectrum * forward(rows, size).conj()[:, None], size)
         return products[:, :, :depth].transpose(2, 1, 0).reshape(depth * channels, -1)
 
-    def transpose_times(basis: Array) -> Array:
-        transformed = fft.rfft(basis.reshape(depth, channels, -1).T, size)
-        return fft.irfft((spectrum * transformed.conj()).sum(axis=1), size)[:, :columns]
+    def coordinates(basis: Array) -> Array:
+        transformed = forward(basis.reshape(depth, channels, -1).T, size)
+        return inverse((spectrum * transformed.conj()).sum(axis=1), size)[:, :columns]
 
-    vectors = np.random.default_rng(0).standard_normal((min(rank + 6, columns), columns))
-    for _ in range(4):
-        basis = np.linalg.qr(times(vectors))[0]
-        vectors = transpose_times(basis)
-    return basis @ svd_kernel(vectors, 0)[:rank].T
+    rows = np.random.default_rng(0).standard_normal((min(rank + _SPARE_VECTORS, columns), columns))
+    for _ in range(_SWEEPS):
+        basis = np.linalg.qr(times_conjugate(rows))[0]
+        rows = coordinates(basis)
+        if not limits.time_left:
+            break
+    return basis @ left_vectors(rows)[:, :rank]

@@ -1,5 +1,6 @@
 """The affine map S from parameters to matrices."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -27,6 +28,11 @@ class Structure:
     @property
     def shape(self) -> tuple[int, ...]:
         return self.constant.shape
+
+    @property
+    def terms(self) -> int:
+        """The number of entries of `basis`, without forming it if that can be helped."""
+        return int(self.basis.nnz if self.index is None else np.count_nonzero(self.index))
 
     def apply(self, p: Array) -> Array:
         return self.constant + self._linear(p)
@@ -62,6 +68,13 @@ class Structure:
                 return places
         return None
 
+    def sequence(self) -> Indices | None:
+        """If S is a scalar Hankel or Toeplitz matrix of all of p, return p's order in time."""
+        places = self.signal()
+        if places is None or places.shape != (self.n, 1):
+            return None
+        return places[:, 0] if places[0, 0] < places[-1, 0] else places[::-1, 0]
+
     def operator(self) -> Operator:
         """Return the linear map in its fastest form. The columns may come in another order."""
         if self.given is not None:
@@ -76,13 +89,18 @@ class Structure:
         if self.index is not None:
             return np.concatenate([[0.0], p])[self.index]
         assert self.given is not None
+        if np.iscomplexobj(p):
+            return self._linear(p.real) + 1j * self._linear(p.imag)
         return self.given.apply(p).T if self.is_turned else self.given.apply(p)
 
 
-def as_structure(value: Any, constant: Any, n: int, memory_limit: float) -> Structure:
+def as_structure(
+    value: Any, constant: Any, n: int, memory_limit: float, *, complex: bool = False
+) -> Structure:
     """Check the caller's structure and constant against the number of parameters."""
     operator = value if isinstance(value, Operator) else None
     if operator is None:
+        _require_room(getattr(value, "shape", ()), memory_limit)
         numbers = _as_index_matrix(value, n)
         index: Indices | None = numbers
         shape = numbers.shape
@@ -90,9 +108,11 @@ def as_structure(value: Any, constant: Any, n: int, memory_limit: float) -> Stru
         if operator.n != n:
             raise ValueError(f"structure has {operator.n} parameters, but p has {n} entries")
         shape = operator.shape
-        require_memory("the structured matrix", 40 * shape[0] * shape[1], memory_limit)
+        _require_room(shape, memory_limit)
         index = _find_index_matrix(as_operator(operator, shape, "structure"))
-    constant = np.zeros(shape) if constant is None else as_array("constant", constant)
+    if constant is None:
+        return Structure(n, np.broadcast_to(0.0, shape), index, operator)
+    constant = as_array("constant", constant, complex=complex)
     if constant.shape != shape:
         raise ValueError(f"constant must have the structure's shape {shape}, not {constant.shape}")
     return Structure(n, constant, index, operator)
@@ -111,6 +131,11 @@ def check_determined(structure: Structure, missing: NDArray[np.bool_], known_nee
     known = np.ones(structure.shape, bool)
     known.flat[terms.row[(missing & (uses == 1))[terms.col]]] = False
     check_lines("the structured matrix", known, known_needed)
+
+
+def _require_room(shape: tuple[int, ...], memory_limit: float) -> None:
+    advice = "For a sum of tones, a Hankel matrix with rank + 1 rows gives the same parameters."
+    require_memory("the structured matrix", 40 * math.prod(shape), memory_limit, advice)
 
 
 def _as_index_matrix(value: Any, n: int) -> Indices:
@@ -132,6 +157,8 @@ def _as_index_matrix(value: Any, n: int) -> Indices:
 def _find_index_matrix(operator: Operator) -> Indices | None:
     """Return the index matrix of an operator that only places parameters, or None."""
     numbers = np.round(operator.apply(np.arange(1.0, operator.n + 1)))
+    if np.iscomplexobj(numbers):
+        raise ValueError("structure is a complex operator; it must be real")
     if numbers.min() < 0 or numbers.max() > operator.n:
         return None
     index = numbers.astype(np.intp)

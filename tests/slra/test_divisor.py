@@ -1,5 +1,7 @@
 import numpy as np
 import pytest
+from numpy.polynomial import Chebyshev, Polynomial
+from numpy.polynomial import polynomial as P
 from scipy import linalg, optimize
 
 from nucnorm_kkt import ConvergenceWarning, approximate_gcd
@@ -58,6 +60,100 @@ def test_a_start_serves_long_polynomials(rng):
     with pytest.raises(MemoryError, match="start"):
         approximate_gcd(p, q, 2)
     assert np.allclose(approximate_gcd(p, q, 2, start=c + 0.01).divisor, c)
+
+
+def with_roots(*roots):
+    return P.polyfromroots(np.concatenate(roots)).real
+
+
+@pytest.mark.parametrize("unit", [1e-6, 1e-2, 1e3, 1e6])
+@pytest.mark.parametrize("method", ["local", "svd"])
+def test_the_size_of_the_roots_does_not_matter(unit, method):
+    shared = np.array([-2.5, 0.7, 1 + 1j, 1 - 1j, 3])
+    p, q = with_roots(unit * shared, [5 * unit]), with_roots(unit * shared, [-unit, 0.2 * unit])
+    result = approximate_gcd(p, q, 5, method=method)
+    assert np.allclose(result.divisor, with_roots(unit * shared), rtol=1e-9, atol=0)
+    assert np.allclose(result.p, p, rtol=1e-10, atol=0)
+    assert approximate_gcd(p, q, method=method).degree == 5
+
+
+@pytest.mark.parametrize("relative", [False, True])
+def test_roots_of_very_different_sizes_with_inexact_coefficients(rng, relative):
+    shared = np.array([2e-6, 3e-2, 7.0, 5e5])
+    p, q = with_roots(shared, [-1e-3]), with_roots(shared, [-40, -9e5])
+    p, q = (f * (1 + 1e-11 * rng.standard_normal(len(f))) for f in (p, q))
+    result = approximate_gcd(p, q, 4, relative=relative)
+    assert np.allclose(result.divisor, with_roots(shared), rtol=1e-5, atol=0)
+
+
+@pytest.mark.parametrize("degree", [90, 50, 2])
+def test_a_factor_of_high_degree_or_a_part_of_it(rng, degree):
+    c = rng.standard_normal(91)
+    p, q = np.convolve(c, rng.standard_normal(12)), np.convolve(c, rng.standard_normal(30))
+    result = approximate_gcd(p, q, degree)
+    assert result.error < 1e-22 * (p @ p)
+    distances = np.abs(P.polyroots(result.divisor)[:, None] - P.polyroots(c))
+    assert result.degree == degree
+    assert distances.min(axis=1).max() < 1e-8
+
+
+@pytest.mark.parametrize("degree", range(1, 6))
+def test_a_part_of_a_divisor_with_multiple_roots(degree):
+    shared = [0, 1.5, 1.5, 1.5, -2]
+    p, q = with_roots(shared, [4]), with_roots(shared, [-1, 0.3])
+    result = approximate_gcd(p, q, degree)
+    assert result.error < 1e-20
+    assert np.allclose(P.polydiv(with_roots(shared), result.divisor)[1], 0, atol=1e-7)
+
+
+def test_the_best_common_root_agrees_with_a_scan(rng):
+    z = np.tan(np.linspace(-1.57, 1.57, 20001))
+    for p, q in rng.standard_normal((20, 2, 6)):
+        scan = (P.polyval(z, p) ** 2 + P.polyval(z, q) ** 2) / P.polyval(z**2, np.ones(6))
+        assert approximate_gcd(p, q, 1).error <= scan.min() * (1 + 1e-9)
+
+
+def test_numpy_polynomials_are_read_as_numpy_means_them():
+    forms = [
+        lambda roots: np.poly1d(roots, r=True),
+        Polynomial.fromroots,
+        lambda roots: Polynomial.fromroots(roots, domain=[0, 7]),
+        lambda roots: Chebyshev.fromroots(roots, domain=[-3, 1]),
+    ]
+    for form in forms:
+        for start in (None, form([3.1])):
+            result = approximate_gcd(form([3, 0.5, -2]), form([3, 8]), 1, start=start)
+            assert result.divisor == pytest.approx([-3, 1])
+
+
+def test_a_tolerance_sets_the_degree():
+    p = with_roots([1, -2, 3j, -3j, 0.5])
+    q = with_roots([1, -2 + 1e-3, 3j + 1e-7, -3j + 1e-7, 7])
+    assert [approximate_gcd(p, q, tol=tol).degree for tol in (1e-12, 1e-6, 1e-3)] == [1, 3, 4]
+    edge = approximate_gcd(p, q, 4).error ** 0.5
+    assert [approximate_gcd(p, q, max_error=k * edge).degree for k in (0.99, 1.01)] == [3, 4]
+    # There is a real divisor of degree 2, and none of degree 1.
+    assert approximate_gcd(with_roots([1j, -1j, 2]), with_roots([1j, -1j, -5])).degree == 2
+
+
+@pytest.mark.parametrize("q", [[1.0, 2, 0], [4.0]])
+def test_coprime_polynomials_have_the_divisor_one(q):
+    result = approximate_gcd([1, 0, -1], q)
+    assert (result.success, result.degree, result.error) == (True, 0, 0)
+    assert (list(result.divisor), list(result.q)) == ([1], q)
+
+
+@pytest.mark.parametrize(
+    ("keywords", "message"),
+    [
+        ({"degree": 1, "max_error": 0.1}, "not both"),
+        ({"start": [1, 1]}, "give degree too"),
+        ({"max_error": -1}, "max_error must be positive"),
+    ],
+)
+def test_the_degree_is_set_in_one_way(keywords, message):
+    with pytest.raises(ValueError, match=message):
+        approximate_gcd([1, 2, 1], [1, 3, 2], **keywords)
 
 
 def test_a_root_at_infinity_is_refused():

@@ -38,7 +38,7 @@ def assert_certified(result, rank):
     rows = len(result.matrix)
     assert result.status == "converged"
     assert result.kernel.shape == (rows - rank, rows)
-    assert np.allclose(result.kernel @ result.kernel.T, np.eye(rows - rank))
+    assert np.allclose(result.kernel @ result.kernel.conj().T, np.eye(rows - rank))
     assert np.linalg.norm(result.kernel @ result.matrix) <= 1e-9 * np.linalg.norm(result.matrix)
 
 
@@ -51,6 +51,24 @@ def test_unstructured_is_the_truncated_svd(rng, shape, start):
     assert_certified(result, 2)
     assert np.allclose(result.matrix, truncated(M, 2), atol=1e-7)
     assert result.misfit == pytest.approx(np.linalg.norm(np.linalg.svd(M)[1][2:]), rel=1e-12)
+
+
+@pytest.mark.parametrize("shape", [(3, 6), (6, 4)])
+def test_complex_data_without_structure_give_the_truncated_svd(rng, shape):
+    M, start = rng.standard_normal((2, *shape, 2)) @ [1, 1j]
+    result = slra(unstructured(*shape), M.ravel(), 2, start=start.ravel(), tol=1e-10)
+    assert_certified(result, 2)
+    assert np.allclose(result.matrix, truncated(M, 2), atol=1e-7)
+    assert result.poles is None
+
+
+def test_complex_channels_share_their_tones(rng):
+    tones = np.exp(np.outer(np.arange(40), [0.5j - 0.01, -1.1j]))
+    clean = tones @ (rng.standard_normal((2, 2, 2)) @ [1, 1j])
+    noise = 0.05 * rng.standard_normal((40, 2, 2)) @ [1, 1j]
+    result = slra(hankel_structure(3, 38, block_shape=(2, 1)), (clean + noise).ravel(), 2)
+    assert_certified(result, 2)
+    assert result.misfit <= np.linalg.norm(noise)
 
 
 def test_two_sided_weights_have_a_closed_form(rng):
@@ -156,16 +174,18 @@ def test_sylvester_agrees_with_the_common_divisor(rng, degree, nullity):
 
 
 @pytest.mark.parametrize("softness", [0.0, 0.1])
-def test_derivatives_match_differences(rng, softness):
+@pytest.mark.parametrize("units", [[1], [1, 1j]])
+def test_derivatives_match_differences(rng, softness, units):
     n = 20
     structure = as_structure(
         DenseOperator(rng.standard_normal((n, 4, 5))), rng.standard_normal((4, 5)), n, np.inf
     )
     weights = np.concatenate([[0, np.inf], rng.uniform(1, 2, n - 2)])
-    problem = KernelProblem(structure, as_misfit(rng.standard_normal(n), weights), 2, np.inf)
-    point = KernelProjection(problem, rng.standard_normal((2, 4)), softness)
+    misfit = as_misfit(rng.standard_normal((n, len(units))) @ units, weights, complex=True)
+    kernel = rng.standard_normal((2, 4, len(units))) @ units
+    point = KernelProjection(KernelProblem(structure, misfit, 2, np.inf), kernel, softness)
     jacobian, hessian = point.derivatives()
-    step = 1e-4 * rng.standard_normal(4)
+    step = 1e-4 * rng.standard_normal(len(hessian))
     ahead, here, behind = (np.sum(point.moved(k * step).residual ** 2) / 2 for k in (1, 0, -1))
     assert (ahead - behind) / 2 == pytest.approx(point.residual @ jacobian @ step, rel=1e-5)
     assert ahead - 2 * here + behind == pytest.approx(step @ hessian @ step, rel=1e-4)
@@ -276,6 +296,8 @@ ONE_KNOWN = np.where(np.arange(12) < 3, np.nan, 1)
         ({"method": "global"}, "unknown method"),
         ({"start": "kung"}, "unknown start"),
         ({"norm": 1}, 'needs method="nuclear"'),
+        ({"p": np.full(12, 1j), "method": "nuclear"}, "p is complex"),
+        ({"start": np.full(12, 1j)}, "start is complex"),
     ],
 )
 def test_bad_input(changes, message):
@@ -289,3 +311,5 @@ def test_memory_is_checked_first():
         slra(HankelOperator(10**5, 10**5), np.ones(2 * 10**5 - 1), 2)
     with pytest.raises(MemoryError, match="variable projection"):
         slra(unstructured(30, 30), np.ones(900), 2, memory_limit=1e6)
+    with pytest.raises(MemoryError, match="variable projection"):
+        slra(hankel_structure(2, 2000), np.ones(2001), 1, memory_limit=1e6)
