@@ -25,7 +25,7 @@ LAYERS = [
     {"_models"},
     {"_sysid", "_lmi", "_least_norm", "_control", "_slra"},
     {"_pickles"},
-    {"plot", "__init__"},
+    {"cvxpy", "plot", "__init__"},
 ]
 LEVEL = {name: level for level, names in enumerate(LAYERS) for name in names}
 MODULES = sorted(path.relative_to(PACKAGE) for path in PACKAGE.rglob("*.py"))

@@ -1,0 +1,133 @@
+"""Solve CVXPY problems. Importing this registers ``problem.solve(method="nucnorm_kkt")``."""
+
+from collections.abc import Callable
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+
+try:
+    import cvxpy as cp
+except ModuleNotFoundError as error:
+    raise ModuleNotFoundError(
+        'nucnorm_kkt.cvxpy needs CVXPY: pip install "nucnorm_kkt[cvxpy]"', name=error.name
+    ) from error
+from cvxpy.reductions import Solution
+
+from .._limits import read_limits
+from .._methods import METHODS
+from .._methods.options import Progress
+from .._problem.result import Result
+from .._solve import solve_quietly
+from .._status import Status
+from .._validation import as_choice
+from ._checks import check_problem
+from ._model import Model
+from ._program import Program
+from ._variables import value_at
+
+__all__ = ["solve"]
+
+_NAME = "nucnorm_kkt"
+_STATUSES = {
+    Status.OPTIMAL: cp.OPTIMAL,
+    Status.INACCURATE: cp.OPTIMAL_INACCURATE,
+    Status.INFEASIBLE: cp.INFEASIBLE,
+    Status.UNBOUNDED: cp.UNBOUNDED,
+    Status.ITERATION_LIMIT: cp.USER_LIMIT,
+    Status.TIME_LIMIT: cp.USER_LIMIT,
+}
+# `Problem.unpack_results` is the public way to set solver_stats. It asks for the chain of
+# reductions that CVXPY ran, and ours has none left to undo.
+_CHAIN: Any = SimpleNamespace(
+    invert=lambda solution, _: solution, solver=SimpleNamespace(name=lambda: _NAME)
+)
+
+
+def solve(
+    problem: cp.Problem,
+    *,
+    algorithm: str = "auto",
+    tol: float | None = None,
+    max_iter: int | None = None,
+    time_limit: float | None = None,
+    memory_limit: float | None = None,
+    verbose: bool = False,
+    callback: Callable[[Progress], Any] | None = None,
+    warm_start: bool = True,
+) -> float:
+    """Solve a CVXPY problem, as ``problem.solve(method="nucnorm_kkt", ...)`` does.
+
+    Every nuclear and spectral norm stays a norm, and keeps the structure of its argument. The
+    problem's ``value``, ``status`` and ``solver_stats``, its variables' values and its
+    constraints' dual values are set as by CVXPY's own solvers. ``solver_stats.extra_stats`` is
+    the `Result` of the problem that was solved in the end.
+
+    Parameters
+    ----------
+    problem : cvxpy.Problem
+    algorithm : str, default "auto"
+        The ``method`` of `nucnorm_approx`.
+    tol, max_iter, time_limit, memory_limit, verbose, callback
+        As in `nucnorm_approx`. Reading the problem counts towards ``time_limit``.
+    warm_start : bool, default True
+        Start from this problem's last solution, if this function found it.
+
+    Returns
+    -------
+    float
+        The optimal value, which is infinite if the problem is infeasible or unbounded.
+
+    Raises
+    ------
+    cvxpy.error.DCPError
+        If the problem does not follow the rules of disciplined convex programming.
+    cvxpy.error.SolverError
+        If it has integer variables, or needs exponential or power cones.
+    cvxpy.error.ParameterError
+        If a parameter has no value.
+    MemoryError
+        If the solve would not fit in ``memory_limit``.
+    """
+    limits = read_limits(tol, max_iter, time_limit, memory_limit, verbose)
+    as_choice("algorithm", algorithm, ("auto", *METHODS))
+    check_problem(problem)
+    with np.errstate(invalid="ignore"):  # NaN in the data is refused once it is known to count
+        model = Model(problem, limits.memory_limit)
+        program = Program(model)
+    last: Any = getattr(problem.solver_stats, "extra_stats", None)
+    is_warm = warm_start and isinstance(last, Result) and np.isfinite(last.objective)
+    setup_time = limits.elapsed
+    result = solve_quietly(  # CVXPY gives its own warning
+        **program.arguments,
+        method=algorithm,
+        tol=tol,
+        max_iter=max_iter,
+        time_limit=limits.time_left,
+        memory_limit=memory_limit,
+        verbose=verbose,
+        callback=callback,
+        warm_start=program.starting_point(last) if is_warm else None,
+    )
+    problem.unpack_results(_solution(problem, model, program, result, setup_time), _CHAIN, None)
+    return problem.value
+
+
+def _solution(
+    problem: cp.Problem, model: Model, program: Program, result: Result, setup_time: float
+) -> Solution:
+    x, multipliers = program.point(result), program.multipliers(result)
+    values = {each.id: value_at(each, model.variables[each.id], x) for each in problem.variables()}
+    duals = {key: dual(multipliers) for key, dual in model.duals.items()}
+    statistics = {
+        cp.settings.SOLVE_TIME: result.solve_time,
+        cp.settings.SETUP_TIME: setup_time,
+        cp.settings.NUM_ITERS: result.iterations,
+        cp.settings.EXTRA_STATS: result,
+    }
+    value = -result.objective if isinstance(problem.objective, cp.Maximize) else result.objective
+    duals = {} if result.status == Status.UNBOUNDED else duals
+    return Solution(_STATUSES[result.status], value, values, duals, statistics)
+
+
+cp.Problem.register_solve(_NAME, solve)
