@@ -62,6 +62,7 @@ KINDS = {
     "slope": 0.3,
     "complex": 0.1,
     "complex_variables": 0.06,
+    "epigraph": 0.06,  # the first norm is a constraint, bounded by a variable of its own
 }
 DIGITS = 6  # that a stiff Q, a bad condition and a far-off optimum may cost together
 _QUADRATIC = {"quadratic", "singular_Q", "stiff_Q", "faint_Q"}
@@ -102,7 +103,7 @@ def _compatible(kinds: set[str]) -> frozenset[str]:
         "large": {"medium", "identity", "many_variables"},
         "identity": {"hankel", "sparse", "dependent", "many_variables"},
         "hankel": {"sparse", "dependent", "many_variables"},
-        "complex_variables": {"slope", *_LINEAR},
+        "complex_variables": {"slope", "epigraph", *_LINEAR},
         "descent": {"quadratic", "stiff_Q", "faint_Q"},
         "stiff_Q": {"faint_Q", "quadratic"},
         "faint_Q": {"quadratic"},
@@ -174,7 +175,8 @@ class _Builder:
         first = self._descend(first) if self.runs else self._balance(first, Z)
         if "infeasible" in self.kinds:
             self._conflict()
-        return self._assemble(first)
+        problem = self._assemble(first)
+        return self._lift(problem) if "epigraph" in self.kinds else problem
 
     def substitution(self, natural: Data) -> tuple[Substitution, float]:
         """Return the change of variables that the kinds ask for, and its condition number."""
@@ -440,3 +442,23 @@ class _Builder:
         if np.isfinite([self.lower, self.upper]).any():
             d["bounds"] = (self.lower, self.upper)
         return d
+
+    def _lift(self, problem: Data) -> Data:
+        """Minimize a new last variable t in place of the first norm, which t then bounds."""
+
+        def widened(term: Any) -> Any:
+            if isinstance(term, Squares):
+                return replace(term, F=np.pad(term.F, [(0, 0), (0, 1)]))
+            slope = None if term.slope is None else np.append(term.slope, 0)
+            return replace(term, A=np.concatenate([term.A, 0 * term.A[:1]]), slope=slope)
+
+        d, t = filled(problem), np.eye(self.n + 1)[-1]
+        first, *terms = map(widened, d["norms"] + d["squares"])
+        self.x, self.n = np.append(self.x, d["norms"][0].value(self.x)), self.n + 1
+        self.lower, self.upper = np.append(self.lower, -np.inf), np.append(self.upper, np.inf)
+        changes = {key: np.pad(d[key], [(0, 0), (0, 1)]) for key in ("G", "A_eq")}
+        changes |= {key: np.pad(d[key], (0, 1)) for key in ("Q", "x0")}
+        changes["bounds"] = (self.lower, self.upper)
+        kept = {key: changes.get(key, problem[key]) for key in problem if key not in ("A", "B")}
+        balls = [replace(first, bound=0.0, slope=t), *map(widened, self.balls)]
+        return kept | {"c": np.append(d["c"], 1), "terms": terms, "constraints": balls}

@@ -75,8 +75,7 @@ def _structured(A: np.ndarray) -> Any:
     n, p, q = A.shape
     if n == p + q - 1 and np.array_equal(A, hankel_stack(p, q)):
         return nucnorm_kkt.HankelOperator(p, q)
-    is_identity = n == p * q and np.array_equal(A, identity_stack(p, q))
-    if is_identity and hasattr(nucnorm_kkt, "IdentityOperator"):
+    if n == p * q and np.array_equal(A, identity_stack(p, q)):
         return nucnorm_kkt.IdentityOperator((p, q))
     if np.count_nonzero(A) < A.size / 2:
         columns = A.transpose(2, 1, 0).reshape(p * q, n)
@@ -216,8 +215,6 @@ def violation(problem: Data, x: np.ndarray) -> float:
 
 def _norm_duals(d: Data, result: Any) -> list[tuple[Norm, np.ndarray, float]]:
     """Return each norm, the objective's first, with its Z and its multiplier."""
-    if not d["constraints"] and len(d["norms"]) == 1:
-        return [(d["norms"][0], result.Z, 1.0)]
     pairs = zip(d["norms"] + d["constraints"], result.norms, strict=True)
     return [(norm, r.Z, 1.0 if norm.bound is None else r.multiplier) for norm, r in pairs]
 

@@ -31,7 +31,7 @@ def _columns(A: Any) -> Any:
         return sparse.csc_matrix(A.transpose(2, 1, 0).reshape(-1, len(A)))
     if sparse.issparse(A):
         return A
-    if isinstance(A, getattr(nucnorm_kkt, "IdentityOperator", ())):
+    if isinstance(A, nucnorm_kkt.IdentityOperator):
         return sparse.identity(A.n)
     matrices = (A.apply(np.eye(1, A.n, i)[0]) for i in range(A.n))
     return sparse.vstack([sparse.csr_matrix(X.ravel("F")) for X in matrices]).T
