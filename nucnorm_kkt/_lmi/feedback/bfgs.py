@@ -36,7 +36,8 @@ def bfgs(objective: Objective, x: Array, first_step: float, steps: int) -> Itera
         return np.asarray(scale * v + (T[:k] @ v) @ S[:k] + (S[:k] @ v) @ T[:k])
 
     for _ in range(steps):
-        following = _line_search(objective, point, -inverse_hessian(point.gradient))
+        direction = -inverse_hessian(point.gradient)
+        following = _line_search(objective, point, direction)
         if following is point:
             return
         yield following
@@ -45,6 +46,8 @@ def bfgs(objective: Objective, x: Array, first_step: float, steps: int) -> Itera
             Hy = inverse_hessian(y)
             S[k], T[k] = s, ((1 + y @ Hy / curvature) * s / 2 - Hy) / curvature
             k += 1
+        else:  # no curvature to learn from, but a longer step is worth keeping
+            scale *= max(1, float(np.linalg.norm(s) / np.linalg.norm(direction)))
 
 
 def _line_search(objective: Objective, start: Iterate, direction: Array) -> Iterate:

@@ -23,8 +23,9 @@ _LEAST_MARGIN = 1e-4  # relative; other code must find the degree too, with its 
 _KEPT = 0.995  # the share of the best degree that is kept when its gain is lowered
 
 # Descents from random starts. The first round is cheaper than the LMIs, and the second is not.
-_FIRST_STARTS, _LATER_STARTS = 20, 100
+_FIRST_STARTS, _LATER_STARTS = 20, 60
 _RIVALS = 3  # controllers that meet the degree, of which the smallest is kept
+_AGREEING = 0.98  # as many descents that reach this share of the best degree confirm it
 # Larger plants get fewer starts and LMI iterations, for about the same work as at these sizes.
 _DESCENT_STATES, _LMI_STATES, _LMI_ITERATIONS = 30, 12, 5000
 _FEWEST_STARTS, _FEWEST_LMI_ITERATIONS = 4, 100
@@ -74,6 +75,7 @@ class Strategy:
         self.descent = Descent(loop, budget, np.random.default_rng(seed))
         self.starts = self.descent.random_starts()
         self.best = loop.idle()
+        self.degrees: list[float] = []
         self.successes = [self.best] if self._meets_goal(self.best) else []
         self.share = min(1, _DESCENT_STATES / len(loop.augmented.A)) ** 2
 
@@ -87,10 +89,11 @@ class Strategy:
     def descend(self, with_lmis: bool) -> Controller:
         """Descend from random starts, then from the LMIs' controller, and lower the gain."""
         self._descend_from_starts(_FIRST_STARTS)
-        is_hard = not self.target.is_open or self.best.degree < MARGINAL
+        # Decided before the LMIs, so that with them the search is never the weaker.
+        needs_more = not self._is_confirmed()
         if with_lmis and not self.successes:
             self._descend_from_lmis()
-        if is_hard and not self.successes:
+        if needs_more and not self.successes:
             self._descend_from_starts(_LATER_STARTS)
         return self._with_least_gain()
 
@@ -130,9 +133,15 @@ class Strategy:
 
     def _offer(self, controller: Controller) -> None:
         self.best = max(self.best, controller, key=lambda found: found.degree)
+        self.degrees.append(controller.degree)
         if self._meets_goal(controller):
             self.successes.append(controller)
         self.report("descent", self.target.aim, self.best.degree)
+
+    def _is_confirmed(self) -> bool:
+        """Say whether the best degree is all that is sought, and several descents agree on it."""
+        agreeing = sum(degree >= _AGREEING * self.best.degree for degree in self.degrees)
+        return self.target.is_open and self.best.degree >= MARGINAL and agreeing >= _RIVALS
 
     def _meets_goal(self, controller: Controller) -> bool:
         return controller.degree >= self.target.goal
