@@ -1,5 +1,6 @@
 import subprocess
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -61,3 +62,74 @@ def test_step_response_leaves_out_infinite_bounds():
 def test_the_package_does_not_import_matplotlib():
     code = "import sys, nucnorm_kkt; sys.exit('matplotlib' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+
+
+def test_the_chosen_order_is_marked(rng):
+    u = rng.normal(size=80)
+    found = identify(u, MODEL.simulate(u) + 0.1 * rng.normal(size=(80, 2)), 2, gamma=np.inf)
+    (mark,) = plot.singular_values(found).collections
+    assert (mark.get_label(), mark.get_segments()[0][0, 0]) == ("order 2", 2.5)
+
+
+@pytest.mark.parametrize("zone", [None, "Asia/Tokyo"])
+def test_outputs_use_the_time_index_and_the_names_and_show_the_fit(zone, rng):
+    pd = pytest.importorskip("pandas")
+    times = pd.date_range("2031-03-01", periods=40, freq="500ms", tz=zone)
+    u = pd.Series(rng.normal(size=40), times)
+    y = pd.DataFrame(MODEL.simulate(u) + 0.2 * rng.normal(size=(40, 2)), times, ["level", "flow"])
+    gappy = y[["flow", "level"]].drop(times[7])
+    panels = plot.outputs(MODEL, u, gappy)
+    assert pd.DatetimeIndex(panels[0].lines[0].get_xdata()).tolist() == times.tolist()
+    assert_allclose(panels[0].lines[0].get_ydata()[:7], y["level"].iloc[:7])
+    fits = [float(panel.get_title("left")[4:-1]) for panel in panels]
+    assert np.mean(fits) == pytest.approx(MODEL.fit(u, gappy), abs=0.05)
+    panels[0].figure.canvas.draw()
+
+
+def test_an_unstable_model_is_shown_by_its_predictions(rng):
+    y = rng.normal(size=900)
+    u = np.append(y[1:], 0) - 1.5 * y
+    _, line = plot.outputs(StateSpace(1.5, 1, 1, 0, K=1.4), u, y).lines
+    assert "predicted" in line.get_label()
+    assert_allclose(line.get_ydata(), y, atol=1e-6)
+
+
+def test_step_response_of_a_model_settles_at_its_gain():
+    (level,), (flow,) = plot.step_response(replace(MODEL, y0=7, u0=3, x0=1).with_delay(10))
+    time, response = level.lines[0].get_data()
+    assert_allclose(response, 5 * (1 - 0.8 ** np.maximum(2 * time - 10, 0)), atol=1e-12)
+    assert response[-1] > 0.99 * 5
+    assert flow.lines[1].get_label() == "gain -9"
+    with pytest.raises(TypeError, match="ControllerDesign, a StateSpace or an Identification"):
+        plot.step_response(np.ones(5))
+
+
+@pytest.mark.parametrize("pole", [0, 1, -1, 1.3, 1e9])
+def test_any_pole_has_finite_pictures(pole):
+    model = StateSpace(pole, 2, 1, 0)
+    for ax in (plot.step_response(model), *plot.bode(model)):
+        assert np.isfinite(ax.lines[0].get_ydata()).mean() > 0.99
+
+
+def test_bode_counts_the_dead_time_in_the_phase():
+    gain, phase = plot.bode(StateSpace(0.8, 1, 1, 0, dt=0.5).with_delay(200))
+    omega = gain.lines[0].get_xdata()
+    response = 1 / (np.exp(0.5j * omega) - 0.8)
+    assert_allclose(gain.lines[0].get_ydata(), 20 * np.log10(np.abs(response)))
+    assert_allclose(
+        phase.lines[0].get_ydata(), np.degrees(np.unwrap(np.angle(response)) - 100 * omega)
+    )
+    assert omega[-1] == pytest.approx(2 * np.pi)
+
+
+def test_residuals_show_what_the_model_leaves_out(rng):
+    u = [rng.normal(size=400) for _ in range(2)]
+    y = [MODEL.simulate(run) + 0.1 * rng.normal(size=(400, 2)) for run in u]
+    for run, inputs in zip(y, u, strict=True):
+        run[6:, 1] += 0.3 * inputs[:-6]
+    level, flow = plot.residuals(MODEL, u, y)
+    lags, correlation = flow[2].lines[0].get_data()
+    assert lags[np.abs(correlation) > 0.2].tolist() == [6]
+    assert max(np.abs(ax.lines[0].get_ydata()).max() for ax in level[1:]) < 0.15
+    with pytest.raises(TypeError, match="give the record"):
+        plot.residuals(MODEL)

@@ -6,9 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._models.plants import is_system, read_plant
-from .._models.recursion import spectral_radius
-from .._models.statespace import StateSpace
-from .._models.subspaces import Part
+from .._models.statespace import StateSpace, visible_poles
 from .._validation import Array, as_vector
 
 
@@ -38,8 +36,7 @@ class SeriesPlant:
         """The largest modulus of a pole that shows in the response."""
         if not isinstance(self.source, StateSpace):
             return 0.0
-        model = self.source.without_delay()
-        return spectral_radius(Part(model.A, model.B, model.C).minimal().A)
+        return float(np.abs(visible_poles(self.source)).max(initial=0))
 
     def step_response(self, samples: int) -> Array:
         if not isinstance(self.source, StateSpace):

@@ -403,6 +403,12 @@ class StateSpace:
         return simulation.nearest_start(self._split(), v, measured - self.y0, spread)
 
 
+def visible_poles(model: StateSpace) -> ComplexArray:
+    """Return the poles that the response to the inputs shows, apart from those of dead time."""
+    rest = model.without_delay()
+    return np.linalg.eigvals(Part(rest.A, rest.B, rest.C).minimal().A).astype(complex)
+
+
 def _spread(y: Array) -> Array:
     """Return each channel's standard deviation over its known samples."""
     return np.ma.masked_invalid(y).std(axis=0).filled(0)
