@@ -4,12 +4,15 @@ This is Table 2 of Orsi, Helmke and Moore, Automatica 42 (2006), and then a sear
 A force acts on one mass, and the position of the other is measured.
 """
 
+import sys
 import warnings
+from pathlib import Path
 
 import numpy as np
 
 from nucnorm_kkt import ConvergenceWarning, FeedbackResult, output_feedback
 
+sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 from common import is_quick, save_figure
 
 A = np.array([[0, 0, 1, 0], [0, 0, 0, 1], [-1, 1, 0, 0], [1, -1, 0, 0]])

@@ -4,13 +4,16 @@ Each problem has two blocks of order 10, one with a rank bound of 5, and a plant
 The full run solves 1000 problems for each number m of variables, twice, and takes minutes.
 """
 
+import sys
 import warnings
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from nucnorm_kkt import ConvergenceWarning, rank_lmi
 
+sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 from common import is_quick
 
 ORDER, RANK, TOLERANCE = 10, 5, 1e-12
