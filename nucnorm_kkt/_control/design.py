@@ -11,12 +11,13 @@ from .._memory import require_memory
 from .._models.reweighting import log_det_weight
 from .._models.statespace import StateSpace
 from .._operators import HankelOperator, block_hankel
+from .._problem.report import warn_unless_optimal
 from .._problem.result import Result
-from .._solve import nucnorm_approx
+from .._solve import solve_quietly
 from .._status import Status, warn
 from .._validation import Array, as_count
 from .plant import SeriesPlant
-from .specification import Candidate, Specification
+from .specification import RealizedController, Specification
 
 _SQUARES_HELD = 24  # N x N arrays, before the solve makes its own estimate
 # Reweighting spares the singular values above this share of the largest.
@@ -143,8 +144,8 @@ def design_controller(
     reweight = as_count("reweight", reweight)
     require_memory(f"A horizon of {N} samples", 8.0 * _SQUARES_HELD * N**2, limits.memory_limit)
 
-    settings |= _constraints(specification)
-    result = _solve(N, None, limits, settings)
+    settings = dict(**settings, **_constraints(specification))
+    result = warn_unless_optimal(_solve(N, None, limits, settings))
     best, iterations = specification.realize(result, order, limits), result.iterations
     for _ in range(reweight):
         # Had a static gain been enough, the first solve would have found it.
@@ -154,7 +155,9 @@ def design_controller(
         result = _solve(N, result.x, limits, settings)
         iterations += result.iterations
         if result.status == Status.OPTIMAL:
-            best = min(best, specification.realize(result, order, limits), key=Candidate.demerit)
+            best = min(
+                best, specification.realize(result, order, limits), key=RealizedController.demerit
+            )
     return _conclude(specification, best, iterations, limits)
 
 
@@ -178,9 +181,9 @@ def _solve(N: int, last: Array | None, limits: Limits, arguments: dict[str, Any]
         H = block_hankel(last[1:, None], N)
         right = log_det_weight(H, _SPARED_ABOVE * float(np.linalg.norm(H, 2)), sides=2)
         left = right @ left  # H is symmetric
-    return nucnorm_approx(
-        HankelOperator(N + 1, N, left=left, right=right),
-        np.zeros((N, N)),
+    return solve_quietly(
+        A=HankelOperator(N + 1, N, left=left, right=right),
+        B=np.zeros((N, N)),
         tol=limits.tol,
         max_iter=limits.max_iter,
         time_limit=limits.time_left,
@@ -191,7 +194,7 @@ def _solve(N: int, last: Array | None, limits: Limits, arguments: dict[str, Any]
 
 
 def _conclude(
-    specification: Specification, best: Candidate, iterations: int, limits: Limits
+    specification: Specification, best: RealizedController, iterations: int, limits: Limits
 ) -> ControllerDesign:
     status, message = best.result.status, best.result.message
     divergence = specification.divergence(best.controller)

@@ -22,7 +22,7 @@ _UNSTABLE = 1 + 1e-5  # rounding scatters a triple integrator's poles this far
 _HORIZONS_FOLLOWED, _SAMPLES_FOLLOWED, _ASTRAY = 100, 20_000, 0.5
 
 
-class Candidate(NamedTuple):
+class RealizedController(NamedTuple):
     """A controller realized from a solve."""
 
     controller: StateSpace
@@ -75,7 +75,7 @@ class Specification:
         bounds = np.concatenate([self.lower, self.upper])
         return float(np.abs(bounds[np.isfinite(bounds)]).max(initial=0)) or 1.0
 
-    def realize(self, result: Result, order: int | None, limits: Limits) -> Candidate:
+    def realize(self, result: Result, order: int | None, limits: Limits) -> RealizedController:
         """Realize this order, or else the least from the rank upwards that keeps the bounds."""
         best = self._candidate(
             result, min(result.rank, self.horizon - 1) if order is None else order
@@ -84,7 +84,7 @@ class Specification:
             for states in range(best.order + 1, self.horizon):
                 if best.is_within_bounds or not limits.time_left:
                     break
-                best = min(best, self._candidate(result, states), key=Candidate.demerit)
+                best = min(best, self._candidate(result, states), key=RealizedController.demerit)
         return best
 
     def divergence(self, controller: StateSpace) -> str | None:
@@ -112,14 +112,14 @@ class Specification:
             "or close a loop around a plant that integrates"
         )
 
-    def _candidate(self, result: Result, order: int) -> Candidate:
+    def _candidate(self, result: Result, order: int) -> RealizedController:
         controller = realize(result.x, order, dt=self.plant.dt)
         step = _through(controller, self.plant_step)
         with np.errstate(invalid="ignore"):
             excess = np.nan_to_num(np.maximum(self.lower - step, step - self.upper), nan=np.inf)
         violation = max(0.0, float(excess.max()))
         allowed = self.size * max(_ALLOWED_EXCESS, 10 * result.primal_residual)
-        return Candidate(controller, step, violation, violation <= allowed, result)
+        return RealizedController(controller, step, violation, violation <= allowed, result)
 
 
 def _through(controller: StateSpace, signal: Array) -> Array:

@@ -6,13 +6,15 @@ from typing import Any
 
 import numpy as np
 
+from .._cvxopt import from_cvxopt
 from .._memory import require_memory
-from .._validation import Array, as_array, as_count, as_vector
+from .._validation import Array, as_array, as_count, as_rows
 from .problem import LMISystem, evaluate
 from .search import estimate_memory
 
 # A step so long that subtracting F_0 costs no digit of F_i, and a power of two, so it is exact.
 _LONG_STEP = 2.0**100
+_WHOLE = "This system of LMIs"
 
 
 def read_problem(
@@ -30,17 +32,22 @@ def read_problem(
     if not blocks:
         raise ValueError("blocks is empty; give at least one LMI")
     names = [f"blocks[{k}]" for k in range(len(blocks))]
-    blocks = [F if callable(F) else _stack(name, F) for name, F in zip(names, blocks, strict=True)]
+    blocks = [
+        F if callable(F) else _stack(name, F, memory_limit)
+        for name, F in zip(names, blocks, strict=True)
+    ]
     m = _count_variables(names, blocks, variables)
-    inequalities = _rows("G", G, "h", h, m, inf=True)
-    if (inequalities[0] == -np.inf).any():
+    G, h = as_rows("G", G, "h", h, m, inf=True)
+    if (h == -np.inf).any():
         raise ValueError("h contains -inf, a bound that no x can meet")
-    equalities = _rows("A_eq", A_eq, "b_eq", b_eq, m, inf=False)
+    A_eq, b_eq = as_rows("A_eq", A_eq, "b_eq", b_eq, m)
     named = list(zip(names, blocks, strict=True))
     entries = sum((_call(name, F, np.zeros(m)) if callable(F) else F[0]).size for name, F in named)
-    entries += 2 * (inequalities.shape[1] + equalities.shape[1])
-    require_memory("This system of LMIs", estimate_memory(m, entries), memory_limit)
+    entries += 2 * (len(h) + len(b_eq))
+    require_memory(_WHOLE, estimate_memory(m, entries), memory_limit)
     blocks = [_symmetric(name, _probe(name, F, m) if callable(F) else F) for name, F in named]
+    inequalities = np.vstack([h, -as_array("G", G).T])
+    equalities = np.vstack([b_eq, -as_array("A_eq", A_eq).T])
     return LMISystem(blocks, _read_ranks(ranks, blocks), inequalities, equalities)
 
 
@@ -65,9 +72,11 @@ def _read_ranks(ranks: Any, blocks: list[Array]) -> list[int]:
     ]
 
 
-def _stack(name: str, block: Any) -> Array:
+def _stack(name: str, block: Any, memory_limit: float) -> Array:
     """Return F_0..F_m as one array. In a list, each may be sparse or a CVXOPT matrix."""
-    if isinstance(block, list | tuple):
+    if isinstance(block, list | tuple) and block:
+        entries = np.prod(getattr(from_cvxopt(block[0]), "shape", 1), dtype=float)
+        require_memory(_WHOLE, estimate_memory(len(block) - 1, int(entries)), memory_limit)
         block = [as_array(name, matrix) for matrix in block]
     array = as_array(name, block)
     if array.ndim != 3 or array.shape[1] != array.shape[2] or not array.size:
@@ -126,17 +135,3 @@ def _probe(name: str, function: Callable[[Array], Any], m: int) -> Array:
             if np.abs(call(x) - evaluate(block, x)).max() > 1e-10 * terms:
                 raise ValueError(f"{name} is not an affine function of x")
     return block
-
-
-def _rows(name: str, matrix: Any, side_name: str, side: Any, m: int, *, inf: bool) -> Array:
-    """Return the coefficients of side − matrix x."""
-    if matrix is None and side is None:
-        return np.zeros((m + 1, 0))
-    if matrix is None or side is None:
-        raise ValueError(f"{name} and {side_name} must be given together")
-    rows = np.atleast_2d(as_array(name, matrix))
-    if rows.ndim != 2 or rows.shape[1] != m:
-        raise ValueError(
-            f"{name} must have {m} columns, one a variable, but has shape {rows.shape}"
-        )
-    return np.vstack([as_vector(side_name, side, len(rows), inf=inf), -rows.T])

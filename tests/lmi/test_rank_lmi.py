@@ -252,3 +252,16 @@ def test_is_quiet_repeatable_and_leaves_no_trace(capsys):
     assert not capsys.readouterr().out
     result = rank_lmi(blocks, [None, 5], verbose=True)
     assert len(capsys.readouterr().out.splitlines()) == 1 + result.iterations
+
+
+def test_sparse_blocks_are_refused_before_they_are_made_dense():
+    with pytest.raises(MemoryError, match="system of LMIs"):
+        rank_lmi([[sparse.identity(200_000)] * 3], [1])
+
+
+def test_the_common_fields_and_a_spent_limit():
+    assert rank_lmi([ROOT], [1]).success
+    with pytest.warns(ConvergenceWarning, match="max_iter=0"):
+        result = rank_lmi([ROOT], [1], max_iter=0)
+    assert (result.success, result.iterations) == (False, 0)
+    assert "max_iter=0" in result.message

@@ -25,7 +25,7 @@ def estimate_descent_memory(states: int, gains: int) -> float:
     return 8.0 * (40 * states**2 + 4 * _STEPS * gains)
 
 
-class Descent:
+class GainDescent:
     """Local searches over K. Each counts as one iteration of the budget."""
 
     def __init__(self, loop: Loop, budget: Budget, rng: np.random.Generator) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 from ..budget import Budget
 from ..search import estimate_memory
 from .continuation import Continuation
-from .descent import Descent
+from .descent import GainDescent
 from .loop import Controller, Loop
 
 # Stability degrees in balanced units, where the plant's own dynamics have a rate near one.
@@ -72,7 +72,7 @@ class Strategy:
     ) -> None:
         self.loop, self.target, self.budget, self.report = loop, target, budget, report
         self.epsilon, self.seed = epsilon, seed
-        self.descent = Descent(loop, budget, np.random.default_rng(seed))
+        self.descent = GainDescent(loop, budget, np.random.default_rng(seed))
         self.starts = self.descent.random_starts()
         self.best = loop.idle()
         self.degrees: list[float] = []
@@ -106,12 +106,14 @@ class Strategy:
 
     def _descend_from_lmis(self) -> None:
         n = len(self.loop.balanced.A)
-        # A tangent step takes time in proportion to n⁶. Leave some iterations to finish with.
+        # A tangent step takes time in proportion to n⁶.
         iterations = int(_LMI_ITERATIONS * (_LMI_STATES / n) ** 6)
         fits = estimate_lmi_memory(n) <= self.budget.limits.memory_limit
         if not fits or iterations < _FEWEST_LMI_ITERATIONS:
             return
-        portion = self.budget.portion(min(iterations, self.budget.max_iter - self.budget.used - 4))
+        to_finish = 1 + len(_MARGIN_PRICES)
+        left = self.budget.max_iter - self.budget.used - to_finish
+        portion = self.budget.portion(min(iterations, left))
         found = self._search_lmis(portion).best
         self.budget.used = portion.used
         if not self.budget.is_spent:
