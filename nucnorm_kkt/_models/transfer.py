@@ -11,6 +11,7 @@ from .subspaces import Part, column_lengths, split_singular
 
 ComplexArray: TypeAlias = NDArray[np.complex128]
 
+_SCATTER = 1e-3  # the farthest that rounding moves a fourfold pole
 _NEGLIGIBLE = 1e-12  # a path this weak, in balanced units, would put a zero at infinity
 
 
@@ -30,7 +31,9 @@ def evaluate(part: Part, D: Array, points: ComplexArray) -> ComplexArray:
 
 def limit_at_zero(part: Part, D: Array) -> Array:
     """Return the limit of G(s) as s falls to zero: infinite where a pole there shows."""
-    h, (A, B, C) = split_singular(part)
+    # A cluster of slow poles makes A singular to rounding too, but has a finite gain.
+    may_integrate = np.abs(np.linalg.eigvals(part.A)).min(initial=1) < _SCATTER
+    h, (A, B, C) = split_singular(part) if may_integrate else ((), part.balanced())
     gain = D - C @ np.linalg.solve(A, B)
     for term in h:  # the highest power of 1/s has the last word
         gain = np.where(term != 0, np.copysign(np.inf, term), gain)

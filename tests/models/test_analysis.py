@@ -50,6 +50,7 @@ def test_only_the_paths_through_an_integrator_have_infinite_gain(rng):
     model = StateSpace(A, [[5, 0], [-1, 0], [1, 2]], [[1, 0, 1], [0, 0, 3]], np.zeros((2, 2)))
     for same in (model, mixed(model, rng), model.to_continuous()):
         assert_allclose(same.gain, [[-np.inf, 4], [6, 12]])
+    assert_allclose(StateSpace(*signal.tf2ss([1], np.poly([0.98] * 7))).gain, 50.0**7, rtol=0.05)
     assert_allclose(StateSpace(1 - 2.0**-30, 1, 1, 0).gain, 2.0**30)
 
 
