@@ -19,6 +19,7 @@ from numpy.testing import assert_allclose
 import nucnorm_kkt as nk
 from nucnorm_kkt import plot
 
+from release import store
 from release.describe import own_members
 
 FILE = Path(__file__).parent / "stored" / "objects.pickle"
@@ -166,3 +167,10 @@ def test_a_public_class_pickles_under_the_name_of_the_package(name):
     assert classes_in(pickle.dumps(cls)) == {("nucnorm_kkt", name)}
     # Annotations in quotes are now looked up in the package, where private names are not.
     assert set(typing.get_type_hints(cls)) >= set(inspect.get_annotations(cls))
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_todays_results_hold_no_class_that_could_not_move():
+    things = [*store.convex_results(), *store.models(), *store.low_rank_results()]
+    private = {found for found in classes_in(pickle.dumps(things)) if found[0] != "nucnorm_kkt"}
+    assert private <= {("nucnorm_kkt._sysid.result", "Trial")}  # _pickles.py keeps this name
