@@ -1,6 +1,7 @@
 """Solve CVXPY problems. Importing this registers ``problem.solve(method="nucnorm_kkt")``."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from types import SimpleNamespace
 from typing import Any
 
@@ -14,16 +15,18 @@ except ModuleNotFoundError as error:
     ) from error
 from cvxpy.reductions import Solution
 
-from .._limits import read_limits
+from .._driver import solve as solve_core
 from .._methods import METHODS
-from .._methods.options import Progress
+from .._methods.options import Options, Progress
+from .._planning import make_options, make_plan
+from .._problem.build import build_problem
 from .._problem.result import Result
-from .._solve import solve_quietly
 from .._status import Status
 from .._validation import as_choice
 from ._checks import check_problem
 from ._model import Model
 from ._program import Program
+from ._separable import separate
 from ._variables import value_at
 
 __all__ = ["solve"]
@@ -89,28 +92,41 @@ def solve(
     MemoryError
         If the solve would not fit in ``memory_limit``.
     """
-    limits = read_limits(tol, max_iter, time_limit, memory_limit, verbose)
-    as_choice("algorithm", algorithm, ("auto", *METHODS))
-    check_problem(problem)
-    with np.errstate(invalid="ignore"):  # NaN in the data is refused once it is known to count
-        model = Model(problem, limits.memory_limit)
-        program = Program(model)
-    last: Any = getattr(problem.solver_stats, "extra_stats", None)
-    is_warm = warm_start and isinstance(last, Result) and np.isfinite(last.objective)
-    setup_time = limits.elapsed
-    result = solve_quietly(  # CVXPY gives its own warning
-        **program.arguments,
-        method=algorithm,
+    options = make_options(
+        as_choice("algorithm", algorithm, ("auto", *METHODS)),
         tol=tol,
         max_iter=max_iter,
-        time_limit=limits.time_left,
+        time_limit=time_limit,
         memory_limit=memory_limit,
         verbose=verbose,
         callback=callback,
-        warm_start=program.starting_point(last) if is_warm else None,
     )
+    check_problem(problem)
+    with np.errstate(invalid="ignore"):  # NaN in the data is refused once it is known to count
+        model = Model(problem, options.limits.memory_limit)
+        program = Program(model)
+    setup_time = options.limits.elapsed
+    last = getattr(problem.solver_stats, "extra_stats", None) if warm_start else None
+    program, result = _run(model, program, algorithm, options, last)
     problem.unpack_results(_solution(problem, model, program, result, setup_time), _CHAIN, None)
     return problem.value
+
+
+def _run(
+    model: Model, program: Program, algorithm: str, options: Options, last: Any
+) -> tuple[Program, Result]:
+    """Solve the program, or its separable form if it has one and ADMM is the method anyway."""
+    core = build_problem(**program.arguments)
+    plan = make_plan(core, algorithm, options)
+    if plan.method == "admm" and (found := separate(model)) is not None:
+        simpler, separable = found
+        at_same_tol = replace(options, limits=replace(options.limits, tol=plan.tol))
+        result = solve_core(simpler, "admm", at_same_tol, separable.start(simpler, last))
+        has_stalled = result.status == Status.ITERATION_LIMIT and options.limits.max_iter is None
+        if not has_stalled or plan.successor is None:
+            return separable, result
+        algorithm = plan.successor
+    return program, solve_core(core, algorithm, options, program.start(core, last))
 
 
 def _solution(

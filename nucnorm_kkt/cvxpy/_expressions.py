@@ -54,6 +54,25 @@ def reduction_targets(atom: Any) -> Indices:
     return np.broadcast_to(numbered(kept), shape).ravel("F")
 
 
+def is_euclidean(atom: Any) -> bool:
+    return kind(atom) == "pnorm" and atom.p == 2 and atom.size == 1
+
+
+def as_squares(atom: Any) -> tuple[Any, Indices, float] | None:
+    """Recognize sums of squared moduli. Return the entries, the sum that each joins, a divisor."""
+    if kind(atom) == "quad_over_lin" and atom.args[1].is_constant():
+        divisor = value_of(atom.args[1]).item()
+        return (atom.args[0], reduction_targets(atom), divisor) if divisor > 0 else None
+    if kind(atom) != "power" or atom.p.value != 2:
+        return None
+    base = atom.args[0]
+    if kind(base) == "pnorm" and base.p == 2:
+        expr = base.args[0]
+        is_frobenius = kind(expr) == "reshape" and base.size == 1
+        return expr.args[0] if is_frobenius else expr, reduction_targets(base), 1.0
+    return base.args[0] if kind(base) == "abs" else base, np.arange(atom.size), 1.0
+
+
 class ExpressionReader:
     """Turns expressions into affine functions of x.
 
@@ -61,7 +80,7 @@ class ExpressionReader:
     """
 
     def __init__(self, read_other: Callable[[Any], Affine], memory_limit: float) -> None:
-        self._read_other, self._memory_limit = read_other, memory_limit
+        self._read_other, self.memory_limit = read_other, memory_limit
         self._known: dict[int, tuple[Any, Affine]] = {}
 
     def read(self, expr: Any) -> Affine:
@@ -151,10 +170,10 @@ class ExpressionReader:
         inner = first.shape[-1]
         if first.is_constant():
             C = value_of(first).reshape((-1, inner))
-            return self.read(second).multiplied(C, self._memory_limit)
+            return self.read(second).multiplied(C, self.memory_limit)
         C = value_of(second).reshape((inner, -1))
         transpose = self.read(first).transposed(first.size // inner)
-        return transpose.multiplied(C.T, self._memory_limit).transposed(C.shape[1])
+        return transpose.multiplied(C.T, self.memory_limit).transposed(C.shape[1])
 
     def _read_kron(self, expr: Any) -> Affine:
         first, second = expr.args
@@ -181,4 +200,4 @@ class ExpressionReader:
         starts = np.cumsum([0, *map(len, rows)])
         parts = np.concatenate(entries), np.concatenate(rows), starts
         C = sparse.csc_array(parts, shape=(expr.size, unit.size))
-        return self.read(varying[0]).multiplied(C, self._memory_limit)
+        return self.read(varying[0]).multiplied(C, self.memory_limit)

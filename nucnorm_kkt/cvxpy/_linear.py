@@ -7,7 +7,7 @@ import numpy as np
 from .._problem.result import Result
 from .._validation import Array, Indices, Mask
 from ._affine import ROUNDING, stack
-from ._model import Block
+from ._constraints import Block
 
 
 class LinearRows:

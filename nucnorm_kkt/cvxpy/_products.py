@@ -5,12 +5,14 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from scipy import linalg
+from scipy import linalg, sparse
 
 from ._affine import Affine, add, dense
 from ._expressions import ExpressionReader, kind, numbered, value_of
 
 _MOST_BLOCKS = 4  # k products become one whose inner matrix has k * k blocks, mostly zero
+_LARGEST_SPARSE_FACTOR = 4e6  # entries; factors are stored densely
+_TALL = 2  # rows for each column, from which a factorization pays
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +30,13 @@ class Product:
         left, right = (None if M is None else M.T for M in (self.right, self.left))
         height, width = self.inner_shape
         return Product(self.inner.transposed(height), (width, height), self.offset.T, left, right)
+
+    def check(self) -> "Product":
+        """Return self, if its data are finite."""
+        for data in (self.left, self.right, self.offset):
+            Affine.constant(0 if data is None else data).check()
+        self.inner.check()
+        return self
 
     def conj(self) -> "Product":
         left, right = (None if M is None else M.conj() for M in (self.left, self.right))
@@ -53,6 +62,17 @@ class Product:
         X = X if self.left is None else self.left @ X
         return self.offset + (X if self.right is None else X @ self.right)
 
+    def expanded(self, memory_limit: float) -> "Product":
+        """Return the same matrix with the factors multiplied out."""
+        product = self
+        for _ in range(2):
+            if (left := product.left) is not None:
+                inner = product.inner.multiplied(left, memory_limit)
+                shape = len(left), product.inner_shape[1]
+                product = replace(product, inner=inner, inner_shape=shape, left=None)
+            product = product.T
+        return product
+
     def expanded_count(self) -> float:
         """Return a bound on the number of coefficients with the factors multiplied out."""
         columns, rows = np.divmod(self.inner.rows, self.inner_shape[0])
@@ -64,16 +84,28 @@ class Product:
         return float(counts.sum())
 
 
-def as_product(expr: Any, reader: ExpressionReader) -> Product:
-    """Return the expression as a product without factors."""
-    height, width = (*expr.shape, 1, 1)[:2]
-    return Product(reader.read(expr), (height, width), np.zeros((height, width)))
+def read_squared(expr: Any, reader: ExpressionReader) -> Affine:
+    """Return entries whose squares have the sum of the expression's, less a constant.
+
+    A tall factor, such as the samples of a regression, gives way to its triangle from QR.
+    """
+    if not _has_factor(expr):
+        return reader.read(expr)
+    product = read_product(expr, reader).check()
+    for _ in range(2):
+        left = product.left
+        if left is not None and np.count_nonzero(left) > _TALL * left.shape[1] ** 2:
+            Q, R = np.linalg.qr(left)
+            product = replace(product, left=R, offset=Q.conj().T @ product.offset)
+        product = product.T
+    return add([product.expanded(reader.memory_limit).inner, Affine.constant(product.offset)])
 
 
 def read_product(expr: Any, reader: ExpressionReader) -> Product:
     """Return the expression as a product, with all the factors that can be kept outside."""
     if not _has_factor(expr):
-        return as_product(expr, reader)
+        height, width = (*expr.shape, 1, 1)[:2]
+        return Product(reader.read(expr), (height, width), np.zeros((height, width)))
     name = kind(expr)
     parts = [read_product(arg, reader) for arg in expr.args if not arg.is_constant()]
     constants = [dense(value_of(arg)) for arg in expr.args if arg.is_constant()]
@@ -112,7 +144,9 @@ def _has_factor(expr: Any) -> bool:
         return False
     varying = [arg for arg in args if not arg.is_constant()]
     if name == "mulexpression":
-        return all(arg.ndim == 2 for arg in args)
+        C = value_of(args[1] if varying[0] is args[0] else args[0])
+        is_huge = sparse.issparse(C) and C.shape[0] * C.shape[1] > _LARGEST_SPARSE_FACTOR
+        return all(arg.ndim == 2 for arg in args) and not is_huge
     if name in ("addexpression", "multiply", "divexpression"):
         is_taken = all(arg.shape == expr.shape for arg in varying)
         if name != "addexpression":

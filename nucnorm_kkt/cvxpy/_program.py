@@ -6,12 +6,15 @@ import numpy as np
 from scipy import sparse
 
 from .._operators import embed_variables
+from .._problem.model import Point, Problem
+from .._problem.report import as_warm_start
 from .._problem.result import Result
 from .._problem.terms import NormConstraint, NuclearNorm, SpectralNorm, SumSquares
 from .._validation import Array, Sparse
 from ._affine import Affine, compact, stack
+from ._constraints import Multipliers, by_block
 from ._linear import Bounds, LinearRows
-from ._model import Model, Multipliers, Norm
+from ._model import Model, Norm
 
 
 class Program:
@@ -26,15 +29,12 @@ class Program:
         self._cones = [*model.blocks["q"], *model.blocks["s"]]
         cone_rows = stack([block.rows for block in self._cones]).check()
         self._rows = LinearRows(model.blocks["zero"], model.blocks["l"], model.n)
-        self._cost = np.bincount(model.objective.columns, model.objective.values, model.n)
 
-        self._is_kept = np.ones(model.n, bool)
+        self._is_kept = ~model.is_spare
         self._terms: list[Norm] = []
         self._limited: list[tuple[Norm, int | None]] = []
         self._sort_norms(cone_rows)
         self._is_kept[[form.column for form in model.forms]] = False
-        for squares in model.squares:
-            self._is_kept[squares.columns] = False
         self._numbers = self._is_kept.cumsum() - 1
         self.n = max(int(self._is_kept.sum()), 1)  # a problem may have no variable at all
 
@@ -51,7 +51,7 @@ class Program:
     def _sort_norms(self, cone_rows: Affine) -> None:
         model, rows = self._model, self._rows
         is_nested = np.zeros(model.n, bool)
-        for entries in cone_rows, *(s.entries for s in model.squares), *(f.v for f in model.forms):
+        for entries in cone_rows, model.residuals, *(f.v for f in model.forms):
             is_nested[entries.columns] = True
         for norm in model.norms:
             is_nested[norm.argument.variables] = True
@@ -59,7 +59,7 @@ class Program:
         for norm in model.norms:
             column = norm.column
             found = uses.indices[uses.indptr[column] : uses.indptr[column + 1]]
-            cost = self._cost[column]
+            cost = self._model.cost[column]
             if not is_nested[column] and not len(found):
                 self._terms += [norm] if cost else []
                 self._is_kept[column] = False
@@ -85,7 +85,7 @@ class Program:
         return Term(A, argument.B, weight * argument.gain)
 
     def _norm_terms(self) -> list[Any]:
-        return [self._norm(norm, self._cost[norm.column]) for norm in self._terms]
+        return [self._norm(norm, self._model.cost[norm.column]) for norm in self._terms]
 
     def _norm_constraint(self, norm: Norm, row: int | None) -> NormConstraint:
         if row is None:
@@ -98,19 +98,17 @@ class Program:
 
     def _sum_of_squares(self) -> list[SumSquares]:
         """Return one term for all the squares, less those of constants."""
-        squares = self._model.squares
-        roots = [np.sqrt(self._cost[each.columns] / each.divisor) for each in squares]
-        entries = stack([s.entries.scaled(w).parts() for s, w in zip(squares, roots, strict=True)])
-        entries = entries.check().take(np.flatnonzero(np.bincount(entries.rows)))
+        entries = self._model.residuals
+        entries = entries.take(np.flatnonzero(np.bincount(entries.rows)))
         F = entries.renumbered(self._numbers).compact_matrix(self.n)
         return [SumSquares(F, -entries.offset)] if entries.size else []
 
     def _quadratic(self) -> dict[str, Any]:
         """Return Q and c. With v = M x + m, the form vᴴPv adds MᴴPM to Q and 2 MᴴPm to c."""
-        Q, c = sparse.csr_array((self.n, self.n)), self._kept(self._cost)
+        Q, c = sparse.csr_array((self.n, self.n)), self._kept(self._model.cost)
         for form in self._model.forms:
             M = self._matrix(form.v.check())
-            weighted = self._cost[form.column] * (M.conj().T @ sparse.csr_array(form.P))
+            weighted = self._model.cost[form.column] * (M.conj().T @ sparse.csr_array(form.P))
             Q, c = Q + (weighted @ M).real, c + 2 * (weighted @ form.v.offset).real
         return {"Q": compact((Q + Q.T) / 2) if Q.nnz else None, "c": c}
 
@@ -131,13 +129,12 @@ class Program:
             )
         return {**found, "bounds": (self._kept(self._bounds.lower), self._kept(self._bounds.upper))}
 
-    def starting_point(self, last: Result) -> Any:
+    def start(self, problem: Problem, last: Any) -> Point | None:
         """Return as much of an earlier result as fits: a parameter can make a norm vanish."""
-        if len(last.x) != self.n:
+        if not (isinstance(last, Result) and np.isfinite(last.objective) and len(last.x) == self.n):
             return None
-        norms = [*self._terms, *(norm for norm, _ in self._limited)]
-        shapes = [norm.argument.B.shape for norm in norms]
-        return last if shapes == [each.Z.shape for each in last.norms] else last.x
+        fits = [norm.B.shape for norm in problem.norms] == [each.Z.shape for each in last.norms]
+        return as_warm_start(problem, last if fits else last.x)
 
     def point(self, result: Result) -> Array:
         """Return the model's x, with zeros in the columns that have gone."""
@@ -152,7 +149,4 @@ class Program:
         for (_, row), record in zip(self._limited, result.norms[len(self._terms) :], strict=True):
             if row is not None:
                 linear[row] = record.multiplier
-        blocks = [*self._rows.blocks, *self._cones]
-        ends = np.cumsum([block.rows.size for block in blocks], dtype=int)
-        parts = np.split(np.concatenate([linear, result.z[count:]]), ends)
-        return dict(zip(blocks, parts[:-1], strict=True))
+        return by_block([*self._rows.blocks, *self._cones], np.append(linear, result.z[count:]))

@@ -16,12 +16,13 @@ from .._operators import (
     as_complex_variables,
     multiply_sides,
 )
-from .._validation import Indices, Sparse
+from .._validation import Array, Indices, Sparse
 from ._affine import Affine
 from ._expressions import ExpressionReader
-from ._products import Product, as_product, read_product
+from ._products import Product, read_product
 
 _MOST_FILL = 4  # coefficients for each entry; factors as sparse as that are multiplied out
+_PROJECTOR_ERROR = 1e-11  # what a pseudoinverse leaves, and far below any tolerance
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,15 +40,12 @@ class Argument:
 
 
 def read_argument(expr: Any, reader: ExpressionReader) -> Argument:
-    product = read_product(expr, reader)
-    product.inner.check()
-    for data in (product.left, product.right, product.offset):
-        Affine.constant(0 if data is None else data).check()
+    product = read_product(expr, reader).check()
     if (found := _arrangement(product)) is not None:
         return found
     has_factors = product.left is not None or product.right is not None
     if has_factors and product.expanded_count() <= _MOST_FILL * expr.size:
-        product = as_product(expr, reader)
+        product = product.expanded(reader.memory_limit)
     (variables, inner), (p, q) = _used(product.inner), product.inner_shape
     columns = _real_if_possible(inner.compact_matrix(len(variables)))
     if sparse.issparse(columns):
@@ -94,13 +92,14 @@ def _arrangement(product: Product) -> Argument | None:
 
     if grid.min() >= 0 and _are_distinct(grid):
         A = _with_factors(IdentityOperator(product.inner_shape), product)
+        B = _real_if_possible(-product.at_zero())
         sequence = grid.reshape((-1, grid.shape[2]), order="F")
     elif (hankel := _find_hankel(product, grid)) is not None:
-        A, sequence, product = hankel
+        A, B, sequence = hankel
     else:
         return None
     A = as_complex_variables(A) if grid.shape[2] == 2 else A
-    return Argument(A, sequence.ravel("F"), _real_if_possible(-product.at_zero()), abs(factor))
+    return Argument(A, sequence.ravel("F"), B, abs(factor))
 
 
 def _single_variables(columns: Sparse) -> tuple[Indices, complex, bool] | None:
@@ -125,8 +124,8 @@ def _are_distinct(variables: Indices) -> bool:
     return np.bincount(variables[variables >= 0]).max() == 1
 
 
-def _find_hankel(product: Product, grid: Indices) -> tuple[Operator, Indices, Product] | None:
-    """Return a Hankel operator, its sequence and the rearranged product, if there is one.
+def _find_hankel(product: Product, grid: Indices) -> tuple[Operator, Array, Indices] | None:
+    """Return a Hankel operator, its B and the variables of its sequence, if there is one.
 
     In a block Hankel or Toeplitz matrix, or several side by side, the columns form chains in which
     each is the one before, moved up by a block. Wide matrices are tried first: they are cheaper.
@@ -144,15 +143,37 @@ def _find_hankel(product: Product, grid: Indices) -> tuple[Operator, Indices, Pr
             sequence = np.concatenate([piece for chain in pieces for piece in chain])
             if _are_distinct(sequence):
                 product = _in_column_order(oriented(), np.concatenate(chains))
-                A = HankelOperator(
-                    len(view) // height,
-                    [len(chain) for chain in chains],
-                    block_shape=(height, 1),
-                    left=_real_if_possible(product.left),
-                    right=_real_if_possible(product.right),
-                )
-                return A, sequence, product
+                A, B = _hankel_operator(product, height, [len(chain) for chain in chains])
+                return A, B, sequence
     return None
+
+
+def _hankel_operator(product: Product, height: int, columns: list[int]) -> tuple[Operator, Array]:
+    """Return A and B. A right factor that only projects is cheaper as what it annihilates."""
+    left, right, B = map(_real_if_possible, (product.left, product.right, -product.at_zero()))
+    U = None if right is None else _annihilated(right)
+    if right is not None and U is not None and _are_close(B @ right.T @ right, B):
+        right, B = None, B @ right.T
+    else:
+        U = None
+    rows, shape = product.inner_shape[0] // height, (height, 1)
+    return HankelOperator(rows, columns, block_shape=shape, left=left, right=right, annihilate=U), B
+
+
+def _annihilated(R: Array) -> Array | None:
+    """Return U if R R' is the projector on its null space, and U has few rows."""
+    if np.iscomplexobj(R) or not 1 <= (count := round(len(R) - np.vdot(R, R))) <= len(R) // 2:
+        return None
+    U = np.random.default_rng(0).standard_normal((count, len(R)))
+    projected = U @ R @ R.T
+    if not _are_close(projected @ R @ R.T, projected):
+        return None
+    U = np.linalg.qr((U - projected).T)[0].T
+    return U - U @ R @ R.T  # once more, since the first rows were far from orthogonal
+
+
+def _are_close(first: Array, second: Array) -> bool:
+    return bool(np.linalg.norm(first - second) <= _PROJECTOR_ERROR * np.linalg.norm(second))
 
 
 def _column_chains(grid: Indices, height: int) -> list[list[int]]:

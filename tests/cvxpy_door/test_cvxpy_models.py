@@ -10,14 +10,15 @@ from scipy import linalg, sparse
 import nucnorm_kkt.cvxpy  # noqa: F401
 
 VERSION = tuple(map(int, cp.__version__.split(".")[:2]))
-MODELS = {}
+MODELS, SEPARABLE = {}, []
 
 
-def model(function=None, *, unique=True, duals=True, since=(0, 0)):
+def model(function=None, *, unique=True, duals=True, separable=False, since=(0, 0)):
     """Register a function of a generator that returns an objective and constraints."""
 
     def register(function):
         MODELS[function.__name__] = function, unique, duals, since
+        SEPARABLE.extend([function.__name__] * separable)
 
     return register if function is None else register(function)
 
@@ -96,6 +97,16 @@ def nuclear_ball(rng):
     W = cp.Variable((4, 3))
     loss = cp.sum_squares(normal(rng, 12, 4) @ W - normal(rng, 12, 3))
     return cp.Minimize(loss), [cp.normNuc(W) <= 0.5]
+
+
+@model
+def regression_with_intercepts(rng):
+    W, b = cp.Variable((3, 4), complex=True), cp.Variable((1, 4))
+    fitted = complex_normal(rng, 15, 3) @ W + np.ones((15, 1)) @ b
+    second = cp.norm(W @ normal(rng, 4, 11) - normal(rng, 3, 11), "fro") ** 2
+    return cp.Minimize(
+        cp.sum_squares(fitted - complex_normal(rng, 15, 4)) + second + 3 * cp.normNuc(W)
+    ), []
 
 
 @model
@@ -220,6 +231,42 @@ def huber_loss_and_offsets(rng):
     X, b = cp.Variable((5, 4)), cp.Variable((1, 4))
     loss = cp.sum(cp.huber(X + np.ones((5, 1)) @ b - 2 * normal(rng, 5, 4), 0.7))
     return cp.Minimize(loss + 2 * cp.normNuc(X) + cp.sum(cp.square(b)) + near(rng, X, 0.1)), []
+
+
+@model(separable=True)
+def sparse_outliers(rng):
+    L, S, mask = cp.Variable((6, 5)), cp.Variable((6, 5)), rng.random((6, 5)) < 0.8
+    outliers = cp.sum(cp.multiply(0.1 + 0.2 * rng.random((6, 5)), cp.abs(2 * S - 1)))
+    known = normal(rng, 6, 5)[mask] == (L / 2 - 3 * S)[mask]
+    return cp.Maximize(-0.1 * cp.normNuc(L) - outliers - near(rng, L, 0.02)), [known]
+
+
+@model(separable=True)
+def outliers_and_noise(rng):
+    L, S = cp.Variable((5, 6)), cp.Variable((5, 6))
+    return cp.Minimize(cp.normNuc(L) + 0.5 * cp.norm1(S + 1) + near(rng, 2 * L - S, 0.7)), []
+
+
+@model(separable=True)
+def robust_hankel_fit(rng):
+    y, mask = cp.Variable(11), rng.random(11) < 0.8
+    loss = cp.sum(cp.huber(cp.multiply(mask, y) - 2 * normal(rng, 11), 0.8))
+    return cp.Minimize(cp.normNuc(hankel(y, 5)) / 2 + loss + near(rng, y, 0.1)), []
+
+
+@model(separable=True)
+def sparse_and_low_rank(rng):
+    X, S = cp.Variable((4, 4), symmetric=True), cp.Variable(2)
+    sparsity = cp.norm1(X[np.triu_indices(4, 1)]) + cp.norm1(S)
+    return cp.Minimize(cp.sigma_max(X) + 0.3 * sparsity + near(rng, X, 1)), [2 * S[0] == -1]
+
+
+@model
+def errors_in_a_box(rng):
+    X = cp.Variable((4, 5))
+    error = X - normal(rng, 4, 5)
+    limits = [cp.abs(error[:2]) <= rng.random((2, 5)), cp.norm(error[2] + error[3], "inf") <= 0.3]
+    return cp.Minimize(cp.normNuc(X) + near(rng, X, 0.1)), limits
 
 
 @model
@@ -473,13 +520,20 @@ def answers(problem):
     return problem.value, values, duals
 
 
-@pytest.mark.parametrize("name", MODELS)
-def test_a_model_agrees_with_clarabel(name, rng):
+@pytest.mark.parametrize(
+    ("name", "algorithm"),
+    [(name, "auto") for name in MODELS] + [(name, "admm") for name in SEPARABLE],
+)
+def test_a_model_agrees_with_clarabel(name, algorithm, rng):
     build, is_unique, has_duals, since = MODELS[name]
     if since > VERSION:
         pytest.skip("this CVXPY cannot state the model")
     problem = cp.Problem(*build(rng))
-    problem.solve(method="nucnorm_kkt")
+    problem.solve(
+        method="nucnorm_kkt", algorithm=algorithm, tol=None if algorithm == "auto" else 1e-7
+    )
+    if algorithm == "admm":
+        assert not len(problem.solver_stats.extra_stats.z)  # the moduli needed no rows
     if name == "two_norms_in_one_row" and problem.status == cp.OPTIMAL_INACCURATE:
         pytest.xfail("the plugin stalls on a norm that is bounded by a variable")
     assert problem.status == cp.OPTIMAL

@@ -134,6 +134,24 @@ def test_hankel_and_toeplitz_matrices_are_recognized(layout, has_factors, rng):
     assert isinstance(read_norm(X - rng.random(X.shape), rng)[0].A, HankelOperator)
 
 
+@pytest.mark.parametrize("is_complex", [False, True])
+def test_a_projector_is_passed_as_what_it_annihilates(is_complex, rng):
+    U, H = rng.standard_normal((3, 17)), hankel(cp.Variable(20, complex=is_complex), 4)
+    basis, projector = linalg.null_space(U), np.eye(17) - np.linalg.pinv(U) @ U
+    for X in (H @ basis - 1, (H - 1) @ projector, basis.T @ H.T):
+        A = read_norm(X, rng)[0].A
+        assert A.shape == H.shape
+        assert is_complex or A._right is None
+    for X in (H @ projector - 1, H @ (1.001 * basis), H @ (basis + 1e-8)):
+        read_norm(X, rng)
+
+
+def test_a_tall_factor_in_a_sum_of_squares_is_made_square(rng):
+    W = cp.Variable((3, 4))
+    loss = cp.norm(rng.random((50, 3)) @ W - rng.random((50, 4)), "fro") ** 2
+    assert Model(cp.Problem(cp.Minimize(loss)), LIMIT).residuals.size == W.size
+
+
 def test_other_arguments_get_the_operator_that_suits_them(rng):
     X, x = cp.Variable((5, 6)), cp.Variable(5)
     for expr, Operator in [
