@@ -34,6 +34,23 @@ class LinearRows:
         self.is_open = ~((is_void | is_infinite) & (excess <= noise))
         self.offset[is_infinite] = 1  # those that stay open can never hold
 
+    def share(self, rows: Indices, y: Array) -> Array:
+        """Spread the multipliers of these equalities evenly over rows that repeat, up to sign.
+
+        An equation of symmetric matrices has each row twice, and its dual value is symmetric.
+        """
+        probes = np.random.default_rng(0).standard_normal((self.matrix.shape[1], 2))
+        prints = self.matrix[rows] @ probes
+        signs = np.where(prints[:, 0] < 0, -1, 1)
+        order = np.argsort(abs(prints[:, 0]))
+        prints = (prints * signs[:, None])[order]
+        is_new = (abs(np.diff(prints, axis=0, prepend=np.inf)) >= ROUNDING * abs(prints)).any(
+            axis=1
+        )
+        groups = np.empty_like(order)
+        groups[order] = is_new.cumsum() - 1
+        return signs * (np.bincount(groups, signs * y) / np.bincount(groups))[groups]
+
 
 class Bounds:
     """The rows with one variable each, as bounds. Known entries are then fixed at no cost."""

@@ -163,7 +163,9 @@ class Model:
 
     def _reduce(self, atom: Any) -> Affine:
         """Let CVXPY reduce an atom to cones, with its arguments hidden behind new variables."""
-        copy, level = atom.copy([self._stand_in(arg) for arg in atom.args]), cp.Variable(atom.shape)
+        copy, level = atom, cp.Variable(atom.shape)
+        if kind(atom) not in ("perspective", "suppfuncatom"):  # these hold models of their own
+            copy = atom.copy([self._stand_in(arg) for arg in atom.args])
         side = 0 if copy.is_convex() else 1
         problem = cp.Problem(cp.Minimize(0), [level <= copy if side else copy <= level])
         if any(arg.is_complex() for arg in atom.args):

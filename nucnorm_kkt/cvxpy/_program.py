@@ -145,7 +145,8 @@ class Program:
     def multipliers(self, result: Result) -> Multipliers:
         linear, count = np.zeros(len(self._rows.offset)), len(self._inequalities)
         linear[self._bounds.rows] = self._bounds.multipliers(result, self._numbers)
-        linear[self._equalities], linear[self._inequalities] = result.y, result.z[:count]
+        linear[self._equalities] = self._rows.share(self._equalities, result.y)
+        linear[self._inequalities] = result.z[:count]
         for (_, row), record in zip(self._limited, result.norms[len(self._terms) :], strict=True):
             if row is not None:
                 linear[row] = record.multiplier

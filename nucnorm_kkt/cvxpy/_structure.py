@@ -153,7 +153,7 @@ def _hankel_operator(product: Product, height: int, columns: list[int]) -> tuple
     left, right, B = map(_real_if_possible, (product.left, product.right, -product.at_zero()))
     U = None if right is None else _annihilated(right)
     if right is not None and U is not None and _are_close(B @ right.T @ right, B):
-        right, B = None, B @ right.T
+        B, right = B @ right.T, None
     else:
         U = None
     rows, shape = product.inner_shape[0] // height, (height, 1)

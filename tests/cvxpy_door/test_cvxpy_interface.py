@@ -9,6 +9,7 @@ import cvxpy as cp
 import numpy as np
 import pytest
 from cvxpy.error import DCPError, ParameterError, SolverError
+from cvxpy.transforms.partial_optimize import partial_optimize
 
 import nucnorm_kkt.cvxpy
 from nucnorm_kkt import Result
@@ -128,6 +129,13 @@ def test_a_limit_is_reported_in_the_way_of_cvxpy(limit, rng):
 
 def test_a_problem_without_variables():
     assert solved(cp.Minimize(cp.normNuc(np.eye(3))), [True]).value == pytest.approx(3)
+
+
+def test_a_norm_inside_a_partial_minimization(rng):
+    M, X, Y = rng.standard_normal((3, 3)), cp.Variable((3, 3)), cp.Variable((3, 3))
+    inner = cp.Problem(cp.Minimize(cp.normNuc(Y) + cp.sum_squares(X - Y)))
+    solved(cp.Minimize(partial_optimize(inner, [Y], solver=cp.CLARABEL) + cp.sum_squares(X - M)))
+    np.testing.assert_allclose(X.value, (M + thresholded(M, 1)) / 2, atol=1e-3)
 
 
 def test_infinite_limits_and_unread_gaps_in_the_data_do_no_harm():

@@ -424,6 +424,20 @@ def hermitian_inequality(rng):
 
 
 @model
+def hermitian_marginal(rng):
+    X = cp.Variable((4, 4), hermitian=True)
+    return cp.Minimize(cp.normNuc(X) + near(rng, X)), [X[:2, :2] + X[2:, 2:] == hermitian(rng, 2)]
+
+
+@model
+def perspective_and_support_function(rng):
+    x, s, y = cp.Variable(3), cp.Variable(nonneg=True), cp.Variable(3)
+    support = cp.suppfunc(y, [cp.norm(y) <= 0.5])(x + 1)
+    objective = cp.perspective(cp.sum_squares(x - 1), s) + s + support + near(rng, s)
+    return cp.Minimize(cp.normNuc(combination(rng, x)) + objective), []
+
+
+@model
 def hermitian_eigenvalue(rng):
     X = cp.Variable((3, 3), hermitian=True)
     form = cp.quad_form(X[:, 0] - complex_normal(rng, 3), hermitian(rng, 3) + 9 * np.eye(3))
