@@ -117,7 +117,7 @@ def slra(
     tol : float, optional
         "local" stops when a step could remove at most this fraction of the errors' norm; by
         default 1e-6. For "nuclear" it is that of each convex solve; by default 1e-9, and
-        singular values below 500 tol times the largest count as zero.
+        singular values below 500 tol times their sum count as zero.
     max_iter : int, optional
         For "local", from all the starts together; by default 500. For "nuclear", of each solve.
     time_limit, memory_limit, verbose : optional
@@ -185,17 +185,15 @@ def _nuclear(structure: Structure, misfit: Misfit, rank: int, limits: Limits) ->
         raise ValueError(
             'p is complex, which needs method="local" and a start other than "nuclear"'
         )
-    settings = {
-        "tol": limits.tol or 1e-9,
-        "max_iter": limits.max_iter,
-        "memory_limit": limits.memory_limit,
-    }
+    tol = limits.tol or 1e-9
     # Of the two accurate methods, this is the one that gains from a warm start.
-    relaxation = Relaxation(structure, misfit, "reduced", settings, squared=misfit.norm == 2)
-    found = search_rank(relaxation, rank)
+    relaxation = Relaxation(
+        structure, misfit, "reduced", replace(limits, tol=tol), squared=misfit.norm == 2
+    )
+    found = search_rank(relaxation, rank, tol)
     if found.status in (Status.ITERATION_LIMIT, Status.TIME_LIMIT):
         status = SlraStatus(found.status.value)
-    elif not has_rank(found, rank, relaxation.tol):
+    elif not has_rank(found, rank, tol):
         status = SlraStatus.RANK_NOT_REACHED
     else:
         status = SlraStatus.CONVERGED if found.status == Status.OPTIMAL else SlraStatus.STALLED

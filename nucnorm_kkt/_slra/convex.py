@@ -3,16 +3,13 @@
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
-from .._memory import as_memory_limit
+from .._limits import Limits, read_limits
 from .._problem.report import warn_unless_optimal
 from .._status import Status, warn
 from .._validation import as_positive
-from .misfit import as_misfit
+from .misfit import Misfit, as_misfit
 from .relaxation import Relaxation, RelaxationResult
-from .structure import as_structure, check_determined
-from .tradeoff import search_bound
+from .structure import Structure, as_structure, check_determined
 
 
 def slra_regularized(
@@ -48,7 +45,7 @@ def slra_regularized(
     G : (k, n) matrix, optional
     h : (k,) array_like, optional
     method, tol, max_iter, time_limit, memory_limit, verbose : optional
-        As in `nucnorm_approx`. The 2-norm is a second-order cone, which needs "cvxopt".
+        As in `nucnorm_approx`. The 2-norm is a second-order cone, which needs "cvxopt" or "admm".
 
     Returns
     -------
@@ -59,11 +56,11 @@ def slra_regularized(
     ConvergenceWarning
         If the status is not ``optimal``.
     """
-    gamma = as_positive("gamma", gamma)
-    settings = {"tol": tol, "max_iter": max_iter, "time_limit": time_limit, "verbose": verbose}
-    data = structure, p, norm, weights, constant
-    relaxation = _as_relaxation(*data, G, h, method, memory_limit, settings)
-    result = relaxation.solve(gamma)
+    limits = read_limits(tol, max_iter, time_limit, memory_limit, verbose)
+    gamma, misfit = as_positive("gamma", gamma), as_misfit(p, weights, norm)
+    structure = _as_determined(structure, constant, misfit, G, limits)
+    relaxation = Relaxation(structure, misfit, method, limits, G=G, h=h)
+    result = relaxation.penalized(gamma)
     assert relaxation.last is not None
     warn_unless_optimal(relaxation.last)
     return result
@@ -81,12 +78,14 @@ def slra_bounded(
     h: Any = None,
     method: str = "auto",
     tol: float = 1e-6,
+    max_iter: int | None = None,
+    time_limit: float | None = None,
     memory_limit: float | None = None,
     verbose: bool = False,
 ) -> RelaxationResult:
     """Minimize the misfit subject to ``‖S(p̂)‖* <= bound`` and ``G p̂ <= h``.
 
-    This is Markovsky's problem (RLRA). It takes about ten solves of `slra_regularized`.
+    This is Markovsky's problem (RLRA). It is one solve with a norm constraint.
 
     Parameters
     ----------
@@ -95,10 +94,12 @@ def slra_bounded(
         As in `slra`.
     bound : float
         The largest nuclear norm.
-    norm, weights, constant, G, h, method, memory_limit, verbose : optional
+    norm, weights, constant, G, h : optional
         As in `slra_regularized`.
+    method, max_iter, time_limit, memory_limit, verbose : optional
+        As in `nucnorm_approx`.
     tol : float, default 1e-6
-        The relative accuracy of the misfit. Each solve is a hundred times as accurate.
+        The relative accuracy of the misfit. The solve is a hundred times as accurate.
 
     Returns
     -------
@@ -109,34 +110,31 @@ def slra_bounded(
     ConvergenceWarning
         If the status is not ``optimal``. A bound that cannot be met gives ``infeasible``.
     """
-    bound, tol = as_positive("bound", bound), as_positive("tol", tol)
-    data, settings = (structure, p, norm, weights, constant), {"tol": tol / 100, "verbose": verbose}
-    result = search_bound(_as_relaxation(*data, G, h, method, memory_limit, settings), bound, tol)
-    if result.status == Status.INFEASIBLE and np.isinf(result.objective):
-        warn("the problem is infeasible: no p̂ with the fixed values satisfies G p̂ <= h")
-    elif result.status == Status.INFEASIBLE:
-        warn(f"the problem is infeasible: the least nuclear norm is {result.nuclear_norm:.6g}")
-    elif result.status != Status.OPTIMAL:
-        warn("slra_bounded could not prove its misfit to be within tol of the least")
-    return replace(
-        result, objective=np.inf if result.status == Status.INFEASIBLE else result.misfit
-    )
+    limits = read_limits(tol, max_iter, time_limit, memory_limit, verbose)
+    bound, misfit = as_positive("bound", bound), as_misfit(p, weights, norm)
+    structure = _as_determined(structure, constant, misfit, G, limits)
+    inner_tol = (limits.tol or 1e-6) / 100
+    limits = replace(limits, tol=inner_tol)
+    relaxation = Relaxation(structure, misfit, method, limits, G=G, h=h, squared=misfit.norm == 2)
+    if (data := relaxation.unchanged()) and data.nuclear_norm <= bound:
+        return data
+    result = relaxation.bounded((1 - inner_tol) * bound)  # a solve may exceed it by that much
+    assert relaxation.last is not None
+    if result.status != Status.INFEASIBLE:
+        warn_unless_optimal(relaxation.last)
+        return result
+    least = relaxation.penalized(0.0)
+    message = result.message
+    if least.status == Status.INFEASIBLE:
+        message = "no p̂ with the fixed values satisfies G p̂ <= h"
+    elif least.success:
+        message = f"the least nuclear norm is {least.nuclear_norm:.6g}"
+    warn(f"the problem is infeasible: {message}")
+    return replace(least, status=result.status, objective=result.objective, message=message)
 
 
-def _as_relaxation(
-    structure: Any,
-    p: Any,
-    norm: Any,
-    weights: Any,
-    constant: Any,
-    G: Any,
-    h: Any,
-    method: Any,
-    memory_limit: Any,
-    settings: dict[str, Any],
-) -> Relaxation:
-    misfit, limit = as_misfit(p, weights, norm), as_memory_limit(memory_limit)
-    structure = as_structure(structure, constant, misfit.n, limit)
+def _as_determined(value: Any, constant: Any, misfit: Misfit, G: Any, limits: Limits) -> Structure:
+    structure = as_structure(value, constant, misfit.n, limits.memory_limit)
     if G is None:  # inequalities could determine any parameter
         check_determined(structure, misfit.missing, 1)
-    return Relaxation(structure, misfit, method, settings | {"memory_limit": limit}, G=G, h=h)
+    return structure

@@ -1,22 +1,25 @@
-"""Problem (NNM): the nuclear norm of S(p̂) plus gamma times the misfit."""
+"""Problems (NNM) and (RLRA): the nuclear norm of S(p̂) against the misfit."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from .._driver import solve
-from .._linalg import singular_values
+from .._limits import Limits
+from .._linalg import numerical_rank, singular_values
+from .._memory import require_memory
 from .._operators import append_variables
-from .._planning import make_options, make_plan
-from .._problem.build import build_problem
-from .._problem.report import as_warm_start
 from .._problem.result import Result
+from .._problem.terms import NuclearNorm, SumSquares
+from .._solve import solve_quietly
 from .._status import Status
 from .._validation import Array, Sparse, as_rows
 from .misfit import Misfit
 from .structure import Structure
+
+_LEAST_COPIES = 12  # of the matrix, that even the leanest method holds
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,8 +42,13 @@ class RelaxationResult:
     gamma : float
         The weight of the misfit. With a bound, the one that trades the two off at the solution.
     status : Status
+    success : bool
+        Whether the status is ``optimal``.
+    message : str
+        Why the solve ended.
     iterations : int
-        Of all the convex solves together.
+    solve_time : float
+        Wall-clock seconds.
     """
 
     parameters: Array
@@ -53,10 +61,16 @@ class RelaxationResult:
     gamma: float
     status: Status
     iterations: int
+    message: str = ""
+    solve_time: float = 0.0
+
+    @property
+    def success(self) -> bool:
+        return self.status == Status.OPTIMAL
 
 
 class Relaxation:
-    """(NNM) for any weight on the misfit, in the correction p̂ - p. Solves start from the last.
+    """The pieces of both problems, in the variable p̂, for solves that share one call's limits.
 
     The misfit is bounded by epigraph variables, unless it is ``squared``. The squared 2-norm
     traces the same curve, with gamma = 2 weight misfit, and needs no cone.
@@ -67,91 +81,118 @@ class Relaxation:
         structure: Structure,
         misfit: Misfit,
         method: Any,
-        settings: dict[str, Any],
+        limits: Limits,
         *,
         G: Any = None,
         h: Any = None,
         squared: bool = False,
     ) -> None:
-        self.structure, self.misfit, self.squared = structure, misfit, squared
+        self.structure, self.misfit, self.method, self.limits = structure, misfit, method, limits
+        self.squared, self.iterations = squared, 0
+        self.last: Result | None = None
+        size = 8 * _LEAST_COPIES * structure.constant.size
+        require_memory("the structured matrix's nuclear norm", size, limits.memory_limit)
         G, h = as_rows("G", G, "h", h, misfit.n)
         self._admits_data = bool((G @ misfit.p <= h).all())
-        A, L = structure.operator(), misfit.root()
-        cone, added = _epigraph(L[:0] if squared else L, misfit.norm)
-        reach = np.append(np.where(misfit.fixed, 0, np.inf), np.full(added, np.inf))
-        self._problem = build_problem(
-            append_variables(A, added),
-            -A.apply(misfit.p) - structure.constant,
-            Q=L.T @ L if squared else None,
-            c=np.append(np.zeros(misfit.n), np.ones(added)),
-            G=sparse.vstack(
-                [sparse.hstack([sparse.csr_array(G), sparse.csr_array((len(h), added))]), cone]
-            ),
-            h=np.append(h - G @ misfit.p, np.zeros(cone.shape[0])),
-            dims={"l": len(h), "q": [cone.shape[0]]} if misfit.norm == 2 and added else None,
-            bounds=(-reach, reach),
+        self._L = misfit.root()
+        cone, self._added = _epigraph(self._L[:0] if squared else self._L, misfit.norm)
+        centre = np.pad(misfit.p, (0, self._added))
+        reach = np.append(np.where(misfit.fixed, 0, np.inf), np.full(self._added, np.inf))
+        rows = sparse.hstack([sparse.csr_array(G), sparse.csr_array((len(h), self._added))])
+        self._norm = NuclearNorm(
+            append_variables(structure.operator(), self._added), -structure.constant
         )
-        self._method = method
-        self._options = make_options(self._method, **settings)
-        self.tol = make_plan(self._problem, method, self._options).tol
-        self.last: Result | None = None
-        self.iterations = 0
+        self._constraints = {
+            "G": sparse.vstack([rows, cone]),
+            "h": np.append(h, cone @ centre),
+            "dims": {"l": len(h), "q": [cone.shape[0]]} if misfit.norm == 2 and self._added else None,
+            "bounds": (centre - reach, centre + reach),
+        }
 
-    def solve(self, weight: float) -> RelaxationResult:
-        """Solve without a warning. The solver's own result is then ``last``."""
-        smooth = self._problem.smooth
-        problem = replace(
-            self._problem, smooth=replace(smooth.weighted(weight), c=weight * smooth.c)
-        )
-        self.last = solve(problem, self._method, self._options, as_warm_start(problem, self.last))
-        self.iterations += self.last.iterations
-        parameters = self.misfit.p + self.last.x[: self.misfit.n]
-        gamma = 2 * weight * self.misfit(parameters) if self.squared else weight
-        return self.describe(parameters, gamma, self.last.status)
+    def penalized(self, weight: float) -> RelaxationResult:
+        """Minimize the nuclear norm plus this multiple of the misfit, or of its square."""
+        solution = self._solve(weight, [self._norm], warm_start=self.last)
+        misfit = self.misfit(solution.x[: self.misfit.n])
+        gamma = 2 * weight * misfit if self.squared else weight
+        return self._describe(solution, gamma, solution.norms[0].value + gamma * misfit)
+
+    def bounded(self, bound: float) -> RelaxationResult:
+        """Minimize the misfit within a bound on the nuclear norm."""
+        solution = self._solve(1.0, [], constraints=[self._norm <= bound])
+        misfit, price = self.misfit(solution.x[: self.misfit.n]), solution.norms[0].multiplier
+        gamma = (2 * misfit if self.squared else 1) / price if price else np.inf
+        return self._describe(solution, gamma, misfit)
 
     def unchanged(self) -> RelaxationResult | None:
         """Return the data as the solution for an infinite gamma, if they are whole and feasible."""
         if not self._admits_data or self.misfit.missing.any():
             return None
-        return self.describe(self.misfit.p, np.inf, Status.OPTIMAL)
-
-    def least_misfit(self) -> float:
-        """Return a lower bound on the misfit that the inequalities alone enforce."""
-        if self._admits_data:
-            return 0.0
-        result = solve(replace(self._problem, norms=()), self._method, self._options)
-        return result.objective - result.gap if result.status == Status.OPTIMAL else 0.0
-
-    def describe(self, parameters: Array, gamma: float, status: Status) -> RelaxationResult:
-        matrix, misfit = self.structure.apply(parameters), self.misfit(parameters)
-        sigma = singular_values(matrix)
-        norm = float(sigma.sum())
-        objective = norm + (gamma * misfit if misfit else 0.0)
+        sigma = self._spectrum
         return RelaxationResult(
-            parameters=parameters,
-            matrix=matrix,
+            parameters=self.misfit.p,
+            matrix=self.structure.apply(self.misfit.p),
             singular_values=sigma,
-            rank=int(np.sum(sigma > 10 * self.tol * objective)),
-            nuclear_norm=norm,
-            misfit=misfit,
-            objective=np.inf if status == Status.INFEASIBLE else objective,
-            gamma=gamma,
-            status=status,
-            iterations=self.iterations,
+            rank=numerical_rank(sigma, self.limits.tol or 0.0),
+            nuclear_norm=float(sigma.sum()),
+            misfit=0.0,
+            objective=0.0,
+            gamma=np.inf,
+            status=Status.OPTIMAL,
+            iterations=0,
+            message="the data need no correction",
+            solve_time=self.limits.elapsed,
         )
 
-    def typical_weight(self, rank: int = 0) -> float:
+    def typical_weight(self, rank: int) -> float:
         """Return the weight at which keeping the data costs about as much as dropping them.
 
         If squared, it is the one that would shrink an unstructured matrix to the given rank.
         """
-        sigma = singular_values(self.structure.apply(self.misfit.p))
-        distance = self.misfit(np.zeros(self.misfit.n))
+        sigma, distance = self._spectrum, self.misfit(np.zeros(self.misfit.n))
         if not (sigma[0] and distance):
             return 1.0
         if not self.squared:
             return float(sigma.sum() / distance)
         return float(np.sum((sigma / distance) ** 2) / (2 * max(sigma[rank], 1e-6 * sigma[0])))
+
+    @cached_property
+    def _spectrum(self) -> Array:
+        return singular_values(self.structure.apply(self.misfit.p))
+
+    def _solve(self, weight: float, terms: list[Any], **others: Any) -> Result:
+        if self.squared:
+            terms = [*terms, SumSquares(self._L, self._L @ self.misfit.p, weight)]
+        self.last = solve_quietly(
+            terms=terms,
+            c=np.append(np.zeros(self.misfit.n), np.full(self._added, weight)),
+            **self._constraints,
+            **others,
+            method=self.method,
+            tol=self.limits.tol,
+            max_iter=self.limits.max_iter,
+            time_limit=self.limits.time_left,
+            memory_limit=self.limits.memory_limit,
+            verbose=self.limits.verbose,
+        )
+        self.iterations += self.last.iterations
+        return self.last
+
+    def _describe(self, solution: Result, gamma: float, objective: float) -> RelaxationResult:
+        parameters = np.where(self.misfit.fixed, self.misfit.p, solution.x[: self.misfit.n])
+        return RelaxationResult(
+            parameters=parameters,
+            matrix=self.structure.apply(parameters),
+            singular_values=solution.singular_values,
+            rank=solution.rank,
+            nuclear_norm=solution.norms[0].value,
+            misfit=self.misfit(parameters),
+            objective=np.inf if solution.status == Status.INFEASIBLE else objective,
+            gamma=gamma,
+            status=solution.status,
+            iterations=self.iterations,
+            message=solution.message,
+            solve_time=self.limits.elapsed,
+        )
 
 
 def _epigraph(L: Sparse, norm: float) -> tuple[Sparse, int]:

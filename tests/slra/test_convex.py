@@ -183,7 +183,7 @@ def test_nuclear_method_reports_an_impossible_rank():
         (1, {"norm": 1, "weights": np.ones((3, 3))}, "only with norm=2"),
         (1, {"G": np.eye(2), "h": [1, 1]}, "G must have 3 columns"),
         (1, {"G": np.eye(3)}, "together"),
-        (1, {"method": "reduced"}, "does not take second-order"),
+        (1, {"method": "simplex"}, "unknown method"),
     ],
 )
 def test_bad_input(function, value, keywords, message):
