@@ -1,4 +1,4 @@
-"""The cost of an iteration of slra on a Hankel matrix, against the length of the signal."""
+"""The cost of slra on a Hankel matrix, against the length of the signal."""
 
 from functools import partial
 
@@ -19,13 +19,13 @@ def main() -> None:
         exact = np.sin(0.4 * t + 1) + 0.7 * np.cos(1.3 * t)
         p = exact + 0.3 * rng.standard_normal(n)
         seconds, result = timed(partial(slra, hankel_structure(5, n - 4), p, 4), repeats=3)
-        costs.append(seconds / result.iterations)
+        costs.append(seconds)
         print(
-            f"{n:7} parameters: {result.status}, {seconds:.2f} s, {result.iterations} iterations "
-            f"of {1e3 * costs[-1]:.1f} ms; misfit {result.misfit / np.linalg.norm(p - exact):.5f} "
+            f"{n:7} parameters: {result.status}, {seconds:.2f} s, {result.iterations} iterations; "
+            f"misfit {result.misfit / np.linalg.norm(p - exact):.5f} "
             "of the exact signal's"
         )
-    print(f"Ten times the length costs {costs[1] / costs[0]:.1f} times as much an iteration.")
+    print(f"Ten times the length costs {costs[1] / costs[0]:.1f} times as much.")
 
 
 if __name__ == "__main__":

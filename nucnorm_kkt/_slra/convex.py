@@ -7,6 +7,7 @@ from .._limits import Limits, read_limits
 from .._problem.report import warn_unless_optimal
 from .._status import Status, warn
 from .._validation import as_positive
+from .descent import ROUNDING
 from .misfit import Misfit, as_misfit
 from .relaxation import Relaxation, RelaxationResult
 from .structure import Structure, as_structure, check_determined
@@ -116,7 +117,7 @@ def slra_bounded(
     inner_tol = (limits.tol or 1e-6) / 100
     limits = replace(limits, tol=inner_tol)
     relaxation = Relaxation(structure, misfit, method, limits, G=G, h=h, squared=misfit.norm == 2)
-    if (data := relaxation.unchanged()) and data.nuclear_norm <= bound:
+    if (data := relaxation.unchanged()) and data.nuclear_norm <= (1 + ROUNDING) * bound:
         return data
     result = relaxation.bounded((1 - inner_tol) * bound)  # a solve may exceed it by that much
     assert relaxation.last is not None

@@ -176,9 +176,9 @@ def _highest(
         distance = linalg.norm(descent.point.approximation - search.data)
         change = search.relative_change(descent.point) if is_relative else distance
         if change <= allowed and not _has_infinite_root(search, descent):
-            return descent.point, descent.status
-        if descent.status == SlraStatus.TIME_LIMIT:
-            return None, descent.status
+            return descent.point, descent.status if status == SlraStatus.CONVERGED else status
+        if descent.status == descender.limit_reached:
+            status = descent.status  # this degree may have been within reach
     return None, status
 
 

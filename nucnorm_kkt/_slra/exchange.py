@@ -17,6 +17,7 @@ from .polynomials import HUGE
 # the loss is this many times the gain.
 _OPTIMISM = 4.0
 _PEAKS = 3  # of the residual's spectra, of each kind, that are weighed exactly
+_RIDGE = 1e-12  # a mode of unit size that is this near the present ones adds nothing
 
 
 def exchanges(point: ToneProjection) -> Iterator[ToneProjection]:
@@ -76,16 +77,15 @@ def _gains(problem: ToneProblem, point: ToneProjection | None) -> tuple[Array, A
         tones, residual, known = np.empty(0), problem.target, np.empty((len(problem.target), 0))
     else:
         tones, residual = _tones(point), point.residual
-        known = np.hstack([point.basis, np.linalg.qr(point.tangents())[0]])
+        known = np.hstack([point.basis, np.linalg.qr(point.derivatives()[0])[0]])
     neighbours = tones * (1 - np.minimum(bandwidths(tones, problem.n), 0.5))
     candidates = np.append(_peaks(problem, residual), neighbours)
-    gains = []
-    for tone in candidates:
-        columns = _columns(problem, tone)
-        columns -= known @ (known.T @ columns)
-        along = columns.T @ residual
-        gains.append(along @ np.linalg.solve(columns.T @ columns + 1e-12 * np.eye(2), along))
-    return candidates, np.array(gains)
+    rows = np.vstack([_columns(problem, tone).T for tone in candidates])
+    rows -= (rows @ known) @ known.T
+    pairs = rows.reshape(len(candidates), 2, -1)
+    along = (pairs @ residual)[:, :, None]
+    grams = pairs @ pairs.transpose(0, 2, 1) + _RIDGE * np.eye(2)
+    return candidates, np.sum(along * np.linalg.solve(grams, along), axis=(1, 2))
 
 
 def _columns(problem: ToneProblem, pole: complex) -> Array:

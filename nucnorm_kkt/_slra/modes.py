@@ -6,6 +6,7 @@ modes are divided differences of powers. They stay independent when the poles do
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import accumulate
 
 import numpy as np
@@ -142,14 +143,12 @@ class ToneProjection:
         total = self.problem.scale * np.sum(self._parts, axis=0)
         return total if self.problem.is_complex else total.real
 
-    def tangents(self) -> Array:
-        """Return the directions that the fit gains when the poles move, beside those of `basis`."""
-        slopes = [m.filtered(part) for m, part in zip(self._modes, self._parts, strict=True)]
-        K = self.problem.weighted(np.vstack(slopes))
-        return K - self.basis @ (self.basis.T @ K)
-
     def derivatives(self) -> tuple[Array, Array]:
         """Return Kaufman's Jacobian, and the Hessian, which is exact at a stationary point."""
+        return self._derivatives
+
+    @cached_property
+    def _derivatives(self) -> tuple[Array, Array]:
         # Feedback through the filters F turns a part s into (1 - F)⁻¹ s = s + F s + F² s + ...
         pull, slopes = self.problem.adjoint(self.residual), []
         curvature, twist = np.zeros((2, *self._R.shape))

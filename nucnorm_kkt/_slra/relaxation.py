@@ -105,7 +105,9 @@ class Relaxation:
         self._constraints = {
             "G": sparse.vstack([rows, cone]),
             "h": np.append(h, cone @ centre),
-            "dims": {"l": len(h), "q": [cone.shape[0]]} if misfit.norm == 2 and self._added else None,
+            "dims": {"l": len(h), "q": [cone.shape[0]]}
+            if misfit.norm == 2 and self._added
+            else None,
             "bounds": (centre - reach, centre + reach),
         }
 

@@ -23,7 +23,7 @@ def fit_tones(
 ) -> Descent[ToneProjection]:
     """Fit ``rank`` poles to the parameters in this order, from a guess of them or from the data."""
     limits = descender.limits
-    size = 8 * misfit.n * (rank + 4) * (28 if misfit.is_complex else 18)  # measured
+    size = 8 * misfit.n * (rank + 4) * (48 if misfit.is_complex else 18)  # measured
     require_memory("variable projection", size, limits.memory_limit)
     problem = ToneProblem(misfit, order)
     if start is not None:

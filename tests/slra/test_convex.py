@@ -126,6 +126,14 @@ def test_a_loose_bound_leaves_the_data_or_only_meets_the_inequalities(rng):
     assert slra_bounded(index, p, 100).misfit < 1e-6
 
 
+def test_the_bound_and_its_gamma_name_the_same_point(rng):
+    index, p = hankel_structure(4, 8), noisy_response(rng)
+    bounded = slra_bounded(index, p, 1.4)
+    assert np.allclose(
+        slra_regularized(index, p, bounded.gamma).parameters, bounded.parameters, atol=2e-3
+    )
+
+
 def test_infeasible_problems_say_why():
     index, p = hankel_structure(2, 2), np.array([3.0, 1, 2])
     with pytest.warns(ConvergenceWarning, match="least nuclear norm is 3"):

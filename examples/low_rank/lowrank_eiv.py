@@ -3,10 +3,14 @@
 A fit that trusts the input underestimates the gain, however long the record.
 """
 
+import sys
+from pathlib import Path
+
 import numpy as np
 
 from nucnorm_kkt import StateSpace, identify_eiv
 
+sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 from common import is_quick
 
 

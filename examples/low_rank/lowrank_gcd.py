@@ -1,9 +1,13 @@
-"""The two approximate common divisors of Markovsky's section 3.2, by both of its algorithms."""
+"""The two common divisors of Markovsky's section 3.2, and one whose degree a tolerance sets."""
+
+import sys
+from pathlib import Path
 
 import numpy as np
 
 from nucnorm_kkt import approximate_gcd
 
+sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 from common import is_quick
 
 
@@ -18,6 +22,12 @@ def main() -> None:
         for method in ("svd", "local"):
             result = approximate_gcd(p, q, degree, method=method)
             print(f"  {method:5} divisor {np.round(result.divisor, 4)}, error {result.error:.5e}")
+
+    print("Roots 2000, 3000 and 5000 against 2000, 3001 and -7000:")
+    p, q = (np.poly1d(roots, r=True) for roots in ([2e3, 3e3, 5e3], [2e3, 3001, -7e3]))
+    for tol in (1e-8, 1e-4):
+        roots = np.polynomial.Polynomial(approximate_gcd(p, q, tol=tol).divisor).roots()
+        print(f"  coefficients known to {tol:.0e}: common roots {roots.round(1)}")
 
 
 if __name__ == "__main__":

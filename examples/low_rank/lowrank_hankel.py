@@ -1,10 +1,14 @@
 """Denoise two damped tones and fill a gap in them, by Hankel low-rank approximation."""
 
+import sys
+from pathlib import Path
+
 import matplotlib.pyplot as plt
 import numpy as np
 
 from nucnorm_kkt import hankel_structure, slra
 
+sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 from common import is_quick, save_figure
 
 
@@ -16,10 +20,9 @@ def main() -> None:
     measured[60:90] = np.nan
 
     result = slra(hankel_structure(5, len(t) - 4), measured, 4)
-    poles = np.roots(result.kernel[0, ::-1])
-    poles = poles[poles.imag > 0]
+    poles = result.poles[result.poles.imag > 0]
     print(f"{result.status} in {result.iterations} iterations, misfit {result.misfit:.4f}")
-    print("Frequencies (0.15 and 0.5):", np.sort(np.angle(poles)).round(4))
+    print("Frequencies (0.15 and 0.5):", np.angle(poles).round(4))
     print("Decay rates (0.99):", np.abs(poles).round(4))
     print(f"Largest error in the gap: {np.abs(result.parameters - exact)[60:90].max():.3f}")
 

@@ -1,10 +1,14 @@
 """Rank against misfit for the nuclear norm heuristic and its rivals: Markovsky's Figure 3.1."""
 
+import sys
+from pathlib import Path
+
 import matplotlib.pyplot as plt
 import numpy as np
 
 from nucnorm_kkt import hankel_structure, realize, slra
 
+sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 from common import is_quick, save_figure
 
 

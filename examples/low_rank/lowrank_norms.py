@@ -3,10 +3,14 @@
 Each fit is the closest whose Hankel matrix has the nuclear norm of the exact response.
 """
 
+import sys
+from pathlib import Path
+
 import numpy as np
 
 from nucnorm_kkt import hankel_structure, slra_bounded, slra_regularized
 
+sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 from common import is_quick
 
 
