@@ -40,6 +40,7 @@ _STATUSES = {
     Status.ITERATION_LIMIT: cp.USER_LIMIT,
     Status.TIME_LIMIT: cp.USER_LIMIT,
 }
+_WORST_INACCURATE = 1e-2  # CVXPY's "optimal_inaccurate" still promises a point near the optimum
 # `Problem.unpack_results` is the public way to set solver_stats. It asks for the chain of
 # reductions that CVXPY ran, and ours has none left to undo.
 _CHAIN: Any = SimpleNamespace(
@@ -86,7 +87,8 @@ def solve(
     cvxpy.error.DCPError
         If the problem does not follow the rules of disciplined convex programming.
     cvxpy.error.SolverError
-        If it has integer variables, or needs exponential or power cones.
+        If it has integer variables, or needs exponential or power cones; if ``algorithm`` does
+        not take it; or if rounding errors stop the solve far from an optimum.
     cvxpy.error.ParameterError
         If a parameter has no value.
     MemoryError
@@ -108,7 +110,15 @@ def solve(
     setup_time = options.limits.elapsed
     last = getattr(problem.solver_stats, "extra_stats", None) if warm_start else None
     program, result = _run(model, program, algorithm, options, last)
-    problem.unpack_results(_solution(problem, model, program, result, setup_time), _CHAIN, None)
+    solution = _solution(problem, model, program, result, setup_time)
+    error = max(result.relative_gap, result.primal_residual, result.dual_residual)
+    if result.status == Status.INACCURATE and not error <= _WORST_INACCURATE:
+        if callback is None:
+            raise cp.SolverError(
+                f"nucnorm_kkt failed, with errors of {error:.0e}: {result.message}"
+            )
+        solution.status = cp.USER_LIMIT
+    problem.unpack_results(solution, _CHAIN, None)
     return problem.value
 
 
@@ -117,7 +127,11 @@ def _run(
 ) -> tuple[Program, Result]:
     """Solve the program, or its separable form if it has one and ADMM is the method anyway."""
     core = build_problem(**program.arguments)
-    plan = make_plan(core, algorithm, options)
+    try:
+        plan = make_plan(core, algorithm, options)
+    except (ValueError, MemoryError) as error:  # to a user of CVXPY, method= is something else
+        Error = cp.SolverError if isinstance(error, ValueError) else MemoryError
+        raise Error(str(error).replace("method=", "algorithm=")) from None
     if plan.method == "admm" and (found := separate(model)) is not None:
         simpler, separable = found
         at_same_tol = replace(options, limits=replace(options.limits, tol=plan.tol))

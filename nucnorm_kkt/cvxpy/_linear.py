@@ -44,11 +44,9 @@ class LinearRows:
         signs = np.where(prints[:, 0] < 0, -1, 1)
         order = np.argsort(abs(prints[:, 0]))
         prints = (prints * signs[:, None])[order]
-        is_new = (abs(np.diff(prints, axis=0, prepend=np.inf)) >= ROUNDING * abs(prints)).any(
-            axis=1
-        )
+        differs = abs(np.diff(prints, axis=0, prepend=np.inf)) >= ROUNDING * abs(prints)
         groups = np.empty_like(order)
-        groups[order] = is_new.cumsum() - 1
+        groups[order] = differs.any(axis=1).cumsum() - 1
         return signs * (np.bincount(groups, signs * y) / np.bincount(groups))[groups]
 
 
@@ -88,8 +86,5 @@ class Bounds:
             ties = np.bincount(variables, is_tight)[variables]
             return is_tight * z[variables] / np.maximum(ties, 1)
 
-        above, below = (
-            shares(result.z_upper, self._is_upper),
-            shares(result.z_lower, self._is_lower),
-        )
-        return (above - below) / self._slopes
+        net = shares(result.z_upper, self._is_upper) - shares(result.z_lower, self._is_lower)
+        return net / self._slopes

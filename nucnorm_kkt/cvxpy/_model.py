@@ -105,11 +105,9 @@ class Model:
             return self._squares(v, targets[: v.size], atom.size).scaled(1 / divisor)
         if kind(atom) in ("abs", "norm1") and not atom.args[0].is_complex():
             moduli = self._moduli(self._reader.read(atom.args[0]).real)
-            return (
-                moduli.summed(reduction_targets(atom), atom.size)
-                if kind(atom) == "norm1"
-                else moduli
-            )
+            if kind(atom) == "abs":
+                return moduli
+            return moduli.summed(reduction_targets(atom), atom.size)
         if kind(atom) == "quadform":
             v, columns = self._reader.read(atom.args[0]), self._allocate(1)
             self.forms.append(QuadraticForm(v, value_of(atom.args[1]), columns[0]))
@@ -129,9 +127,8 @@ class Model:
     def _moduli(self, entries: Affine) -> Affine:
         varying = np.flatnonzero(np.bincount(entries.check().rows))  # a mask leaves many zeros
         v, columns = entries.take(varying), self._allocate(len(varying))
-        self.moduli.append(
-            Moduli(v, columns, self._constraints.add_box(Affine.entries(columns), v))
-        )
+        block = self._constraints.add_box(Affine.entries(columns), v)
+        self.moduli.append(Moduli(v, columns, block))
         constants = abs(entries.offset)
         constants[varying] = 0
         return Affine(varying, columns, np.ones(len(varying)), constants)

@@ -126,15 +126,9 @@ def read_product(expr: Any, reader: ExpressionReader) -> Product:
         height, width = expr.args[0].shape
         rows, columns = np.eye(height)[places[:, 0] % height], np.eye(width)[places[0] // height]
         return parts[0].premultiplied(rows).T.premultiplied(columns).T
-    return {"negexpression": _negated, "transpose": _transposed, "conj": Product.conj}[name](*parts)
-
-
-def _negated(product: Product) -> Product:
-    return product.scaled(-1)
-
-
-def _transposed(product: Product) -> Product:
-    return product.T
+    if name == "transpose":
+        return parts[0].T
+    return parts[0].conj() if name == "conj" else parts[0].scaled(-1)
 
 
 def _has_factor(expr: Any) -> bool:
@@ -147,6 +141,9 @@ def _has_factor(expr: Any) -> bool:
         C = value_of(args[1] if varying[0] is args[0] else args[0])
         is_huge = sparse.issparse(C) and C.shape[0] * C.shape[1] > _LARGEST_SPARSE_FACTOR
         return all(arg.ndim == 2 for arg in args) and not is_huge
+    needs_identity = len(varying) > 1 or name in ("index", "hstack", "vstack")
+    if needs_identity and max(*expr.shape, *args[0].shape) ** 2 > _LARGEST_SPARSE_FACTOR:
+        return False
     if name in ("addexpression", "multiply", "divexpression"):
         is_taken = all(arg.shape == expr.shape for arg in varying)
         if name != "addexpression":

@@ -72,8 +72,8 @@ class Program:
     def _is_free(self, row: int) -> bool:
         return bool(self._rows.is_open[row] and not self._rows.is_equality[row])
 
-    def _kept(self, vector: Array, missing: float = 0.0) -> Array:
-        return vector[self._is_kept] if self._is_kept.any() else np.array([missing])
+    def _kept(self, vector: Array) -> Array:
+        return vector[self._is_kept] if self._is_kept.any() else np.zeros(1)
 
     def _matrix(self, entries: Affine) -> Sparse:
         return entries.renumbered(self._numbers).matrix(self.n)

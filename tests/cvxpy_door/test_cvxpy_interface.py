@@ -4,6 +4,7 @@ import copy
 import pickle
 import runpy
 import sys
+from dataclasses import replace
 
 import cvxpy as cp
 import numpy as np
@@ -12,8 +13,9 @@ from cvxpy.error import DCPError, ParameterError, SolverError
 from cvxpy.transforms.partial_optimize import partial_optimize
 
 import nucnorm_kkt.cvxpy
-from nucnorm_kkt import Result
+from nucnorm_kkt import Result, Status
 
+VERSION = tuple(map(int, cp.__version__.split(".")[:2]))
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
 
@@ -110,6 +112,17 @@ def test_an_infeasible_problem(constraints, sign):
     assert (problem.status, problem.value, X.value) == (cp.INFEASIBLE, sign * np.inf, None)
 
 
+@pytest.mark.skipif(VERSION < (1, 9), reason="older releases drop the duals")
+def test_the_duals_of_an_infeasible_problem_are_its_proof():
+    X = cp.Variable((2, 2))
+    constraints = [cp.normNuc(X) <= 1, X[0, 0] >= 0.75, X[1, 1] + X[0, 0] / 2 == 1.5]
+    w, z, y = (each.dual_value for each in solved(cp.Minimize(0), constraints).constraints)
+    # The Lagrangian is positive for every X.
+    assert min(w, z) >= 0
+    assert max(abs(y / 2 - z), abs(y)) <= w * (1 + 1e-6)
+    assert -w + 0.75 * z - 1.5 * y > 0
+
+
 @pytest.mark.parametrize("sign", [1, -1])
 def test_an_unbounded_problem(sign):
     X = cp.Variable((2, 2))
@@ -125,6 +138,23 @@ def test_a_limit_is_reported_in_the_way_of_cvxpy(limit, rng):
     with pytest.warns(UserWarning, match="may be inaccurate") as caught:
         problem.solve(method="nucnorm_kkt", algorithm="cvxopt", **limit)
     assert (problem.status, len(caught), X.value.shape) == (cp.USER_LIMIT, 1, (5, 4))
+
+
+def test_a_point_far_from_the_optimum_is_not_called_inaccurate(rng, monkeypatch):
+    problem, _ = denoising(rng.standard_normal((5, 4)))
+    solve = nucnorm_kkt.cvxpy.solve_core
+    for stop, status in [(1e9, cp.USER_LIMIT), (1e-3, cp.OPTIMAL_INACCURATE)]:
+        with pytest.warns(UserWarning, match="may be inaccurate"):
+            problem.solve(
+                method="nucnorm_kkt",
+                warm_start=False,
+                callback=lambda now, stop=stop: now.relative_gap < stop,
+            )
+        assert problem.status == status
+    stalled = {"status": Status.INACCURATE, "relative_gap": 0.5, "message": "it stalled"}
+    monkeypatch.setattr("nucnorm_kkt.cvxpy.solve_core", lambda *a: replace(solve(*a), **stalled))
+    with pytest.raises(SolverError, match="it stalled"):
+        problem.solve(method="nucnorm_kkt")
 
 
 def test_a_problem_without_variables():
@@ -217,6 +247,8 @@ def test_bad_settings_are_named(rng):
     ]:
         with pytest.raises(error, match=next(iter(settings))):
             problem.solve(method="nucnorm_kkt", **settings)
+    with pytest.raises(SolverError, match="use algorithm="):
+        solved(problem.objective, [problem.variables()[0] >> 0], algorithm="smoothed")
     with pytest.raises(TypeError, match="problem must be a cvxpy.Problem"):
         nucnorm_kkt.cvxpy.solve(problem.objective)
     misfit = cp.norm1(rng.random((200, 200)) @ cp.Variable((200, 200)))
