@@ -8,6 +8,7 @@ from nucnorm_kkt._limits import Limits
 from nucnorm_kkt._lmi.balance import balance
 from nucnorm_kkt._lmi.budget import Budget
 from nucnorm_kkt._lmi.feedback.bfgs import bfgs
+from nucnorm_kkt._lmi.feedback.descent import GainDescent
 from nucnorm_kkt._lmi.feedback.loop import Loop
 from nucnorm_kkt._lmi.feedback.synthesis import Reconstruction, feedback_problem, lyapunov_factor
 from nucnorm_kkt._lmi.feedback.units import balance_plant
@@ -139,3 +140,11 @@ def test_the_clock_ends_a_semidefinite_program_between_its_iterations():
     problem, clock = without_rows(random_blocks(50, 0), [10, 5]), Clock()
     minimize_trace(problem, np.zeros(50), [np.eye(10)] * 2, clock)
     assert 5 <= clock.readings <= 6
+
+
+def test_shrinking_stops_near_the_least_gain_that_keeps_the_degree(rng):
+    plant = plant_from_matrices(1, 1, 1)  # already balanced: the pole is 1 + K
+    loop = Loop(plant, *balance_plant(plant, 0), 0)
+    descent = GainDescent(loop, Budget(Limits(), 100), rng)
+    found = descent.shrink(loop.judge(np.array([[-1e9]])), 1, 1.1)
+    assert -6 < loop.restore(found.K).item() < -2

@@ -155,7 +155,9 @@ def test_the_best_degree_is_not_capped_by_a_slow_unstable_pole():
 
 
 def test_the_lmis_find_what_descent_misses_and_descent_lowers_their_gain():
-    both, lmis = (output_feedback(A, B, C, 2, 0.7, method=method) for method in ("auto", "lmi"))
+    both, lmis = (
+        output_feedback(A, B, C, 2, 0.7, method=method, max_iter=110) for method in ("auto", "lmi")
+    )
     assert degree(both, A, B, C) >= 0.7
     assert np.linalg.norm(both.K) < 0.1 * np.linalg.norm(lmis.K)
 

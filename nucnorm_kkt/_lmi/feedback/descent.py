@@ -15,6 +15,7 @@ _STEPS = 500  # of one descent
 _PATIENCE, _DEGREE_PROGRESS, _GAIN_PROGRESS = 25, 1e-3, 1e-2
 _PATIENCE_PER_GAIN = 6  # fewer steps do for a K with few entries
 _WORST_COORDINATES = 1e4  # a change with a larger condition number would move clustered poles
+_SHRINKAGE, _WORTHWHILE = 3.0, 0.7  # K is divided by the first while that leaves this share of it
 _JUDGED = 20  # the most points of one descent that are judged
 # The weight of the balanced gain beside the caller's, which hardly sees entries in small units.
 _BALANCED_WEIGHT = 0.1
@@ -69,6 +70,20 @@ class GainDescent:
         for point in self._descend(barrier, K, lambda old, new: old - new < _GAIN_PROGRESS):
             if (found := self.loop.judge(point.x.reshape(K.shape))).degree > goal:
                 return min(controller, found, key=self.gain)
+        return controller
+
+    def shrink(self, controller: Controller, goal: float, aim: float) -> Controller:
+        """Scale K down and regain the degree, for as long as that pays.
+
+        A large gain lies in a valley too narrow to descend along, but easy to fall back into.
+        """
+        while not self.budget.is_spent:
+            smaller = self.raise_degree(self.rest + (controller.K - self.rest) / _SHRINKAGE, aim)
+            if smaller.degree <= goal or not self.gain(smaller) < _WORTHWHILE * self.gain(
+                controller
+            ):
+                break
+            controller = smaller
         return controller
 
     def least_realization(self, K: Array) -> Array:

@@ -20,6 +20,7 @@ _FASTEST = 10.0  # times the plant's fastest rate: the end, if gain can buy any 
 # more gain; the others give it up if it is more than was aimed at.
 _MARGIN_PRICES = (1e-1, 1e-2, 1e-3)
 _LEAST_MARGIN = 1e-4  # relative; other code must find the degree too, with its own rounding
+_STUCK = 2.0  # a descent on the gain that leaves this many times the aim has stalled
 _KEPT = 0.995  # the share of the best degree that is kept when its gain is lowered
 
 # Descents from random starts. The first round is cheaper than the LMIs, and the second is not.
@@ -89,18 +90,24 @@ class Strategy:
     def descend(self, with_lmis: bool) -> Controller:
         """Descend from random starts, then from the LMIs' controller, and lower the gain."""
         self._descend_from_starts(_FIRST_STARTS)
-        # Decided before the LMIs, so that with them the search is never the weaker.
-        needs_more = not self._is_confirmed()
+        # Even if the LMIs succeed, further starts may do so with far less gain.
+        needs_more = not self.successes and not self._is_confirmed()
         if with_lmis and not self.successes:
             self._descend_from_lmis()
-        if needs_more and not self.successes:
+        if needs_more:
             self._descend_from_starts(_LATER_STARTS)
         return self._with_least_gain()
 
     def _descend_from_starts(self, count: int) -> None:
         for _ in range(max(_FEWEST_STARTS, int(count * self.share))):
+            is_done = self.successes and self._spare_iterations() <= 0
             is_idle = self.successes and not self.successes[0].K.any()
-            if self.budget.is_spent or is_idle or len(self.successes) >= _RIVALS * self.share:
+            if (
+                self.budget.is_spent
+                or is_done
+                or is_idle
+                or len(self.successes) >= _RIVALS * self.share
+            ):
                 return
             self._offer(self.descent.raise_degree(next(self.starts), self.target.aim))
 
@@ -111,9 +118,7 @@ class Strategy:
         fits = estimate_lmi_memory(n) <= self.budget.limits.memory_limit
         if not fits or iterations < _FEWEST_LMI_ITERATIONS:
             return
-        to_finish = 1 + len(_MARGIN_PRICES)
-        left = self.budget.max_iter - self.budget.used - to_finish
-        portion = self.budget.portion(min(iterations, left))
+        portion = self.budget.portion(min(iterations, self._spare_iterations() - 1))
         found = self._search_lmis(portion).best
         self.budget.used = portion.used
         if not self.budget.is_spent:
@@ -140,6 +145,10 @@ class Strategy:
             self.successes.append(controller)
         self.report("descent", self.target.aim, self.best.degree)
 
+    def _spare_iterations(self) -> int:
+        """Return what is left beyond those that lower the gain."""
+        return self.budget.max_iter - self.budget.used - len(_MARGIN_PRICES)
+
     def _is_confirmed(self) -> bool:
         """Say whether the best degree is all that is sought, and several descents agree on it."""
         agreeing = sum(degree >= _AGREEING * self.best.degree for degree in self.degrees)
@@ -162,5 +171,7 @@ class Strategy:
         for price in others:
             if least.degree > max(goal, aim):
                 least = self.descent.lower_gain(least, goal, price)
+            if least.degree > _STUCK * max(goal, aim):
+                least = self.descent.shrink(least, goal, aim)
         self.report("least gain", goal, least.degree)
         return least
