@@ -16,7 +16,7 @@ from .misfit import Misfit, as_misfit
 from .relaxation import Relaxation
 from .starts import subspace_poles, svd_kernel
 from .status import SlraReport, SlraStatus, warn_unless_converged
-from .structure import Structure, as_structure, check_determined
+from .structure import AffineStructure, as_structure, check_determined
 from .tradeoff import has_rank, search_rank
 
 
@@ -168,7 +168,7 @@ def slra(
 
 
 def _local(
-    structure: Structure, misfit: Misfit, rank: int, start: Array | str, limits: Limits
+    structure: AffineStructure, misfit: Misfit, rank: int, start: Array | str, limits: Limits
 ) -> SlraResult:
     guess = None if isinstance(start, str) else start.astype(misfit.p.dtype)
     if isinstance(start, str) and start == "nuclear":
@@ -180,7 +180,7 @@ def _local(
     return SlraResult(p, matrix, rank, misfit(p), status, descender.iterations, poles=poles)
 
 
-def _nuclear(structure: Structure, misfit: Misfit, rank: int, limits: Limits) -> SlraResult:
+def _nuclear(structure: AffineStructure, misfit: Misfit, rank: int, limits: Limits) -> SlraResult:
     if misfit.is_complex:
         raise ValueError(
             'p is complex, which needs method="local" and a start other than "nuclear"'

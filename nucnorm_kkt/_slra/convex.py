@@ -10,7 +10,7 @@ from .._validation import as_positive
 from .descent import ROUNDING
 from .misfit import Misfit, as_misfit
 from .relaxation import Relaxation, RelaxationResult
-from .structure import Structure, as_structure, check_determined
+from .structure import AffineStructure, as_structure, check_determined
 
 
 def slra_regularized(
@@ -134,7 +134,9 @@ def slra_bounded(
     return replace(least, status=result.status, objective=result.objective, message=message)
 
 
-def _as_determined(value: Any, constant: Any, misfit: Misfit, G: Any, limits: Limits) -> Structure:
+def _as_determined(
+    value: Any, constant: Any, misfit: Misfit, G: Any, limits: Limits
+) -> AffineStructure:
     structure = as_structure(value, constant, misfit.n, limits.memory_limit)
     if G is None:  # inequalities could determine any parameter
         check_determined(structure, misfit.missing, 1)

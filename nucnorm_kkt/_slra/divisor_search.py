@@ -19,8 +19,9 @@ from .status import SlraStatus
 _EXACT = 1e-13
 # Descents on the relative change look for an exact factor from starts that are this near one.
 _NEARLY_EXACT = 1e-3
-# A coefficient counts as at least 1 / _RANGE of the data, or rounding would decide its value.
-_RANGE = 1e8
+# A change to a coefficient this many times smaller than the data, or to such a polynomial, weighs
+# more than its due. Otherwise rounding would decide its value.
+_COEFFICIENT_RANGE, _POLYNOMIAL_RANGE = 1e10, 1e8
 _STARTS = 6  # from the cheapest roots
 _HOPELESS = 3.0  # a start whose misfit is this many times a minimum's is not followed
 
@@ -35,8 +36,10 @@ class DivisorSearch:
         self.p, self.q, self.is_relative, self.descender = p, q, is_relative, descender
         self.data = np.concatenate([p, q])
         self.own_sizes = np.exp(np.concatenate([log_envelope(p), log_envelope(q)]))
-        plain = _RANGE * np.minimum(self.own_sizes, linalg.norm(self.data) / _RANGE)
-        self.sizes = self.own_sizes if is_relative else plain
+        whole = linalg.norm(self.data)
+        shares = np.repeat([linalg.norm(p), linalg.norm(q)], [len(p), len(q)]) / whole
+        caps = np.minimum(_POLYNOMIAL_RANGE * shares, _COEFFICIENT_RANGE * (self.own_sizes / whole))
+        self.sizes = self.own_sizes if is_relative else whole * np.minimum(caps, 1)
         self._problem: ImageProblem | None = None
 
     @cached_property

@@ -22,7 +22,7 @@ from .kernel_search import KernelSearch
 from .misfit import Misfit, as_misfit
 from .starts import signal_kernels, svd_kernel
 from .status import SlraReport, SlraStatus, warn_unless_converged
-from .structure import Structure
+from .structure import AffineStructure
 
 # From the kernel [-q, p] of p(σ) y = q(σ) u to the image (u, y) = (p, q)(σ) x, lag by lag.
 _QUARTER_TURN = np.array([[0.0, -1.0], [1.0, 0.0]])
@@ -166,7 +166,7 @@ def _minimize_misfit(
             for first, length in zip(firsts, np.diff(firsts), strict=False)
         ]
     )
-    structure = Structure(misfit.n, np.zeros(index.shape), index)
+    structure = AffineStructure(misfit.n, np.zeros(index.shape), index)
     rank = len(index) - behavior.outputs
     problem = KernelProblem(structure, misfit, rank, memory_limit, behavior.chart)
     project: Callable[[Array], Any] = partial(KernelProjection, problem)

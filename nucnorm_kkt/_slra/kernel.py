@@ -13,7 +13,7 @@ from .._validation import Array, Sparse
 from .descent import ROUNDING, as_real
 from .misfit import FAINT, Misfit
 from .saddle import SaddleSystem
-from .structure import Structure
+from .structure import AffineStructure
 
 #: From a kernel to one with orthonormal rows, and the directions in which each row may move.
 KernelChart: TypeAlias = Callable[[Array], tuple[Array, list[Array]]]
@@ -30,7 +30,7 @@ class KernelProblem:
 
     def __init__(
         self,
-        structure: Structure,
+        structure: AffineStructure,
         misfit: Misfit,
         rank: int,
         memory_limit: float,

@@ -16,7 +16,7 @@ from .kernel_search import KernelSearch
 from .misfit import Misfit
 from .starts import signal_kernels, svd_kernel
 from .status import SlraStatus
-from .structure import Structure
+from .structure import AffineStructure
 from .tones import fit_tones
 
 _RANK_TOL = 3e-9  # for numerical_rank: singular values below 3e-8 of their sum are zero
@@ -30,7 +30,7 @@ class LocalFit(NamedTuple):
 
 
 def fit_locally(
-    structure: Structure, misfit: Misfit, rank: int, start: Array | None, descender: Descender
+    structure: AffineStructure, misfit: Misfit, rank: int, start: Array | None, descender: Descender
 ) -> LocalFit:
     """Solve (SLRA) from the given parameters, or else from starts of its own."""
     if structure.shape[0] > structure.shape[1]:
@@ -57,13 +57,13 @@ def fit_locally(
 
 
 def _fit_kernel(
-    structure: Structure, misfit: Misfit, rank: int, start: Array | None, descender: Descender
+    structure: AffineStructure, misfit: Misfit, rank: int, start: Array | None, descender: Descender
 ) -> LocalFit:
     places = structure.signal()
     if places is not None and places.shape[1] == 1:
         # A scalar Hankel matrix of any shape has this rank if the one with rank + 1 rows has.
         index: Indices = block_hankel(places.astype(float), rank + 1).astype(np.intp) + 1
-        structure = Structure(structure.n, np.zeros(index.shape), index)
+        structure = AffineStructure(structure.n, np.zeros(index.shape), index)
     problem = KernelProblem(structure, misfit, rank, descender.limits.memory_limit)
     _warn_of_freedom(problem.undetermined)
     kernels = [svd_kernel(problem.data if start is None else structure.apply(start), rank)]
@@ -88,7 +88,7 @@ def _warn_of_freedom(degrees: int) -> None:
         )
 
 
-def _has_rank(structure: Structure, rank: int, data: Array, parameters: Array) -> bool:
+def _has_rank(structure: AffineStructure, rank: int, data: Array, parameters: Array) -> bool:
     """Test the rank of the caller's own matrix, at a cost that is linear in its entries."""
     matrix = structure.apply(parameters)
     # An approximation that is rounding error beside the data is zero.

@@ -17,7 +17,7 @@ from .._solve import solve_quietly
 from .._status import Status
 from .._validation import Array, Sparse, as_rows
 from .misfit import Misfit
-from .structure import Structure
+from .structure import AffineStructure
 
 _LEAST_COPIES = 12  # of the matrix, that even the leanest method holds
 
@@ -78,7 +78,7 @@ class Relaxation:
 
     def __init__(
         self,
-        structure: Structure,
+        structure: AffineStructure,
         misfit: Misfit,
         method: Any,
         limits: Limits,

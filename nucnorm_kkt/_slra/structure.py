@@ -16,7 +16,7 @@ from .._validation import Array, Indices, Sparse, as_array, check_lines
 
 
 @dataclass(frozen=True)
-class Structure:
+class AffineStructure:
     """S(p) = constant + a linear map, which is an index matrix if it can be, or an operator."""
 
     n: int
@@ -37,9 +37,9 @@ class Structure:
     def apply(self, p: Array) -> Array:
         return self.constant + self._linear(p)
 
-    def transposed(self) -> "Structure":
+    def transposed(self) -> "AffineStructure":
         index = None if self.index is None else self.index.T
-        return Structure(self.n, self.constant.T, index, self.given, not self.is_turned)
+        return AffineStructure(self.n, self.constant.T, index, self.given, not self.is_turned)
 
     @cached_property
     def basis(self) -> Sparse:
@@ -96,7 +96,7 @@ class Structure:
 
 def as_structure(
     value: Any, constant: Any, n: int, memory_limit: float, *, complex: bool = False
-) -> Structure:
+) -> AffineStructure:
     """Check the caller's structure and constant against the number of parameters."""
     operator = value if isinstance(value, Operator) else None
     if operator is None:
@@ -111,14 +111,16 @@ def as_structure(
         _require_room(shape, memory_limit)
         index = _find_index_matrix(as_operator(operator, shape, "structure"))
     if constant is None:
-        return Structure(n, np.broadcast_to(0.0, shape), index, operator)
+        return AffineStructure(n, np.broadcast_to(0.0, shape), index, operator)
     constant = as_array("constant", constant, complex=complex)
     if constant.shape != shape:
         raise ValueError(f"constant must have the structure's shape {shape}, not {constant.shape}")
-    return Structure(n, constant, index, operator)
+    return AffineStructure(n, constant, index, operator)
 
 
-def check_determined(structure: Structure, missing: NDArray[np.bool_], known_needed: int) -> None:
+def check_determined(
+    structure: AffineStructure, missing: NDArray[np.bool_], known_needed: int
+) -> None:
     """Refuse missing parameters that no low-rank matrix could determine."""
     if not missing.any():
         return

@@ -113,6 +113,13 @@ def test_the_best_common_root_agrees_with_a_scan(rng):
         assert approximate_gcd(p, q, 1).error <= scan.min() * (1 + 1e-9)
 
 
+def test_a_far_larger_polynomial_keeps_its_root():
+    p, q = with_roots([0.5, 3j, -3j]), np.array([-1.1, 1.5, 0.4, 0.3])
+    least = P.polyval(0.5, q) ** 2 / P.polyval(0.25, np.ones(4))
+    result = approximate_gcd(1e10 * p, q, 1)
+    assert np.sum((result.q - q) ** 2) == pytest.approx(least, rel=1e-6)
+
+
 def test_numpy_polynomials_are_read_as_numpy_means_them():
     forms = [
         lambda roots: np.poly1d(roots, r=True),
