@@ -10,7 +10,7 @@ from ._methods.cost import plugin_cost
 from ._methods.monitor import Monitor, Stall, Stop
 from ._methods.options import Options
 from ._planning import Plan, fits, make_plan
-from ._plugin.feasibility import search_by_conelp
+from ._plugin.searches import search_point, search_ray
 from ._problem.centring import find_scaling
 from ._problem.feasibility import settle_feasibility
 from ._problem.model import Point, Problem
@@ -24,7 +24,7 @@ from ._status import Status
 _DEAREST_RESCUE = 100.0  # the cost, in about seconds, up to which the plugin takes over unasked
 _DEAREST_SEARCH = 2.0  # and up to which it, and not ADMM, looks for a feasible point
 _FAIR_TRY = 100  # iterations; a caller who allows fewer wants no further work
-_INFLATED = 1e3
+_LARGEST_MISFIT = 1e3
 
 
 def solve(
@@ -96,7 +96,7 @@ class _Course:
         return _run(method, scaling.scaled, self._options, monitor)
 
     def _settled(self, stop: Stop) -> Outcome:
-        """Let the constraints alone decide whether they can be met, unless the caller ended it."""
+        """Look for the proofs that the method lacks, unless the caller has ended the solve."""
         referee, status = self._monitor.referee, stop.outcome.status
         has_tried = status == Status.ITERATION_LIMIT and self._monitor.iteration >= _FAIR_TRY
         has_ended = isinstance(stop, Stall) or has_tried or referee.is_optimal
@@ -104,14 +104,24 @@ class _Course:
             return stop.outcome
         if isinstance(stop, Stall) and not referee.is_optimal:
             self._note(f"method {self.method!r} stalled: {stop.outcome.message}")
-        verdict = settle_feasibility(referee, self._search)
-        is_decisive = verdict and (verdict.multipliers or status == Status.UNBOUNDED)
-        return verdict if verdict and is_decisive else stop.outcome
+        outcome, nearest = stop.outcome, referee.nearest
+        is_lost = status != Status.UNBOUNDED and not (
+            nearest and nearest.coarse_error <= referee.tol
+        )
+        if is_lost and self._can_lift(self._problem, _DEAREST_SEARCH):
+            outcome = search_ray(referee) or outcome
+        verdict = settle_feasibility(referee, self._search, outcome.status)
+        is_decisive = verdict and (verdict.multipliers or outcome.status == Status.UNBOUNDED)
+        return verdict if verdict and is_decisive else outcome
+
+    def _can_lift(self, problem: Problem, cost: float) -> bool:
+        is_taken = problem.penalty is None and fits(problem, "cvxopt", self._options)
+        return is_taken and plugin_cost(problem) <= cost
 
     def _search(self, judge: Referee) -> Outcome | None:
         bare, limits = judge.scaling.scaled, self._options.limits
-        if fits(bare, "cvxopt", self._options) and plugin_cost(bare) <= _DEAREST_SEARCH:
-            return search_by_conelp(judge)
+        if self._can_lift(bare, _DEAREST_SEARCH):
+            return search_point(judge)
         options = Options(Limits(time_limit=limits.time_left, memory_limit=limits.memory_limit))
         monitor = Monitor(judge, options)
         monitor.max_iter = METHODS["admm"].max_iter
@@ -120,7 +130,7 @@ class _Course:
     def _try_again(self, outcome: Outcome) -> Outcome:
         """After a stall, go on in any better units that the iterates suggest, with the plugin."""
         monitor, problem, referee = self._monitor, self._problem, self._monitor.referee
-        monitor.may_await_repair, best = False, referee.nearest
+        monitor.may_await_repair, monitor.may_start_ahead, best = False, False, referee.nearest
         if self.method in ("admm", "smoothed"):
             is_worth_resuming = best is not None and best.coarse_error <= referee.tol
             return (
@@ -128,10 +138,7 @@ class _Course:
                 if best and is_worth_resuming
                 else outcome
             )
-        can_lift = (
-            fits(problem, "cvxopt", self._options) and plugin_cost(problem) <= _DEAREST_RESCUE
-        )
-        successor = "cvxopt" if can_lift else self.method
+        successor = "cvxopt" if self._can_lift(problem, _DEAREST_RESCUE) else self.method
         for units in self._other_units(successor != self.method):
             self._note(f"method {successor!r} starts afresh")
             self._rescale(units)
@@ -165,17 +172,20 @@ class _Course:
                 referee.grade_unscaled(grade.point)
 
     def _look_closer(self) -> None:
-        """Solve again from the solution if the norms are known only beside a far larger size."""
+        """Solve again from the solution, if the centre was so far off that it inflated the size."""
         monitor, first = self._monitor, self._monitor.referee
-        best, method = first.best, self.method
+        best, method, smooth = first.best, self.method, self._problem.smooth
         if (
             best is None
-            or not (10 * best.gap < best.norms < best.size / _INFLATED)
             or monitor.is_spent
+            or not 10 * best.gap < best.norms < best.gap / (3 * first.tol)
         ):
             return
+        d = best.point.x - first.scaling.units.centre
         units = natural_units(self._problem, best.point.x)
-        if best.gap > 10 * first.tol * max(best.norms, units.objective):
+        # A misfit that is large beside the norms is no constant, unless it dwarfs them.
+        misfit = min(float(d @ smooth.curvature_times(d)), _LARGEST_MISFIT * best.norms)
+        if best.gap > 3 * first.tol * max(best.norms + misfit, units.objective):
             self._note("it starts afresh, centred at that solution")
             self._rescale(units)
             self._settled(self._attempt(method, None))

@@ -8,7 +8,7 @@ import numpy as np
 from ._limits import read_limits
 from ._memory import gigabytes, require_memory
 from ._methods import METHODS, features_of
-from ._methods.cost import admm_cost, plugin_cost, reduced_cost
+from ._methods.cost import admm_cost, admm_hardship, plugin_cost, reduced_cost
 from ._methods.descent import LINE_SEARCHES
 from ._methods.options import Options
 from ._methods.x_update import X_UPDATES
@@ -103,7 +103,9 @@ def _cheapest(problem: Problem, able: list[str], options: Options) -> Plan:
     if options.limits.max_iter is not None:  # it may have been meant for an interior-point method
         budget = min(budget, options.limits.max_iter - METHODS[interior].max_iter)
         reason += ", and in view of max_iter"
-    if budget < _FEWEST_ADMM_ITERATIONS or not fits(problem, "admm", options):
+    if budget < _FEWEST_ADMM_ITERATIONS * admm_hardship(problem) or not fits(
+        problem, "admm", options
+    ):
         return Plan(interior, tol, reason)
     return Plan("admm", tol, reason, interior, budget)
 

@@ -6,14 +6,16 @@ whole iteration is a map of v, which Anderson acceleration can extrapolate.
 
 import numpy as np
 
+from .._problem.check import FLOOR
 from .._problem.model import Point, Problem
-from .._validation import Array
 from .anderson import Anderson, history_floats
 from .monitor import Monitor
 from .options import Options
 from .pacing import Pace, PenaltyRule
 from .x_update import choose_update, make_update
 
+_FIRST_PENALTY, _WIDEST_PENALTY = 3.0, 1e10
+_UNSEEN = 3.0  # the distance to the solution, over the length of a step
 _RELAXATION = 1.6
 _THRESHOLDING_ACCURACY = 0.1  # of the last step
 
@@ -25,42 +27,46 @@ def floats_needed(problem: Problem, options: Options) -> float:
 
 def run(problem: Problem, options: Options, monitor: Monitor) -> None:
     monitor.expect_progress(None)
-    start = monitor.warm_start or problem.origin()
     if monitor.is_due():
-        monitor.observe(start)
-    M, update = make_update(problem, options)
-    x, rho = start.x, 1.0 if options.shared is None else options.shared.get("rho", 1.0)
-    image, u = M.image(x, np.empty(M.size)), np.empty(M.size)
-    v = image.copy() if monitor.warm_start is None else image + M.dual(start) / rho
-    relaxation = _RELAXATION if options.accelerate and update.is_exact else 1.0
-    state = _State(M.size, 0 if update.is_exact else problem.n, options.accelerate)
-    pace, rule, length, earlier = Pace(monitor), PenaltyRule(M.size), np.inf, None
+        monitor.observe(monitor.warm_start or problem.origin())
+    admm = _Iteration(problem, options, monitor.warm_start)
+    pace, rule, size, earlier = Pace(monitor), PenaltyRule(admm.M.size), admm.size(), None
     may_drift = problem.has_constraints or monitor.referee.problem.smooth.c.any()
     while True:
         monitor.iteration += 1
-        M.scaled_dual(v, rho, _THRESHOLDING_ACCURACY * length, u)
-        w = v - u
-        image -= w
-        image += u
-        x_new = update(x, problem.smooth.gradient(x) + rho * M.adjoint(image), rho)
-        step = np.subtract(M.image(x_new, image), w, out=w)
-        length = float(np.linalg.norm(step))
-
-        if pace.wants_check(length * np.sqrt(rho), v, rho):
-            pace.record(monitor.observe(M.point(x_new, u, rho)))
+        admm.step()
+        primal, is_check = admm.length / size, False
+        if pace.wants_estimates(primal):
+            size = admm.size()
+            is_check = pace.wants_check(admm.length / size, admm.dual_residual())
+        if is_check or monitor.is_due():
+            grade = monitor.observe(admm.point())
+            if is_check:
+                pace.record(grade)
         if pace.is_milestone():
-            if may_drift:
-                earlier = _examine_drift(monitor, earlier, M.point(x_new, u, rho))
-            if (factor := rule.factor(v, u, step)) != 1:
-                x, v, rho = x_new, v + u * (1 / factor - 1), rho * factor
-                state.anderson.reset()
-                if options.shared is not None:
-                    options.shared["rho"] = rho
+            earlier = _examine_drift(monitor, earlier, admm.point()) if may_drift else None
+            if (factor := rule.factor(admm.v, admm.u, *pace.shortfalls)) != 1:
+                admm.change_penalty(factor)
                 continue
-        step *= relaxation
-        x, v = state.next(x, x_new, v, step, relaxation * length)
-        if x is not x_new:
-            M.image(x, image)
+        admm.advance()
+
+
+def rough_solution(
+    problem: Problem, options: Options, start: Point | None, steps: int, goal: float
+) -> tuple[Point, float, float]:
+    """Take up to this many unwatched steps. Return the point, ρ and an estimate of the error."""
+    admm = _Iteration(problem, options, start)
+    rule, entries = PenaltyRule(admm.M.size), sum(norm.terms for norm in problem.norms) ** 0.5
+    for done in range(1, steps + 1):
+        admm.step()
+        error = admm.length * max(1.0, admm.rho / _FIRST_PENALTY) ** 0.5 / entries * _UNSEEN
+        if done == steps or error <= goal or not options.limits.time_left:
+            break
+        if done % 5 or (factor := rule.factor(admm.v, admm.u, 1.0, 1.0)) == 1:
+            admm.advance()
+        else:
+            admm.change_penalty(factor)
+    return admm.point(), admm.rho, error
 
 
 def _examine_drift(monitor: Monitor, earlier: Point | None, point: Point) -> Point:
@@ -70,20 +76,67 @@ def _examine_drift(monitor: Monitor, earlier: Point | None, point: Point) -> Poi
     return point
 
 
-class _State:
-    """Accelerates v, and with it x if the next inexact update depends on that."""
+class _Iteration:
+    """Table 1 of the paper. `step` finds the change of v, and `advance` makes it."""
 
-    def __init__(self, size: int, n: int, accelerate: bool) -> None:
-        self._n = n if accelerate else 0
-        self.anderson = Anderson(size + self._n, accelerate)
-
-    def next(
-        self, x: Array, x_new: Array, v: Array, step: Array, length: float
-    ) -> tuple[Array, Array]:
-        if not self._n:
-            return x_new, self.anderson.next(v, step, length**2)
-        dx = x_new - x
-        both = self.anderson.next(
-            np.concatenate([x, v]), np.concatenate([dx, step]), length**2 + dx @ dx
+    def __init__(self, problem: Problem, options: Options, start: Point | None) -> None:
+        self._smooth, self._shared = (
+            problem.smooth,
+            {} if options.shared is None else options.shared,
         )
-        return both[: self._n].copy(), both[self._n :]
+        M, self._update = make_update(problem, options)
+        self.M, self.rho, self.length = M, self._shared.get("rho", _FIRST_PENALTY), np.inf
+        self._x = self._new_x = np.zeros(problem.n) if start is None else start.x
+        self._image, self.u, self._step = M.image(self._x, np.empty(M.size)), *np.zeros((2, M.size))
+        self.v = self._image.copy() if start is None else self._image + M.dual(start) / self.rho
+        self._relaxation = _RELAXATION if options.accelerate and self._update.is_exact else 1.0
+        # An inexact update depends on the last x, which is then extrapolated too.
+        self._n = problem.n * (options.accelerate and not self._update.is_exact)
+        self._anderson = Anderson(M.size + self._n, options.accelerate)
+        self._root_terms = max(norm.terms for norm in problem.norms) ** 0.5
+
+    def step(self) -> None:
+        M, u, image = self.M, self.u, self._image
+        M.scaled_dual(self.v, self.rho, _THRESHOLDING_ACCURACY * self.length, u)
+        w = np.subtract(self.v, u, out=self._step)
+        image -= w
+        image += u
+        gradient = self._smooth.gradient(self._x) + self.rho * M.adjoint(image)
+        self._new_x = self._update(self._x, gradient, self.rho)
+        np.subtract(M.image(self._new_x, image), w, out=self._step)
+        self.length = float(np.sqrt(self._step @ self._step))
+
+    def advance(self) -> None:
+        step, n, squares = self._step, self._n, (self._relaxation * self.length) ** 2
+        step *= self._relaxation
+        if not n:
+            self._x, self.v = self._new_x, self._anderson.next(self.v, step, squares)
+            return
+        dx = self._new_x - self._x
+        both = self._anderson.next(
+            np.append(self._x, self.v), np.append(dx, step), squares + float(dx @ dx)
+        )
+        self._x, self.v = both[:n].copy(), both[n:]
+        self.M.image(self._x, self._image)
+
+    def change_penalty(self, factor: float) -> None:
+        rho = self._shared["rho"] = float(
+            np.clip(self.rho * factor, 1 / _WIDEST_PENALTY, _WIDEST_PENALTY)
+        )
+        self.v += (self.rho / rho - 1) * self.u
+        self._x, self.rho = self._new_x, rho
+        self._anderson.reset()
+
+    def point(self) -> Point:
+        return self.M.point(self._new_x, self.u, self.rho)
+
+    def size(self) -> float:
+        """Estimate the length of a step that would make the relative gap one."""
+        x, norms = self._new_x, self.rho * abs(self.u @ self.v - self.u @ self.u)
+        return (
+            max(norms + abs(self._smooth.misfit(x) + self._smooth.c @ x), FLOOR) / self._root_terms
+        )
+
+    def dual_residual(self) -> float:
+        """The multiplier ρ(u + step) would leave none."""
+        return self.rho * float(np.abs(self.M.adjoint(self._step)).max(initial=0.0))

@@ -4,7 +4,9 @@ The unit is a second of a two-core machine, but only ratios matter: no clock is 
 always takes the same course.
 """
 
-from .._linalg import count_entries
+import numpy as np
+
+from .._linalg import count_entries, entries_by_row
 from .._newton import epigraph_variables
 from .._problem.model import Norm, Problem
 from .options import Options
@@ -17,6 +19,7 @@ _NUMBER = 0.4e-9  # read from memory
 _INTERIOR_ITERATIONS = 9
 _ITERATIONS_FOR_CONSTRAINTS = 4
 _CG_STEPS = 8
+_HARDSHIP, _LONGEST_PLAIN_ROW = 10.0, 20
 
 
 def _sides(norm: Norm) -> tuple[float, float, float]:
@@ -42,18 +45,29 @@ def _schur(problem: Problem, pairs_per_entry: float) -> float:
     return total
 
 
-def _iterations(problem: Problem) -> float:
+def interior_iterations(problem: Problem) -> float:
     return _INTERIOR_ITERATIONS + _ITERATIONS_FOR_CONSTRAINTS * problem.has_constraints
+
+
+def admm_hardship(problem: Problem) -> float:
+    """Return how many times its usual number of iterations ADMM should be expected to take.
+
+    Inequalities that couple many variables tend to be nearly parallel where they are active, and
+    epigraph variables make a linear program.
+    """
+    rows = problem.G[problem.bound_rows : problem.cones.linear]
+    is_coupled = np.count_nonzero(entries_by_row(rows) > _LONGEST_PLAIN_ROW) > _LONGEST_PLAIN_ROW
+    return _HARDSHIP if is_coupled else _HARDSHIP**0.5 if epigraph_variables(problem).any() else 1.0
 
 
 def plugin_cost(problem: Problem) -> float:
     orders = [(1 + norm.is_complex) * sum(norm.B.shape) for norm in problem.norms]
     cones = sum(
-        6e-4 + 9 * _eigenvalues(order) + 100 * order**3 * _FLOP
+        1.2e-3 + 9 * _eigenvalues(order) + 100 * order**3 * _FLOP
         for order in [*orders, *problem.cones.semidefinite]
     )
     pairs = 2.0 if any(norm.is_complex for norm in problem.norms) else 1.0
-    return _iterations(problem) * (
+    return interior_iterations(problem) * (
         cones + _schur(problem, pairs) + 1e-4 * len(problem.cones.second_order)
     )
 
@@ -70,7 +84,7 @@ def reduced_cost(problem: Problem) -> float:
         total += 7e-4 + dearer * (
             3 * _eigenvalues(q) + 60 * p * q**2 * _FLOP + 100 * p * q * _NUMBER
         )
-    return _iterations(problem) * total
+    return interior_iterations(problem) * total
 
 
 def admm_cost(problem: Problem, options: Options) -> tuple[float, float]:

@@ -3,13 +3,18 @@
 import itertools
 from typing import Any
 
-from .._cvxopt import view
+import numpy as np
+
+from .._cvxopt import to_cvxopt, view
 from .._linalg import inner
+from .._operators import real_form
 from .._plugin.kkt import KKTSolver
 from .._plugin.standard_form import StandardForm, plugin_floats
 from .._plugin.watch import WatchedSolver
 from .._problem.degeneracy import FullRank
 from .._problem.model import Point, Problem
+from .cost import interior_iterations, plugin_cost
+from .head_start import find_head_start
 from .monitor import Monitor, Stall
 from .options import Options
 
@@ -50,13 +55,36 @@ def _solve(
             monitor.observe(full_rank.restore(point))
 
     monitor.expect_progress(_PATIENCE[solver] if is_watched else monitor.max_iter)
+    start = _initial_values(form, full_rank.problem, options, monitor) if solver == "coneqp" else {}
     watched = WatchedSolver(form, KKTSolver(form, options.factorization or "auto"), observe)
-    if raw := watched.solve(solver, tol=None if is_watched else monitor.referee.tol / 30):
+    if raw := watched.solve(solver, tol=None if is_watched else monitor.referee.tol / 30, **start):
         point = full_rank.restore(form.point(raw["x"], raw["y"], raw["z"]))
         monitor.examine(point)
         if raw["x"] is not None and raw["z"] is not None and point.is_finite():
             monitor.referee.grade(point)
     raise Stall("rounding errors made CVXOPT's Newton equations singular")
+
+
+def _initial_values(
+    form: StandardForm, problem: Problem, options: Options, monitor: Monitor
+) -> dict[str, Any]:
+    """Lift a head start to coneqp's variables."""
+    ahead = find_head_start(
+        problem, options, monitor, None, plugin_cost(problem) / interior_iterations(problem)
+    )
+    if ahead is None:
+        return {}
+    x, s, z = [ahead.x], [ahead.s], [ahead.z]
+    for block, matrix in zip(form.blocks, ahead.matrices, strict=True):
+        Z, U, lifting = matrix.Z, matrix.U, block.lifting
+        if np.iscomplexobj(Z):  # the block holds half its real form
+            Z, U = real_form(Z), real_form(U) / 2
+        X, mu = Z @ U, ahead.mu * len(matrix.U) / len(U)
+        x.append(lifting.pack(U, X @ Z.T + mu * np.eye(len(Z))))
+        s.append(lifting.join(x[-1], X))
+        z.append(lifting.join(lifting.half_trace, Z / -2))
+    parts = {"x": x, "y": [ahead.y], "s": s, "z": z}
+    return {"initvals": {key: to_cvxopt(np.concatenate(part)) for key, part in parts.items()}}
 
 
 def _gap_and_size(

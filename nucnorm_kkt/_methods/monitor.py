@@ -49,7 +49,7 @@ class Monitor:
         self.log = IterationLog(options.limits.verbose, _COLUMNS)
         self.iteration, self.max_iter, self.budget = 0, 0, np.inf
         self.warm_start: Point | None = None
-        self.may_await_repair, self.is_spent = True, False
+        self.may_await_repair, self.may_start_ahead, self.is_spent = True, True, False
         self.expect_progress(None)
 
     def expect_progress(self, patience: int | None) -> None:

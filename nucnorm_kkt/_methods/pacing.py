@@ -1,5 +1,7 @@
 """When ADMM checks an iterate, changes its penalty, or gives way to another method."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from .._problem.check import Grade
@@ -7,48 +9,68 @@ from .._validation import Array
 from .monitor import Monitor, Stall
 
 _SAMPLE = 20_000  # entries that stand for a whole vector
+_OVERDUE = 300  # iterations after which a check is made whatever the estimates say
+_FAR_BEHIND = 30  # a dual error that alone is this far from passing needs a smaller ρ
+_LEAST_TRIAL = 20  # iterations before the rate of convergence means anything
 
 
 class Pace:
-    """A check costs several iterations, so it waits until the steps are short enough to pass."""
+    """A check costs several iterations, so it waits until cheap estimates of the errors pass.
+
+    They are the step, relative to the size of the objective, and the step's effect on the gradient.
+    A check that fails shows by how much each is off.
+    """
 
     def __init__(self, monitor: Monitor) -> None:
         self._monitor, self._first = monitor, monitor.iteration
-        self._lengths: list[float] = []
-        self._promising = 0.0
-        self._next_check, self._next_milestone = 0.0, 5
+        self._allowed, self._estimates = np.full(2, monitor.referee.tol), np.full(2, np.inf)
+        self._next_check, self._next_milestone, self._next_look = _OVERDUE, 5, 0
+        self._history: list[tuple[int, float]] = []
 
-    def wants_check(self, length: float, v: Array, rho: float) -> bool:
-        self._lengths.append(length)
-        if len(self._lengths) == 1:
-            self._promising = self._monitor.referee.tol * float(np.linalg.norm(v)) * rho**0.5
-            self._next_check = 200
-        is_overdue = len(self._lengths) >= self._next_check
-        return length <= self._promising or is_overdue or self._monitor.is_due()
+    @property
+    def _done(self) -> int:
+        return self._monitor.iteration - self._first
+
+    def wants_estimates(self, primal: float) -> bool:
+        """Say whether the dearer second estimate is worth making."""
+        is_promising = primal <= self._allowed[0] and self._done >= self._next_look
+        return is_promising or self._done >= min(self._next_milestone, self._next_check)
+
+    def wants_check(self, primal: float, dual: float) -> bool:
+        self._estimates = np.array([primal, dual])
+        self._next_look = self._done + 1 + 2 * (dual > 3 * self._allowed[1])
+        return self._shortfall() <= 1 or self._done >= self._next_check
+
+    @property
+    def shortfalls(self) -> Array:
+        return self._estimates / self._allowed
+
+    def _shortfall(self) -> float:
+        return float(self.shortfalls.max())
 
     def record(self, grade: Grade) -> None:
-        """Errors fall about as the steps do."""
-        self._promising = self._lengths[-1] * min(0.8 / self._monitor.shortfall(grade), 0.7)
-        self._next_check = 1.5 * len(self._lengths) + 20
+        tol, without_dual = self._monitor.referee.tol, replace(grade, dual_residual=0.0)
+        shortfalls = np.array([self._monitor.shortfall(without_dual), grade.dual_residual / tol])
+        needed = self._estimates * np.minimum(0.8 / np.maximum(shortfalls, 1e-3), 0.7)
+        self._allowed = np.where(shortfalls > 1, needed, self._allowed) + 1e-100
+        self._next_check = int(1.5 * self._done) + 20
 
     def is_milestone(self) -> bool:
         """They grow rarer, so that the penalty settles."""
-        done = len(self._lengths)
-        if done < self._next_milestone:
+        if self._done < self._next_milestone:
             return False
-        self._next_milestone = max(done + 5, int(1.2 * done))
-        self._give_way_if_slow(done)
+        self._next_milestone = max(self._done + 5, int(1.2 * self._done))
+        self._give_way_if_slow()
         return True
 
-    def _give_way_if_slow(self, done: int) -> None:
-        budget = self._monitor.budget
-        if done < max(15, 0.1 * budget) or self._monitor.referee.is_optimal:
+    def _give_way_if_slow(self) -> None:
+        done, budget = self._done, self._monitor.budget
+        now = min([self._shortfall(), *(shortfall for _, shortfall in self._history[-1:])])
+        self._history.append((done, self._shortfall()))
+        if done < max(_LEAST_TRIAL, 0.1 * budget) or now <= 1 or self._monitor.referee.is_optimal:
             return
-        now, before = min(self._lengths[-3:]), min(self._lengths[done // 2 - 3 : done // 2])
-        if now <= self._promising:
-            return
-        rate = np.log(before / now) / (done - done // 2)
-        if done > budget or np.log(now / (self._promising or 1e-300)) > rate * 1.5 * budget:
+        then, before = next(entry for entry in self._history if entry[0] >= done / 2)
+        if done > 1.3 * budget or np.log(now) * (done - then) > np.log(before / now) * 1.3 * budget:
             raise Stall(f"after {done} iterations, it expects to be the slower")
 
 
@@ -63,13 +85,20 @@ class PenaltyRule:
         )
         self._last: tuple[Array, Array] | None = None
 
-    def factor(self, v: Array, u: Array, step: Array) -> float:
-        """Return the factor by which to change ρ, from the ratio of their recent travels."""
+    def factor(self, v: Array, u: Array, primal: float, dual: float) -> float:
+        """Return the factor by which to change ρ, given how far each error is from passing.
+
+        Their recent travels decide, with a lean toward balancing the errors, as in the paper.
+        """
         u = u[self._sample].copy()
         w = v[self._sample] - u
         last, factor = self._last, 1.0
         if last is not None:
             ratio = (np.linalg.norm(u - last[1]) + 1e-30) / (np.linalg.norm(w - last[0]) + 1e-30)
-            factor = 1.0 if 0.5 < ratio < 2 else float(np.clip(np.sqrt(ratio), 0.1, 10))
+            factor = ratio**0.75 * ((primal + 1e-30) / (dual + 1e-30)) ** 0.15
+            if primal < 1 and dual > _FAR_BEHIND:
+                factor = min(factor, dual**-0.5)
+            # A change costs the extrapolation its history, so a small one is not made.
+            factor = 1.0 if 0.5 < factor < 2 else float(np.clip(factor, 0.1, 10))
         self._last = (w, u / factor)
         return factor

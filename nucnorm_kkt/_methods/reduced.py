@@ -10,6 +10,8 @@ from .._problem.degeneracy import FullRank
 from .._problem.model import Norm, Point, Problem
 from .._status import raise_if_callers
 from .._validation import Array
+from .cost import interior_iterations, reduced_cost
+from .head_start import find_head_start
 from .monitor import Monitor, Stall
 from .options import Options
 from .reduced_cones import NormCone, Pair
@@ -34,7 +36,13 @@ def run(problem: Problem, options: Options, monitor: Monitor) -> None:
     problem = full_rank.problem
     monitor.expect_progress(10)
     factorizer = SchurFactorizer(problem)
-    v = _start(problem, monitor.warm_start and full_rank.adopt(monitor.warm_start))
+    warm = monitor.warm_start and full_rank.adopt(monitor.warm_start)
+    each = reduced_cost(problem) / interior_iterations(problem)
+    if ahead := find_head_start(problem, options, monitor, warm, each):
+        pairs = tuple(Pair(matrix.Z, matrix.U, 1.0, 0.0) for matrix in ahead.matrices)
+        v = Variables(ahead.x, pairs, ahead.z, ahead.y, ahead.s)
+    else:
+        v = _start(problem, warm)
     while True:
         gap, mu = duality_measure(problem, v)
         if monitor.is_worth_observing(gap, _size(problem, v)):

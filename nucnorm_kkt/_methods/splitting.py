@@ -14,17 +14,8 @@ from .thresholding import Rule, Thresholding, level
 _EQUALITY_WEIGHT = 30.0  # an exact x-step then all but projects on the equalities
 
 
-def constraint_rows(problem: Problem) -> Matrix:
-    """Stack the slopes of the norm constraints, G and A_eq."""
-    return stack_rows(
-        [*(norm.slope[None] for norm in problem.norms if norm.slope is not None), problem.rows]
-    )
-
-
 def structure_of(problem: Problem) -> Structure:
-    return Structure.of(
-        problem.smooth, [norm.A for norm in problem.norms], constraint_rows(problem)
-    )
+    return Structure.of(problem.smooth, [norm.A for norm in problem.norms], problem.slopes_and_rows)
 
 
 class _NormPart:

@@ -1,6 +1,7 @@
 """Singular value thresholding, at a cost in proportion to the rank where that is low."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +13,8 @@ Rule = Callable[[Array], float]  # from singular values, largest first, to the t
 _WIDEST_RANGE = 3e3  # of σ over the threshold, in which a Gram matrix keeps nine digits
 _SPARE = 8  # vectors beyond those that pass the threshold
 _SHORTEST_SIDE = 48  # below it, a whole eigendecomposition costs no more than tracking a part
+_SHORTEST_PERTURBED = 24
+_PESSIMISM = 3.0  # of the bound on the second-order terms
 _MOST_SWEEPS = 6
 
 
@@ -34,17 +37,19 @@ class Thresholding:
     """Serves a sequence of matrices, each with no more columns than rows and like the one before.
 
     While few singular values pass the threshold, their vectors are tracked by subspace iteration.
+    Otherwise one eigendecomposition serves for as long as the matrices stay near it.
     """
 
     def __init__(self, order: int) -> None:
         self._order = order
+        self._whole_basis: Any = None
         self._basis = self._widened(np.zeros((self._order, 0)), 2 * _SPARE)
 
     def __call__(self, V: Array, rule: Rule, accuracy: float, out: Array) -> tuple[float, float]:
         """Write V, cut down to the threshold, to out. Return that and the sum of what was cut."""
         if self._basis is not None and (found := self._tracked(V, rule, accuracy, out)):
             return found
-        return self._whole(V, rule, out)
+        return self._whole(V, rule, accuracy, out)
 
     def _widened(self, basis: Array, count: int) -> Array | None:
         if self._order < _SHORTEST_SIDE or 3 * count > self._order:
@@ -54,11 +59,17 @@ class Thresholding:
         extra = np.random.default_rng(count).standard_normal((self._order, count - basis.shape[1]))
         return np.hstack([basis, extra / np.sqrt(self._order)])
 
-    def _whole(self, V: Array, rule: Rule, out: Array) -> tuple[float, float]:
-        squares, basis = np.linalg.eigh(small_gram(V))
-        sigma, basis = np.sqrt(np.maximum(squares[::-1], 0)), basis[:, ::-1]
+    def _whole(self, V: Array, rule: Rule, accuracy: float, out: Array) -> tuple[float, float]:
+        gram = small_gram(V)
+        if self._whole_basis is not None and (
+            found := self._perturbed(V, gram, rule, accuracy, out)
+        ):
+            return found
+        squares, basis = np.linalg.eigh(gram)
+        sigma, basis = np.sqrt(np.maximum(squares[::-1], 0)), np.ascontiguousarray(basis[:, ::-1])
         threshold = rule(sigma)
-        if sigma[0] > _WIDEST_RANGE * threshold > 0:
+        is_too_wide = sigma[0] > _WIDEST_RANGE * threshold > 0
+        if is_too_wide:
             left, sigma, right = np.linalg.svd(V, full_matrices=False)
             threshold = rule(sigma)
             _product(left * np.minimum(sigma, threshold), right, out)
@@ -67,7 +78,37 @@ class Thresholding:
             _product(V, root @ adjoint(root), out)
         rank = int(np.count_nonzero(sigma > threshold))
         self._basis = self._widened(basis, rank + _SPARE)
+        is_reusable = self._order >= _SHORTEST_PERTURBED and self._basis is None and not is_too_wide
+        self._whole_basis = basis if is_reusable else None
         return threshold, float(sigma[:rank].sum() - rank * threshold)
+
+    def _perturbed(
+        self, V: Array, gram: Array, rule: Rule, accuracy: float, out: Array
+    ) -> tuple[float, float] | None:
+        """The result is V f(V'V). Expand f to first order, while old eigenvectors nearly serve."""
+        basis = self._whole_basis
+        E = adjoint(basis) @ gram @ basis
+        squares = np.maximum(E.diagonal().real, 0)
+        sigma = np.sqrt(squares)
+        threshold = rule(np.sort(sigma)[::-1])
+        np.fill_diagonal(E, 0)
+        above, distance = (
+            np.maximum(squares - threshold**2, 0),
+            np.abs(squares - threshold**2) + 1e-100,
+        )
+        # The terms of second order grow as eigenvalues near the kink of f.
+        error = threshold * ((np.abs(E) ** 2 @ (1 / distance)) @ (1 / distance))
+        if not threshold or error > _PESSIMISM * accuracy:
+            return None
+        clipped = np.maximum(sigma, threshold)
+        f = threshold / clipped
+        E *= (above[:, None] + above) / (
+            distance[:, None] + distance
+        )  # Daleckii and Krein's differences
+        E *= np.outer(f, -1 / clipped) / (clipped[:, None] + clipped)
+        np.fill_diagonal(E, f)
+        _product(V, basis @ E @ adjoint(basis), out)
+        return threshold, float(np.sum(clipped - threshold))
 
     def _tracked(
         self, V: Array, rule: Rule, accuracy: float, out: Array

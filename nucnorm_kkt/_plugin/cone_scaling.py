@@ -53,5 +53,7 @@ class ConeScaling:
         for (rows, k), rti in zip(self._cones.semidefinite_blocks(), self._rti, strict=True):
             block = densified(columns[rows])
             X = block.T.reshape(block.shape[1], k, k)
-            parts.append((rti.T @ X @ rti).reshape(len(X), k * k).T)
+            X = rti.T @ X @ rti
+            # CVXOPT reads one triangle, so a skew rounding error would pass for a dual residual.
+            parts.append((X + X.transpose(0, 2, 1)).reshape(len(X), k * k).T / 2)
         return parts

@@ -20,6 +20,7 @@ from .standard_form import StandardForm
 
 FACTORIZATIONS = ("auto", "cholesky", "qr")
 _WORST_CONDITION = 1e13  # past this, refinement cannot mend a Cholesky solve
+_WIDEST_SCALING = 1e13  # the root of s / z, whose product is seldom below 1e-12
 _REFINE_ABOVE = (1e5, 1e11)
 
 Solve = Callable[[Any, Any, Any], None]
@@ -28,6 +29,14 @@ ScaledBlock = NuclearTerm | SpectralBall
 
 def _kind(norm: Norm) -> type[ScaledBlock]:
     return SpectralBall if norm.is_spectral else NuclearBall if norm.is_constraint else NuclearTerm
+
+
+def _refuse_if_diverged(W: dict[str, Any]) -> None:
+    """Without a solution, coneqp would run on until its own arithmetic raised an error."""
+    ratios = np.abs(np.concatenate([view(W["d"]), W["beta"], [1.0]]))
+    roots = max(np.abs(view(r)).max() for r in (*W["r"], *W["rti"]))
+    if not (ratios.min() > 1 / _WIDEST_SCALING and max(ratios.max(), roots**2) < _WIDEST_SCALING):
+        raise ArithmeticError("the iterates have diverged")
 
 
 class KKTSolver:
@@ -40,6 +49,7 @@ class KKTSolver:
 
     def __call__(self, W: dict[str, Any]) -> Solve:
         form, problem = self._form, self._form.problem
+        _refuse_if_diverged(W)
         try:
             with np.errstate(divide="raise", over="raise", invalid="raise"):
                 parts = enumerate(zip(form.blocks, self._kept, strict=True), -len(form.blocks))

@@ -15,8 +15,8 @@ from .._problem.report import Outcome, warn_unless_optimal
 from .._problem.result import Result
 from .._status import Status
 from .._validation import as_choice, as_positive
-from .feasibility import search_by_conelp
 from .kkt import FACTORIZATIONS, KKTSolver, Solve
+from .searches import search_point, search_ray
 from .standard_form import StandardForm, plugin_floats
 
 # CVXOPT's default options stop at an absolute gap of 1e-7, which the default tolerance must admit.
@@ -82,7 +82,9 @@ class ConeProgram:
         doubt = f"CVXOPT reported {solution['status']!r}, but its answer does not pass the check"
         outcome = next(filter(None, proofs), Outcome(Status.INACCURATE, doubt))
         if outcome.status != Status.INFEASIBLE:
-            outcome = settle_feasibility(referee, search_by_conelp) or outcome
+            if not referee.is_optimal and outcome.status != Status.UNBOUNDED:
+                outcome = search_ray(referee) or outcome
+            outcome = settle_feasibility(referee, search_point, outcome.status) or outcome
         return referee.result(outcome, solution.get("iterations", 0), "cvxopt", self._start)
 
     def _check_solution(self, solution: Any) -> None:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._cvxopt import from_cvxopt
+from .._linalg import symmetric_part
 from .._operators import Operator, Workspace
 from .._problem.model import Norm
 from .._validation import Array
@@ -66,7 +67,8 @@ class SpectralBall:
     def begin(self, bx: Array, bz: Array) -> None:
         lifting = self._block.lifting
         b = lifting.join(*lifting.split(bz[self._block.entries])).reshape(self._r.shape)
-        self._Z = -self._r.T @ b @ self._r
+        # CVXOPT reads one triangle, so a skew rounding error would pass for a dual residual.
+        self._Z = symmetric_part(-self._r.T @ b @ self._r)
 
     def gradient(self) -> Array:
         trace = float(np.vdot(self._identity, self._Z))

@@ -41,10 +41,10 @@ class WatchedSolver:
         program = self._program
         arguments = (program.c, self._G, program.h, program.dims, self._A, program.b)
         options = dict.fromkeys(("abstol", "reltol", "feastol"), tol or _OUT_OF_REACH)
-        # The KKT solver refines where it needs to, which is cheaper than CVXOPT always doing so.
+        # The KKT solver's own refinement mostly suffices, and conelp is for when it has not.
         options |= {
             "show_progress": False,
-            "refinement": int(bool(tol)),
+            "refinement": int(solver == "conelp"),
             "maxiters": _MOST_ITERATIONS,
         }
         keywords |= {"kktsolver": self._factor, "options": options}

@@ -14,17 +14,19 @@ from .._linalg import (
     is_positive_definite,
     rough_spectral_norm,
     scaled,
+    stack_rows,
 )
 from .._operators import select_variables
 from .._validation import Array
 from .model import Problem
 from .normal import NormalEquations
 from .scaling import Scaling
-from .units import first_centre, natural_units
+from .units import Units, first_centre, natural_units
 
 _WORTHWHILE = 30.0  # a centre that is not this many times better saves nothing
-_MOST_TRIALS = 7
-_ROW_WEIGHT = 30.0  # a violated constraint outweighs the norms
+_MOST_TRIALS = 10
+_LONGEST_ZOOM = 1e6
+_VIOLATED, _FAINT = 30.0, 1e-3  # the weights of constraints, against the norms
 _LARGEST_DENSE = 1000  # variables; beyond, only one rough trial is made, by iterations
 _NULL = 1e-13  # an eigenvalue, when the diagonal is one
 
@@ -40,97 +42,96 @@ def find_scaling(problem: Problem, *, may_zoom: bool = True) -> Scaling:
         trial = _Trial(scaling.scaled, with_constraints=False)
         x, is_settled = trial.solve(1.0)
         if is_settled and may_zoom and problem.terms:
-            scaling = _moved(scaling, x, 1.0)
+            scaling = Scaling(problem, _units_at(scaling, x, 1.0))
         else:
-            scaling = _moved(scaling, trial.solve(min(1 / gain, 1e-3))[0], 0.0)
+            scaling = Scaling(
+                problem,
+                _units_at(
+                    scaling, trial.solve(0.0 if trial.is_cheap else min(1 / gain, 1e-3))[0], 0.0
+                ),
+            )
     return _zoomed(scaling) if may_zoom else scaling
 
 
-def _moved(scaling: Scaling, x: Array, least: float) -> Scaling:
-    problem, centre = scaling.problem, scaling.unscale_x(x)
-    return Scaling(problem, natural_units(problem, centre, least * scaling.units.objective))
+def _units_at(scaling: Scaling, x: Array, least: float) -> Units:
+    return natural_units(scaling.problem, scaling.unscale_x(x), least * scaling.units.objective)
 
 
 def _zoomed(scaling: Scaling) -> Scaling:
-    rho, trial = _WORTHWHILE, _Trial(scaling.scaled, with_constraints=True)
+    """Take ever longer leaps while they succeed. Constraints help to find a distant solution, but
+    can mislead near it, so the last trials leave them out."""
+    rho, with_constraints = _WORTHWHILE, scaling.scaled.has_constraints
+    trial = _Trial(scaling.scaled, with_constraints=with_constraints)
     for _ in range(_MOST_TRIALS if trial.is_cheap else 0):
         x, is_settled = trial.solve(rho)
-        if not is_settled and rho == _WORTHWHILE:
-            break
-        if not is_settled:
+        units = _units_at(scaling, x, trial.is_pulled / rho) if is_settled else None
+        if units and units.objective < scaling.units.objective / _WORTHWHILE**0.5:
+            scaling, rho = Scaling(scaling.problem, units), min(rho**2, _LONGEST_ZOOM)
+        elif rho > _WORTHWHILE:
             rho = _WORTHWHILE
             continue
-        # A linear term that only constraints resist may yet gain anything.
-        has_slope = scaling.scaled.smooth.is_curved or scaling.scaled.smooth.c.any()
-        least = 1e-3 if trial.has_loose_slope else has_slope / rho
-        before, scaling = scaling.units.objective, _moved(scaling, x, least)
-        if trial.has_loose_slope or scaling.units.objective > before / 3:
+        elif with_constraints and trial.is_pulled:
+            with_constraints = False
+        else:
             break
-        rho, trial = min(rho**2, 1e6), _Trial(scaling.scaled, with_constraints=True)
+        trial = _Trial(scaling.scaled, with_constraints=with_constraints)
     return scaling
 
 
 class _Trial:
-    """Constraints that the centre violates count as equalities."""
+    """Constraints that the centre violates count as equalities.
+
+    So, faintly, do those of the loose variables, which neither a norm of the objective nor
+    curvature holds in place.
+    """
 
     def __init__(self, problem: Problem, *, with_constraints: bool) -> None:
-        self._problem, self._with_constraints, smooth = problem, with_constraints, problem.smooth
-        self._weights = np.zeros(len(problem.sides))
-        norms = [(norm, 1.0) for norm in problem.terms]
-        if with_constraints:
-            is_violated = problem.cones.per_row(problem.cones.depths(problem.h) < 0)
-            self._weights = _ROW_WEIGHT * np.append(is_violated, np.ones(len(problem.b_eq)))
-            norms += [
-                (norm, _ROW_WEIGHT)
-                for norm in problem.norms
-                if norm.is_constraint
-                and np.linalg.norm(norm.B) > norm.limit(0 * smooth.c) * _WORTHWHILE
-            ]
-        used, everything = np.flatnonzero(self._weights), np.arange(problem.n)
-        operators = [
-            norm.A
-            if weight == 1
-            else select_variables(norm.A, everything, np.full(problem.n, weight))
-            for norm, weight in norms
-        ]
-        rows = scaled(problem.rows[used], self._weights[used])
-        self._equations = NormalEquations(smooth, operators, rows)
-        self.is_cheap = self._equations.structure.is_diagonal or problem.n <= _LARGEST_DENSE
-        self._norms, self._rows, self._sides = norms, rows, (self._weights * problem.sides)[used]
-        is_loose = (smooth.diagonal == 0) & ~np.any(
-            [norm.sizes > 0 for norm in problem.terms], axis=0
-        )
-        self.has_loose_slope = bool(smooth.c[is_loose].any())
+        self._problem, smooth, everything = problem, problem.smooth, np.arange(problem.n)
+        is_loose = sum((norm.sizes for norm in problem.terms), smooth.diagonal) == 0
         self._c = np.where(is_loose, 0, smooth.c)
+        self.is_pulled = bool(smooth.is_curved or self._c.any())
+        self._fits = [(norm.A, norm.B) for norm in problem.terms]
+        rows, sides = [problem.rows[:0]], [problem.sides[:0]]
+        if with_constraints and len(problem.sides):
+            is_violated = problem.cones.per_row(problem.cones.depths(problem.h) < 0)
+            is_violated = np.append(is_violated, np.ones(len(problem.b_eq), dtype=bool))
+            weights = np.where(is_violated, _VIOLATED, _FAINT * (abs(problem.rows) @ is_loose > 0))
+            used = np.flatnonzero(weights)
+            rows, sides = (
+                [scaled(problem.rows[used], weights[used])],
+                [(weights * problem.sides)[used]],
+            )
+        for norm in problem.norms if with_constraints else ():
+            if norm.bound is None:
+                continue
+            # The middle of a ball is a fair guess only if its edge is near there.
+            is_far = np.linalg.norm(norm.B) > _WORTHWHILE * abs(norm.bound)
+            slope = np.zeros(problem.n) if norm.slope is None else norm.slope
+            is_held = (norm.sizes + np.abs(slope))[is_loose].any()
+            if weight := _VIOLATED if is_far and norm.slope is None else _FAINT * is_held:
+                A = select_variables(norm.A, everything, np.full(problem.n, weight))
+                self._fits.append((A, weight * norm.B))
+            if slope[is_loose].any():
+                rows.append(_FAINT * slope[None])
+                sides.append(np.array([-_FAINT * norm.bound]))
+        self._rows, self._sides = stack_rows(rows), np.concatenate(sides)
+        self._equations = NormalEquations(smooth, [A for A, _ in self._fits], self._rows)
+        self.is_cheap = self._equations.structure.is_diagonal or problem.n <= _LARGEST_DENSE
 
     def solve(self, rho: float) -> tuple[Array, bool]:
-        """Return the minimizer, and whether it leaves no more than 1/ρ to settle."""
+        """Return the minimizer, and whether it leaves the norms no more than 1/ρ to settle."""
         problem, equations = self._problem, self._equations
-        pull = sum(
-            (w**2 * norm.A.adjoint(norm.B) for norm, w in self._norms), self._sides @ self._rows
-        )
-        r = rho * pull - self._c
+        r = rho * sum((A.adjoint(B) for A, B in self._fits), self._sides @ self._rows) - self._c
         if equations.structure.is_diagonal:
-            x = r / equations.diagonal(rho)
+            diagonal = equations.diagonal(rho, ridge=0.0)
+            x = np.divide(r, diagonal, out=np.zeros(len(r)), where=diagonal > 0)
         elif self.is_cheap:
             x = _shortest_solution(equations, rho, r)
         else:
             inverse = 1 / equations.diagonal(rho)
             x = conjugate_gradients(lambda d: equations.times(d, rho), r, inverse, 1e-8, 100)
         x = np.clip(x, problem.lower, problem.upper)
-        fits = all(rho * rough_spectral_norm(norm.matrix(x)) <= 1 for norm in problem.terms)
-        return x, fits and (not self._with_constraints or self._meets_constraints(x, rho))
-
-    def _meets_constraints(self, x: Array, rho: float) -> bool:
-        problem, m = self._problem, len(self._problem.h)
-        slack = problem.sides - problem.rows @ x
-        excess = [
-            norm.of(norm.matrix(x)) - norm.limit(x) for norm in problem.norms if norm.is_constraint
-        ]
-        worst = max(problem.cones.violation(slack[:m]), np.abs(slack[m:]).max(initial=0.0), *excess)
-        # A row that had to be held at its boundary against a pull inwards may be far from active.
-        inwards = (self._weights**2 * slack)[: problem.cones.linear].max(initial=0.0)
-        return rho * max(worst, inwards * problem.smooth.c.any()) <= 1
+        return x, all(rho * rough_spectral_norm(norm.matrix(x)) <= 1 for norm in problem.terms)
 
 
 def _shortest_solution(equations: NormalEquations, rho: float, r: Array) -> Array:

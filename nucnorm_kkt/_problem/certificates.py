@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._linalg import inner
+from .._linalg import densified, inner, scaled
 from .._validation import Array
 from .model import Point, Problem
 from .units import Units
@@ -17,39 +17,84 @@ from .units import Units
 _ROUNDING = 1e-14  # of a sum, relative to its terms
 _CANCELLED = 1e-6
 _IN_CONE = 1e-11
+_NEARLY = 1e-5  # a method may leave this much in multipliers that take no part
+_LARGEST_POLISHED = 100_000  # entries
 
 
 def prove_infeasible(problem: Problem, units: Units, ray: Point, tol: float) -> Point | None:
     """Scale the multipliers of the constraints so that their Lagrangian is one for every x."""
     if not problem.has_constraints:
         return None
-    ray = _without_noise(problem, units, ray, tol)
-    gradient = problem.multiplier_gradient(ray, constraints_only=True)
-    z, gradient = problem.cancel_at_bounds(ray.z, gradient, problem.is_fixed, problem.is_fixed)
-    margin = -(problem.h @ z + problem.b_eq @ ray.y)
-    size_z = problem.cones.largest_in_cone(np.abs(z))
-    sizes = np.concatenate([size_z, np.abs(ray.y)])
-    terms, gradient_terms = np.abs(problem.sides) @ sizes, abs(problem.rows).T @ sizes
-    for norm, Z, w in zip(problem.norms, ray.Z, ray.w, strict=True):
-        if norm.bound is not None:
-            size_Z = np.linalg.norm(Z)
-            margin -= norm.weight * inner(Z, norm.B) + w * norm.bound
-            terms += norm.weight * size_Z * np.linalg.norm(norm.B) + w * abs(norm.bound)
-            gradient_terms += size_Z * norm.sizes + w * np.abs(
-                0 if norm.slope is None else norm.slope
-            )
+    for noise in (tol, _NEARLY):
+        candidate = _Contradiction(problem, _without_noise(problem, units, ray, noise))
+        if candidate.margin <= 0:
+            return None
+        if not candidate.is_proof(units, tol) and candidate.is_near_proof(units):
+            candidate = _Contradiction(problem, candidate.polished(units))
+        if candidate.is_proof(units, tol):
+            return candidate.normalized()
+    return None
 
-    residual = np.abs(gradient)
-    is_proof = (
-        margin > max(residual @ (2 * np.abs(units.centre) + units.x / tol), _ROUNDING * terms)
-        and np.all(residual <= _CANCELLED * gradient_terms)
-        and problem.cones.violation(z / np.where(size_z > 0, size_z, 1)) <= _IN_CONE
-    )
-    if not is_proof:
-        return None
-    return Point(
-        0 * ray.x, tuple(Z / margin for Z in ray.Z), ray.w / margin, z / margin, ray.y / margin
-    )
+
+class _Contradiction:
+    """A weighted sum of the constraints, which reads gradient'x <= −margin."""
+
+    def __init__(self, problem: Problem, ray: Point) -> None:
+        gradient, fixed = problem.multiplier_gradient(ray, constraints_only=True), problem.is_fixed
+        z, self._gradient = problem.cancel_at_bounds(ray.z, gradient, fixed, fixed)
+        self._problem, self._ray = problem, replace(ray, z=z)
+        self.margin = -float(problem.h @ z + problem.b_eq @ ray.y)
+        self._sizes = np.concatenate([problem.cones.largest_in_cone(np.abs(z)), np.abs(ray.y)])
+        self._margin_terms = np.abs(problem.sides) @ self._sizes
+        self._gradient_terms = abs(problem.rows).T @ self._sizes
+        for norm, Z, w in zip(problem.norms, ray.Z, ray.w, strict=True):
+            if norm.bound is not None and w:
+                size, slope = np.linalg.norm(Z), 0 if norm.slope is None else norm.slope
+                self.margin -= norm.weight * inner(Z, norm.B) + w * norm.bound
+                self._margin_terms += norm.weight * size * np.linalg.norm(norm.B) + w * abs(
+                    norm.bound
+                )
+                self._gradient_terms += size * norm.sizes + w * np.abs(slope)
+
+    def is_proof(self, units: Units, tol: float) -> bool:
+        residual, z = np.abs(self._gradient), self._ray.z
+        # A residual at the level of rounding is as good as none, however far x may go.
+        beyond = np.maximum(residual - _ROUNDING * self._gradient_terms, 0) @ units.x / tol
+        return bool(
+            self.margin
+            > max(
+                residual @ (2 * np.abs(units.centre) + units.x) + beyond,
+                _ROUNDING * self._margin_terms,
+            )
+            and np.all(residual <= _CANCELLED * self._gradient_terms)
+            and self._problem.cones.violation(z / np.where(z, self._sizes[: len(z)], 1)) <= _IN_CONE
+        )
+
+    def is_near_proof(self, units: Units) -> bool:
+        if not 0 < np.count_nonzero(self._sizes) * self._problem.n <= _LARGEST_POLISHED:
+            return False
+        return bool((np.abs(self._gradient) - 10 * _NEARLY * self._gradient_terms) @ units.x <= 0)
+
+    def polished(self, units: Units) -> Point:
+        """Cancel the gradient by the least relative change of the rows' multipliers."""
+        used, problem = np.flatnonzero(self._sizes), self._problem
+        rows = densified(scaled(problem.rows[used], self._sizes[used], units.x))
+        change = np.linalg.lstsq(rows.T, self._gradient * units.x, rcond=1e-12)[0]
+        both = np.concatenate([self._ray.z, self._ray.y])
+        both[used] -= self._sizes[used] * change
+        return replace(
+            self._ray, z=problem.cones.project(both[: len(problem.h)]), y=both[len(problem.h) :]
+        )
+
+    def normalized(self) -> Point:
+        ray, margin = self._ray, self.margin
+        return Point(
+            0 * ray.x,
+            tuple(Z / margin for Z in ray.Z),
+            ray.w / margin,
+            ray.z / margin,
+            ray.y / margin,
+        )
 
 
 def _without_noise(problem: Problem, units: Units, ray: Point, tol: float) -> Point:

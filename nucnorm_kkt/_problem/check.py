@@ -15,6 +15,7 @@ from .violation import ROUNDING, RowViolation
 # A relative test never ends at a zero optimum, so nothing is measured against less than this
 # share of its natural unit.
 FLOOR = 1e-3
+_BALL_SHARE = 1e-2  # of what a norm constraint costs: its bound is met to no more digits than that
 _LEAST_TOL = 1e-7  # rounding errors are excused as if the tolerance were no finer
 
 
@@ -25,7 +26,7 @@ class Grade:
     point: Point
     singular_values: tuple[Array, ...]
     objective: float
-    norms: float  # their part of the objective
+    norms: float  # their part of the Lagrangian
     size: float  # what the gap is measured against
     gap: float
     primal_residual: float
@@ -61,11 +62,12 @@ class OptimalityCheck:
         problem, units = self._problem, self._units = scaling.problem, scaling.units
         self._scaling, self._strict, self._floor = scaling, strict, floor
         self._cost = ResidualCost(scaling.scaled, tol)
+        self._gradient_rounding = ROUNDING * problem.smooth.gradient_terms(units.centre)
         self._central_gradient = problem.smooth.gradient(units.centre)
-        terms = sum(
-            norm.terms**0.5 * np.linalg.norm(norm.sizes * units.centre) for norm in problem.terms
-        )
-        self._least_size = max(floor * units.objective, ROUNDING / _LEAST_TOL * float(terms))
+        terms = [
+            norm.terms**0.5 * np.linalg.norm(norm.sizes * units.centre) for norm in problem.norms
+        ]
+        self._least_sizes = ROUNDING / _LEAST_TOL * np.array(terms)
 
     @cached_property
     def _rows(self) -> RowViolation:
@@ -97,7 +99,7 @@ class OptimalityCheck:
             point = replace(point, z=z)
 
         violations, dual_violation = (
-            np.full(3, max([0.0, *(each.violation for each in norms)])),
+            np.max([np.zeros(3), *(each.violations for each in norms)], axis=0),
             0.0,
         )
         if len(problem.sides):
@@ -109,7 +111,7 @@ class OptimalityCheck:
                 point.z * self._rows.reach[:m] / units.objective
             )
 
-        rounding = ROUNDING * problem.smooth.gradient_terms(x)
+        rounding = self._gradient_rounding
         residual = self._scaling.scale_gradient(gradient - np.clip(gradient, -rounding, rounding))
         squares = sum(each.squares for each in norms)
         cost, unexplained = self._cost(residual, self._scaling.scale_x(x), squares)
@@ -118,12 +120,16 @@ class OptimalityCheck:
             np.abs(residual if self._strict else unexplained) / slope, initial=0.0
         )
         change = (x - units.centre) @ (pull + self._central_gradient) / 2
+        priced = sum(each.w * each.value for each in norms)
+        least = max(
+            self._floor * units.objective, _BALL_SHARE * priced, self._least_sizes @ point.w
+        )
         return Grade(
             point=point,
             singular_values=tuple(each.sigma for each in norms),
             objective=float(objective),
-            norms=float(total),
-            size=float(max(total + abs(change), self._least_size)),
+            norms=float(priced),
+            size=float(max(total + abs(change), least)),
             gap=float(gap + units.objective * cost),
             primal_residual=float(violations[0]),
             dual_residual=float(max(dual_residual, dual_violation)),
@@ -143,7 +149,7 @@ class _GradedNorm:
         self.Z = Z * (self.w / dual) if dual > self.w else Z
         self.gap = abs(self.w * value - norm.weight * inner(self.Z, X))
         self.squares = float(np.sum((self.sigma * (norm.weight / unit)) ** 2))
-        self.term, self.violation = value, 0.0
+        self.value, self.term, self.violations = value, value, np.zeros(3)
         if norm.is_constraint:
             limit = norm.limit(x)
             self.term, self.gap = 0.0, self.gap + self.w * abs(limit - value)
@@ -151,4 +157,6 @@ class _GradedNorm:
             scale = np.clip(abs(limit), floor * unit, norm.terms * unit)
             if norm.slope is None and norm.bound:
                 scale = abs(norm.bound)
-            self.violation = max(value - limit - ROUNDING * terms, 0.0) / scale
+            self.violations = (
+                np.maximum(value - limit + np.array([-1, -1, 1]) * ROUNDING * terms, 0) / scale
+            )

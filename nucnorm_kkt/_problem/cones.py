@@ -93,7 +93,7 @@ class Cones:
         if self.second_order:
             heads, radii = self._second_order_parts(v)
             middles, rows = np.maximum(heads + radii, 0) / 2, self.second_order_rows
-            shrink = np.minimum(middles / np.maximum(radii, 1e-300), 1)
+            shrink = np.divide(middles, radii, out=np.ones(len(radii)), where=radii > middles)
             s[rows] = v[rows] * np.repeat(shrink, self.second_order)
             s[self.block_starts[: len(heads)]] = np.maximum(middles, heads)
         for rows, k in self.semidefinite_blocks():

@@ -115,12 +115,9 @@ def _unused_directions(problem: Problem) -> Array:
     if not 0 < len(loose) <= problem.n <= _LARGEST_SEARCH:
         return np.zeros((0, problem.n))
 
-    ones, slopes = (
-        np.ones(len(loose)),
-        [norm.slope[None] for norm in problem.norms if norm.slope is not None],
-    )
+    ones = np.ones(len(loose))
     operators = [select_variables(norm.A, loose, ones) for norm in problem.norms]
-    rows = stack_rows([problem.rows, *slopes])[:, loose]
+    rows = problem.slopes_and_rows[:, loose]
     size = problem.smooth.diagonal[loose].max() or 1.0
     smooth = problem.smooth.substituted(ones, loose, ones / size**0.5)
     gram = sum((A.gram() for A in operators), -_SUSPECT * np.eye(len(loose)))

@@ -23,13 +23,15 @@ _UNDECIDED = Outcome(Status.INACCURATE, "it found no feasible point, nor a proof
 _ACCURACY = 1e-3  # of the search, beside the tolerance that its point must then meet
 
 
-def settle_feasibility(referee: Referee, search: Search) -> Outcome | None:
+def settle_feasibility(referee: Referee, search: Search, status: Status) -> Outcome | None:
     """See that the referee has a feasible point and return None, or else say why it has none.
 
     A point that is optimal but for small constraints beside a large objective is moved onto them.
     """
     if referee.feasible is None:
         referee.grade(referee.scaling.scaled.origin())
+    if status == Status.UNBOUNDED and referee.feasible and referee.feasible.doubt:
+        referee.feasible = None  # iterates that run off have no scale to be judged by
     if referee.feasible is None and (outcome := _find_feasible(referee, search)):
         return outcome
     nearest = referee.nearest
@@ -45,12 +47,12 @@ def _find_feasible(referee: Referee, search: Search) -> Outcome | None:
     for _ in range(2):  # the second search looks closely at what the first has left unmet
         found = _search_near(referee, search, near)
         if isinstance(found, Outcome):
-            return found
+            return found if found.multipliers or referee.feasible is None else None
         grade = referee.grade_unscaled(replace(referee.problem.origin(), x=found))
-        if referee.feasible is not None:
-            return None
+        if not grade.primal_residual and referee.feasible is not None:
+            break
         near = found
-    referee.feasible = grade if grade.primal_residual <= referee.tol else None
+    referee.feasible = grade if grade.primal_residual <= referee.tol else referee.feasible
     return None if referee.feasible else _UNDECIDED
 
 

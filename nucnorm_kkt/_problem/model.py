@@ -138,6 +138,13 @@ class Problem:
         return stack_rows([self.G, self.A_eq])
 
     @cached_property
+    def slopes_and_rows(self) -> Matrix:
+        """All that is linear in the constraints."""
+        return stack_rows(
+            [*(norm.slope[None] for norm in self.norms if norm.slope is not None), self.rows]
+        )
+
+    @cached_property
     def sides(self) -> Array:
         return np.concatenate([self.h, self.b_eq])
 

@@ -126,10 +126,10 @@ class NormalEquations:
     @cached_property
     def gram_diagonal(self) -> Array:
         """That of M'M, or an estimate if the structure is not diagonal."""
-        return sum((A._norms() ** 2 for A in self._operators), column_squares(self._rows) + RIDGE)
+        return sum((A._norms() ** 2 for A in self._operators), column_squares(self._rows))
 
-    def diagonal(self, rho: float) -> Array:
-        return 2 * self.smooth.diagonal + rho * self.gram_diagonal
+    def diagonal(self, rho: float, ridge: float = RIDGE) -> Array:
+        return 2 * self.smooth.diagonal + rho * (self.gram_diagonal + ridge)
 
     @cached_property
     def gram(self) -> Array:

@@ -30,7 +30,9 @@ class ResidualCost:
     @cached_property
     def _equations(self) -> NormalEquations:
         problem = self._problem
-        return NormalEquations(problem.smooth, [norm.A for norm in problem.norms], problem.rows)
+        return NormalEquations(
+            problem.smooth, [norm.A for norm in problem.norms], problem.slopes_and_rows
+        )
 
     @cached_property
     def _is_dense(self) -> bool:
@@ -76,6 +78,6 @@ class ResidualCost:
             Qu = self._smooth.curvature_times(u)
             cost, rest = abs(float(u @ Qu)), r - 2 * Qu
         length = rest @ (self._metric.solve(rest) if self._is_dense else rest / self._diagonal)
-        moved = self._problem.rows @ x
+        moved = self._problem.slopes_and_rows @ x
         distance = squares + moved @ moved + self._ridge * (x @ x)
         return cost + float(np.sqrt(abs(length) * distance)), rest

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from .._linalg import rough_spectral_norm, row_norms, scaled, stack_rows
+from .._linalg import column_squares, rough_spectral_norm, row_norms, scaled, stack_rows
 from .._validation import Array, Matrix
 from .model import Norm, Problem
 
@@ -49,17 +49,27 @@ def natural_units(problem: Problem, centre: Array, least: float = 0.0) -> Units:
     """``least`` is a floor on the unit of the objective."""
     smooth, is_free = problem.smooth, ~problem.is_fixed
     gradient, curvature = smooth.gradient(centre), smooth.diagonal
-    sizes = np.sqrt(sum((norm.sizes**2 for norm in problem.terms), np.zeros(problem.n)))
+    priced = [(norm, _price(problem, norm, gradient)) for norm in problem.norms]
+    sizes = np.sqrt(sum(((price * norm.sizes) ** 2 for norm, price in priced), np.zeros(problem.n)))
+    steepest = sum(
+        (price * norm.terms**0.5 * norm.sizes for norm, price in priced), np.zeros(problem.n)
+    )
     # Curvature soon turns the gradient of a variable, so then that is no measure of its slope.
     slope = np.hypot(sizes, np.where(curvature > 0, 0, gradient))
-    steepest = sum((norm.sizes * norm.terms**0.5 for norm in problem.terms), np.zeros(problem.n))
     rows, slack, violation = _constraint_rows(problem, centre)
 
     distance = _cost_of_moves(
         rows, np.array([np.abs(slack), violation]), slope * is_free, curvature * is_free
     )
+    # A variable with a slope and nothing else runs at least to the nearest of its constraints.
+    is_running, run = (sizes == 0) & (curvature == 0) & (gradient != 0), 0.0
+    if is_running.any():
+        nearness = np.sqrt(column_squares(scaled(rows, _ratio(1.0, np.abs(slack), 0.0))))
+        run = float(_ratio(np.abs(gradient), nearness, 0.0)[is_running & is_free].max(initial=0.0))
+        gradient = np.where(is_running, 0, gradient)
     objective = max(
         least,
+        run,
         *(norm.weight * rough_spectral_norm(norm.matrix(centre)) for norm in problem.terms),
         distance[1].max(initial=0.0),
         _gain(problem, centre, gradient, steepest),
@@ -73,7 +83,24 @@ def natural_units(problem: Problem, centre: Array, least: float = 0.0) -> Units:
     x = _ratio(objective, np.hypot(slope, np.sqrt(objective) * np.sqrt(curvature)), np.inf)
     width = np.where(is_free, problem.upper - problem.lower, 0)
     x = np.where(width > 0, np.minimum(x, width), x)
+    for norm, size in zip(
+        problem.norms[len(problem.terms) :], slack[len(problem.sides) :], strict=True
+    ):
+        if (
+            norm.slope is None and size and len(norm.A._used()) <= norm.B.size
+        ):  # a ball is like a box
+            x = np.where(is_running, np.minimum(x, _ratio(size, norm.sizes, np.inf)), x)
     return Units(centre, objective, _infer_from_rows(x, rows, slack))
+
+
+def _price(problem: Problem, norm: Norm, gradient: Array) -> float:
+    """Return what the objective pays for a norm: one, or what it costs to raise its limit."""
+    if norm.slope is None:
+        return float(not norm.is_constraint)
+    is_epigraph = (norm.slope * gradient > 0) & (problem.smooth.diagonal == 0) & (norm.sizes == 0)
+    return (
+        float(np.min(gradient[is_epigraph] / norm.slope[is_epigraph])) if is_epigraph.any() else 0.0
+    )
 
 
 def _ratio(numerator: Array | float, denominator: Array, default: float) -> Array:

@@ -112,8 +112,6 @@ def test_an_impossible_ball_is_infeasible_with_a_proof(norm, field, method, rng)
 @METHODS
 @NORMS
 def test_a_slope_writes_the_epigraph_of_a_norm(norm, method, rng):
-    if (norm, method) == (SpectralNorm, "cvxopt"):
-        pytest.xfail("the plugin's dual residual grows when a slope bounds a spectral norm")
     A, B = rng.standard_normal((3, 4, 5)), rng.standard_normal((4, 5))
     t = np.eye(4)[3]
     epigraph = NormConstraint(norm([*A, 0 * B], B), 0.0, slope=t)

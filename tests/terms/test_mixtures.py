@@ -50,8 +50,6 @@ def test_every_way_agrees_with_clarabel(mixture):
 @pytest.mark.parametrize("kind", ["infeasible", "descent"])
 @pytest.mark.parametrize("mixture", MIXTURES[2::2])
 def test_a_mixture_without_a_solution_gets_its_certificate(mixture, kind):
-    if (mixture, kind) == (MIXTURES[2], "descent"):
-        pytest.xfail("ADMM does not find this ray")
     case = planted(mixture, kind)
     for way in (way for way in ("cvxopt", "reduced", "admm") if takes(way, case.given)):
         assert judge(case, solve(case.given, way), TOLERANCES[way]) == ("solved", ""), way
