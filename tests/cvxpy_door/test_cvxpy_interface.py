@@ -142,18 +142,16 @@ def test_a_limit_is_reported_in_the_way_of_cvxpy(limit, rng):
 
 def test_a_point_far_from_the_optimum_is_not_called_inaccurate(rng, monkeypatch):
     problem, _ = denoising(rng.standard_normal((5, 4)))
-    solve = nucnorm_kkt.cvxpy.solve_core
-    for stop, status in [(1e9, cp.USER_LIMIT), (1e-3, cp.OPTIMAL_INACCURATE)]:
+    solve, end = nucnorm_kkt.cvxpy.solve_core, {"status": Status.INACCURATE, "message": "stalled"}
+    monkeypatch.setattr("nucnorm_kkt.cvxpy.solve_core", lambda *a: replace(solve(*a), **end))
+    for end["relative_gap"], callback, status in [
+        (1e-4, None, cp.OPTIMAL_INACCURATE),
+        (0.5, lambda progress: False, cp.USER_LIMIT),
+    ]:
         with pytest.warns(UserWarning, match="may be inaccurate"):
-            problem.solve(
-                method="nucnorm_kkt",
-                warm_start=False,
-                callback=lambda now, stop=stop: now.relative_gap < stop,
-            )
+            problem.solve(method="nucnorm_kkt", callback=callback)
         assert problem.status == status
-    stalled = {"status": Status.INACCURATE, "relative_gap": 0.5, "message": "it stalled"}
-    monkeypatch.setattr("nucnorm_kkt.cvxpy.solve_core", lambda *a: replace(solve(*a), **stalled))
-    with pytest.raises(SolverError, match="it stalled"):
+    with pytest.raises(SolverError, match="errors of 5e-01: stalled"):
         problem.solve(method="nucnorm_kkt")
 
 

@@ -548,8 +548,6 @@ def test_a_model_agrees_with_clarabel(name, algorithm, rng):
     )
     if algorithm == "admm":
         assert not len(problem.solver_stats.extra_stats.z)  # the moduli needed no rows
-    if name == "two_norms_in_one_row" and problem.status == cp.OPTIMAL_INACCURATE:
-        pytest.xfail("the plugin stalls on a norm that is bounded by a variable")
     assert problem.status == cp.OPTIMAL
     assert all(np.max(each.violation()) < 1e-6 for each in problem.constraints)
     ours = answers(problem)
