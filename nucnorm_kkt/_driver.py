@@ -182,10 +182,13 @@ class _Course:
         ):
             return
         d = best.point.x - first.scaling.units.centre
-        units = natural_units(self._problem, best.point.x)
-        # A misfit that is large beside the norms is no constant, unless it dwarfs them.
+        units = natural_units(
+            self._problem, best.point.x, best.norms / len(best.singular_values[0])
+        )
+        # The rest of the objective may well be large beside the norms, but it should not dwarf them.
         misfit = min(float(d @ smooth.curvature_times(d)), _LARGEST_MISFIT * best.norms)
-        if best.gap > 3 * first.tol * max(best.norms + misfit, units.objective):
+        cost = min(abs(float(smooth.c @ d)), _LARGEST_MISFIT**0.5 * best.norms)
+        if best.gap > 3 * first.tol * max(best.norms + misfit + cost, units.objective):
             self._note("it starts afresh, centred at that solution")
             self._rescale(units)
             self._settled(self._attempt(method, None))

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._problem.check import FLOOR
 from .._problem.model import Point, Problem
+from .._validation import Array
 from .anderson import Anderson, history_floats
 from .monitor import Monitor
 from .options import Options
@@ -30,7 +31,7 @@ def run(problem: Problem, options: Options, monitor: Monitor) -> None:
     if monitor.is_due():
         monitor.observe(monitor.warm_start or problem.origin())
     admm = _Iteration(problem, options, monitor.warm_start)
-    pace, rule, size, earlier = Pace(monitor), PenaltyRule(admm.M.size), admm.size(), None
+    pace, rule, size, earlier = Pace(monitor), PenaltyRule(admm.M.groups), admm.size(), None
     may_drift = problem.has_constraints or monitor.referee.problem.smooth.c.any()
     while True:
         monitor.iteration += 1
@@ -45,7 +46,14 @@ def run(problem: Problem, options: Options, monitor: Monitor) -> None:
                 pace.record(grade)
         if pace.is_milestone():
             earlier = _examine_drift(monitor, earlier, admm.point()) if may_drift else None
-            if (factor := rule.factor(admm.v, admm.u, *pace.shortfalls)) != 1:
+            factor = rule.factor(admm.v, admm.u, *pace.shortfalls)
+            # A path's shared factorization holds for one emphasis only.
+            if options.shared is None and (change := rule.change_of_emphasis()) is not None:
+                admm = _Iteration(
+                    problem, options, admm.point(), admm.emphasis * change, admm.rho * factor
+                )
+                continue
+            if factor != 1:
                 admm.change_penalty(factor)
                 continue
         admm.advance()
@@ -56,7 +64,7 @@ def rough_solution(
 ) -> tuple[Point, float, float]:
     """Take up to this many unwatched steps. Return the point, ρ and an estimate of the error."""
     admm = _Iteration(problem, options, start)
-    rule, entries = PenaltyRule(admm.M.size), sum(norm.terms for norm in problem.norms) ** 0.5
+    rule, entries = PenaltyRule(admm.M.groups), sum(norm.terms for norm in problem.norms) ** 0.5
     for done in range(1, steps + 1):
         admm.step()
         error = admm.length * max(1.0, admm.rho / _FIRST_PENALTY) ** 0.5 / entries * _UNSEEN
@@ -79,13 +87,21 @@ def _examine_drift(monitor: Monitor, earlier: Point | None, point: Point) -> Poi
 class _Iteration:
     """Table 1 of the paper. `step` finds the change of v, and `advance` makes it."""
 
-    def __init__(self, problem: Problem, options: Options, start: Point | None) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        options: Options,
+        start: Point | None,
+        emphasis: Array | None = None,
+        rho: float | None = None,
+    ) -> None:
+        self.emphasis = np.ones(len(problem.norms) + 1) if emphasis is None else emphasis
         self._smooth, self._shared = (
             problem.smooth,
             {} if options.shared is None else options.shared,
         )
-        M, self._update = make_update(problem, options)
-        self.M, self.rho, self.length = M, self._shared.get("rho", _FIRST_PENALTY), np.inf
+        M, self._update = make_update(problem, options, self.emphasis)
+        self.M, self.rho, self.length = M, rho or self._shared.get("rho", _FIRST_PENALTY), np.inf
         self._x = self._new_x = np.zeros(problem.n) if start is None else start.x
         self._image, self.u, self._step = M.image(self._x, np.empty(M.size)), *np.zeros((2, M.size))
         self.v = self._image.copy() if start is None else self._image + M.dual(start) / self.rho

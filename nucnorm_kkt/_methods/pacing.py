@@ -1,6 +1,7 @@
 """When ADMM checks an iterate, changes its penalty, or gives way to another method."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -11,6 +12,8 @@ from .monitor import Monitor, Stall
 _SAMPLE = 20_000  # entries that stand for a whole vector
 _OVERDUE = 300  # iterations after which a check is made whatever the estimates say
 _FAR_BEHIND = 30  # a dual error that alone is this far from passing needs a smaller ρ
+# A new emphasis costs a factorization, so it waits for a fourfold disagreement in a running mean.
+_MEMORY, _DISAGREEMENT, _MOST_CHANGES = 0.6, 4.0, 8
 _LEAST_TRIAL = 20  # iterations before the rate of convergence means anything
 
 
@@ -75,30 +78,62 @@ class Pace:
 
 
 class PenaltyRule:
-    """ρ is best near the ratio of the distances that Z and X must travel."""
+    """ρ is best near the ratio of the distances that Z and X must travel.
 
-    def __init__(self, size: int) -> None:
-        self._sample = (
-            slice(None)
-            if size <= _SAMPLE
-            else np.sort(np.random.default_rng(0).integers(size, size=_SAMPLE))
-        )
-        self._last: tuple[Array, Array] | None = None
+    So is the penalty of each group of entries: that of a norm, or the rows.
+    """
+
+    def __init__(self, groups: list[slice]) -> None:
+        self._samples = [_sample(group) for group in groups]
+        self._last: list[tuple[Array, Array]] | None = None
+        self._lean, self._changes = np.zeros(len(groups)), 0
 
     def factor(self, v: Array, u: Array, primal: float, dual: float) -> float:
         """Return the factor by which to change ρ, given how far each error is from passing.
 
         Their recent travels decide, with a lean toward balancing the errors, as in the paper.
         """
-        u = u[self._sample].copy()
-        w = v[self._sample] - u
-        last, factor = self._last, 1.0
-        if last is not None:
-            ratio = (np.linalg.norm(u - last[1]) + 1e-30) / (np.linalg.norm(w - last[0]) + 1e-30)
-            factor = ratio**0.75 * ((primal + 1e-30) / (dual + 1e-30)) ** 0.15
+        now = [
+            (share * (v[entries] - u[entries]), share * u[entries])
+            for entries, share in self._samples
+        ]
+        factor = 1.0
+        if self._last is not None:
+            travels = np.array(
+                [
+                    [np.linalg.norm(a - b) for a, b in zip(*pair, strict=True)]
+                    for pair in zip(now, self._last, strict=True)
+                ]
+            )
+            of_w, of_u = np.linalg.norm(travels, axis=0) + 1e-30
+            factor = (of_u / of_w) ** 0.75 * ((primal + 1e-30) / (dual + 1e-30)) ** 0.15
             if primal < 1 and dual > _FAR_BEHIND:
                 factor = min(factor, dual**-0.5)
             # A change costs the extrapolation its history, so a small one is not made.
             factor = 1.0 if 0.5 < factor < 2 else float(np.clip(factor, 0.1, 10))
-        self._last = (w, u / factor)
+            # A group that one of the two does not move in, such as an idle constraint, says nothing.
+            has_moved = travels.min(axis=1) > 1e-8 * travels.max(axis=1)
+            logs = np.log(travels[has_moved, 1] / travels[has_moved, 0])
+            self._lean *= _MEMORY
+            self._lean[has_moved] += (
+                (1 - _MEMORY) * np.clip(logs - logs.mean(), -5, 5) if logs.size else 0
+            )
+        self._last = [(w, u / factor) for w, u in now]
         return factor
+
+    def change_of_emphasis(self) -> Array | None:
+        """Return factors on the groups' weights, once they have long disagreed about ρ."""
+        if np.ptp(self._lean) < np.log(_DISAGREEMENT) or self._changes >= _MOST_CHANGES:
+            return None
+        change, self._last = np.exp(self._lean / 2), None
+        self._lean, self._changes = 0 * self._lean, self._changes + 1
+        return change
+
+
+def _sample(group: slice) -> tuple[Any, float]:
+    """Return entries that stand for the group, and the factor that gives them its length."""
+    size = group.stop - group.start
+    if size <= _SAMPLE:
+        return group, 1.0
+    entries = np.random.default_rng(0).integers(group.start, group.stop, _SAMPLE)
+    return np.sort(entries), (size / _SAMPLE) ** 0.5

@@ -42,10 +42,9 @@ class _NormPart:
         """Each of the six proximal maps splits the matrix at a threshold on its singular values."""
         norm, rate = self.norm, float(self.limit_row is not None)
         if not norm.is_constraint:
+            budget = 1 / (rho * self.weight)
             return (
-                (lambda sigma: level(sigma, 1 / rho))
-                if norm.is_spectral
-                else (lambda sigma: 1 / rho)
+                (lambda sigma: level(sigma, budget)) if norm.is_spectral else (lambda sigma: budget)
             )
         if not norm.is_spectral:
             return lambda sigma: level(sigma, limit, rate)
@@ -73,19 +72,22 @@ class Splitting:
     the other parts of w in their cones. Where the x-step is diagonal, that takes the bounds itself.
     """
 
-    def __init__(self, problem: Problem, *, is_exact: bool, holds_bounds: bool) -> None:
+    def __init__(
+        self, problem: Problem, *, is_exact: bool, holds_bounds: bool, emphasis: Array
+    ) -> None:
+        """``emphasis`` has a further weight for each norm, and last one for the rows."""
         self.problem, self._skipped = problem, problem.bound_rows if holds_bounds else 0
         self._cones = replace(problem.cones, linear=problem.cones.linear - self._skipped)
         sizes = _variable_sizes(problem)
         sloped = [norm for norm in problem.norms if norm.slope is not None]
         first_row, start, self.parts = sum(norm.B.nbytes // 8 for norm in problem.norms), 0, []
-        for norm in problem.norms:
+        for norm, extra in zip(problem.norms, emphasis, strict=False):
             limit_row = None if norm.slope is None else first_row + sloped.index(norm)
-            self.parts.append(_NormPart(norm, _norm_weight(norm, sizes), start, limit_row))
+            self.parts.append(_NormPart(norm, extra * _norm_weight(norm, sizes), start, limit_row))
             start = self.parts[-1].entries.stop
 
         rows, m = problem.rows[self._skipped :], self._cones.size
-        self._weights = _row_weights(rows, sizes)
+        self._weights = emphasis[-1] * _row_weights(rows, sizes)
         self._weights[:m] = self._cones.largest_in_cone(self._weights[:m])
         self._weights[m:] *= _EQUALITY_WEIGHT if is_exact else 1.0
         limits = [part for part in self.parts if part.norm.slope is not None]
@@ -93,6 +95,7 @@ class Splitting:
         self._rows = stack_rows([*slopes, scaled(rows, self._weights)])
         self._columns, self._tail = self._rows.T, slice(first_row, None)
         self._in_cones = slice(first_row + len(limits), first_row + len(limits) + m)
+        self.groups = [*(part.entries for part in self.parts), self._in_cones]
         self.size = first_row + self._rows.shape[0]
         bounds = [-part.weight * (part.norm.bound or 0.0) for part in limits]
         self._sides = np.append(bounds, self._weights * problem.sides[self._skipped :])

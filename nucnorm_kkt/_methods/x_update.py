@@ -41,9 +41,14 @@ def choose_update(problem: Problem, options: Options) -> tuple[str, float]:
     return "cg" if kind == "auto" else kind, 40.0 * problem.n
 
 
-def make_update(problem: Problem, options: Options) -> tuple[Splitting, Update]:
+def make_update(problem: Problem, options: Options, emphasis: Array) -> tuple[Splitting, Update]:
     kind, _ = choose_update(problem, options)
-    M = Splitting(problem, is_exact=kind in ("diagonal", "direct"), holds_bounds=kind == "diagonal")
+    M = Splitting(
+        problem,
+        is_exact=kind in ("diagonal", "direct"),
+        holds_bounds=kind == "diagonal",
+        emphasis=emphasis,
+    )
     if kind == "diagonal":
         return M, _Diagonal(problem, M.equations)
     if kind == "direct":
@@ -56,7 +61,7 @@ def make_update(problem: Problem, options: Options) -> tuple[Splitting, Update]:
             return M, _Factored(
                 M.equations, may_be_sparse=has_modest_fill or not M.equations.structure.is_small
             )
-        kind, M = "cg", Splitting(problem, is_exact=False, holds_bounds=False)
+        kind, M = "cg", Splitting(problem, is_exact=False, holds_bounds=False, emphasis=emphasis)
     if kind == "linearized":
         return M, _Linearized(M.equations)
     return M, _Iterative(M.equations, kind, options.line_search)

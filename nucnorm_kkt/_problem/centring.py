@@ -64,7 +64,7 @@ def _zoomed(scaling: Scaling) -> Scaling:
     trial = _Trial(scaling.scaled, with_constraints=with_constraints)
     for _ in range(_MOST_TRIALS if trial.is_cheap else 0):
         x, is_settled = trial.solve(rho)
-        units = _units_at(scaling, x, trial.is_pulled / rho) if is_settled else None
+        units = _units_at(scaling, x, trial.left_to_gain(x, rho)) if is_settled else None
         if units and units.objective < scaling.units.objective / _WORTHWHILE**0.5:
             scaling, rho = Scaling(scaling.problem, units), min(rho**2, _LONGEST_ZOOM)
         elif rho > _WORTHWHILE:
@@ -117,6 +117,14 @@ class _Trial:
         self._rows, self._sides = stack_rows(rows), np.concatenate(sides)
         self._equations = NormalEquations(smooth, [A for A, _ in self._fits], self._rows)
         self.is_cheap = self._equations.structure.is_diagonal or problem.n <= _LARGEST_DENSE
+
+    def left_to_gain(self, x: Array, rho: float) -> float:
+        """The trial leaves out the slopes of loose variables, which may yet cross all their room."""
+        problem = self._problem
+        is_crossed = abs(problem.rows) @ (self._c != problem.smooth.c) > 0
+        is_crossed[: problem.bound_rows] = False
+        room = np.abs(problem.sides - problem.rows @ x)[is_crossed]
+        return max(self.is_pulled / rho, room.mean() if room.size else 0.0)
 
     def solve(self, rho: float) -> tuple[Array, bool]:
         """Return the minimizer, and whether it leaves the norms no more than 1/ρ to settle."""
