@@ -185,7 +185,7 @@ class _Course:
         units = natural_units(
             self._problem, best.point.x, best.norms / len(best.singular_values[0])
         )
-        # The rest of the objective may well be large beside the norms, but it should not dwarf them.
+        # The rest of the objective may well be large beside the norms, but not dwarf them.
         misfit = min(float(d @ smooth.curvature_times(d)), _LARGEST_MISFIT * best.norms)
         cost = min(abs(float(smooth.c @ d)), _LARGEST_MISFIT**0.5 * best.norms)
         if best.gap > 3 * first.tol * max(best.norms + misfit + cost, units.objective):

@@ -45,7 +45,8 @@ def run(problem: Problem, options: Options, monitor: Monitor) -> None:
             if is_check:
                 pace.record(grade)
         if pace.is_milestone():
-            earlier = _examine_drift(monitor, earlier, admm.point()) if may_drift else None
+            is_suspect = may_drift and not pace.is_converging
+            earlier = _examine_drift(monitor, earlier, admm.point()) if is_suspect else None
             factor = rule.factor(admm.v, admm.u, *pace.shortfalls)
             # A path's shared factorization holds for one emphasis only.
             if options.shared is None and (change := rule.change_of_emphasis()) is not None:

@@ -66,6 +66,11 @@ class Pace:
         self._give_way_if_slow()
         return True
 
+    @property
+    def is_converging(self) -> bool:
+        """Whether the errors have at least halved since the milestone before."""
+        return len(self._history) < 2 or self._history[-1][1] < self._history[-2][1] / 2
+
     def _give_way_if_slow(self) -> None:
         done, budget = self._done, self._monitor.budget
         now = min([self._shortfall(), *(shortfall for _, shortfall in self._history[-1:])])
@@ -111,7 +116,7 @@ class PenaltyRule:
                 factor = min(factor, dual**-0.5)
             # A change costs the extrapolation its history, so a small one is not made.
             factor = 1.0 if 0.5 < factor < 2 else float(np.clip(factor, 0.1, 10))
-            # A group that one of the two does not move in, such as an idle constraint, says nothing.
+            # A group in which only one moves, such as an idle constraint, says nothing.
             has_moved = travels.min(axis=1) > 1e-8 * travels.max(axis=1)
             logs = np.log(travels[has_moved, 1] / travels[has_moved, 0])
             self._lean *= _MEMORY

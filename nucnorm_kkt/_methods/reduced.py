@@ -128,9 +128,9 @@ def _bisect(is_inside: Callable[[float], bool], high: float) -> float:
     if is_inside(high):
         return high
     low = 0.0
-    while high - low > 0.01 * high:
+    while high - low > np.clip((1 - low) / 4, 0.01, 0.05) * high:  # finest near a full step
         if high < 1e-10:
             raise np.linalg.LinAlgError("there is no room for a step")
-        middle = (low + high) / 2
+        middle = low + 0.75 * (high - low) if not low else (low + high) / 2
         low, high = (middle, high) if is_inside(middle) else (low, middle)
     return low

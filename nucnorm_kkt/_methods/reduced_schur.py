@@ -12,6 +12,8 @@ from .._problem.model import Problem
 from .._validation import Array, Matrix
 from .reduced_cones import NormCone, NuclearCone, SpectralCone
 
+_ROUGH_ABOVE = 1e-7  # μ; the two terms of H cancel to about that share of their size
+
 
 def low_rank_size(problem: Problem) -> int | None:
     """Return the rank of C if the Schur matrix is best factored as band − C'C, or else None."""
@@ -39,9 +41,11 @@ class SchurFactorizer:
     def __init__(self, problem: Problem) -> None:
         self._system, self._work = NewtonSystem(problem), Workspace()
         self._kept = list(map(self._system.restricted, problem.norms))
+        self.may_be_rough = True  # single precision serves for as long as refinement mends it fast
         self._is_banded = low_rank_size(problem) is not None
 
-    def factor(self, R: Matrix, cones: list[NormCone]) -> NewtonEquations:
+    def factor(self, R: Matrix, cones: list[NormCone], mu: float) -> NewtonEquations:
+        self._work.is_rough = self.may_be_rough and mu > _ROUGH_ABOVE
         equations, pairs = (
             NewtonEquations(self._system, R),
             list(zip(self._kept, cones, strict=True)),

@@ -15,7 +15,7 @@ from .._validation import Array
 from .reduced_cones import NormCone, NuclearCone, Pair, Sides, SpectralCone
 from .reduced_schur import SchurFactorizer
 
-_MOST_REFINEMENTS = 3
+_MOST_REFINEMENTS, _FAST = 3, 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,12 +58,12 @@ class Linearization:
     def __init__(
         self, problem: Problem, factorizer: SchurFactorizer, v: Variables, mu: float
     ) -> None:
-        self._problem, self._v, self.mu = problem, v, mu
+        self._problem, self._factorizer, self._v, self.mu = problem, factorizer, v, mu
         self.cones: list[NormCone] = [
             (SpectralCone if norm.is_spectral else NuclearCone)(norm, pair, v.x)
             for norm, pair in zip(problem.norms, v.pairs, strict=True)
         ]
-        self._equations = factorizer.factor(scaled(problem.G, np.sqrt(v.z / v.s)), self.cones)
+        self._equations = factorizer.factor(scaled(problem.G, np.sqrt(v.z / v.s)), self.cones, mu)
         self._r_dual = problem.smooth.gradient(v.x) + problem.multiplier_gradient(v.point(problem))
         self._r_slack = problem.h - problem.G @ v.x - v.s
         self._r_equality = problem.b_eq - problem.A_eq @ v.x
@@ -112,6 +112,8 @@ class Linearization:
                 self._step(dx, dy, [Sides()] * len(self.cones), -(problem.G @ dx), 0.0), 1.0
             )
             residual = r_dual + self._gradient_change(better)
+            if np.linalg.norm(residual) >= size / _FAST:
+                self._factorizer.may_be_rough = False
             if np.linalg.norm(residual) >= size:
                 break
             step = better

@@ -41,12 +41,14 @@ def paired_convolution_gram(L: Array, R: Array, weights: Sequence[Array], work: 
     """
     length, order = len(L) + len(R) - 1, L.shape[2]
     size, channels = fft.next_fast_len(length, real=True), L.shape[1] * R.shape[1]
-    left, right = (np.ascontiguousarray(fft.rfft(M.T, size)) for M in (L, R))
+    real = np.float32 if work.is_rough else np.float64
+    left, right = (np.ascontiguousarray(fft.rfft(M.T.astype(real), size)) for M in (L, R))
+    weights = [w.astype(real) for w in weights]
     left, right = left[:, :, None], right[:, None]
     width = 2 * channels * (size // 2 + 1)
 
     def as_real(spectra: np.ndarray) -> Array:
-        return np.ascontiguousarray(spectra).view(float).reshape(-1, width)
+        return np.ascontiguousarray(spectra).view(real).reshape(-1, width)
 
     lines = ((as_real(left[a] * right[a:]), as_real(left[a:] * right[a])) for a in range(order))
     H: Array = np.zeros((width, width))

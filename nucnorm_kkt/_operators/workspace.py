@@ -13,6 +13,7 @@ class Workspace:
 
     def __init__(self) -> None:
         self._buffers: dict[str, Array] = {}
+        self.is_rough = False  # whether single precision will do, where that is faster
 
     def array(self, name: str, *shape: int, dtype: DTypeLike = float) -> Array:
         """Return an uninitialized array, valid until the next request for the same name."""

@@ -119,7 +119,7 @@ class _Trial:
         self.is_cheap = self._equations.structure.is_diagonal or problem.n <= _LARGEST_DENSE
 
     def left_to_gain(self, x: Array, rho: float) -> float:
-        """The trial leaves out the slopes of loose variables, which may yet cross all their room."""
+        """The trial ignores the slopes of loose variables, which may yet cross all their room."""
         problem = self._problem
         is_crossed = abs(problem.rows) @ (self._c != problem.smooth.c) > 0
         is_crossed[: problem.bound_rows] = False
