@@ -25,7 +25,7 @@ LAYERS = [
     {"_models"},
     {"_sysid", "_lmi", "_least_norm", "_control", "_slra"},
     {"_pickles"},
-    {"cvxpy", "plot", "__init__"},
+    {"cvxpy", "plot", "sklearn", "__init__"},
 ]
 LEVEL = {name: level for level, names in enumerate(LAYERS) for name in names}
 MODULES = sorted(path.relative_to(PACKAGE) for path in PACKAGE.rglob("*.py"))
@@ -47,4 +47,4 @@ def test_no_optional_dependency_is_imported():
     script = "import sys, nucnorm_kkt; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout
     assert "cvxopt" in loaded.split()
-    assert not {"matplotlib", "tqdm", "pandas", "control", "cvxpy"} & set(loaded.split())
+    assert not {"matplotlib", "tqdm", "pandas", "control", "cvxpy", "sklearn"} & set(loaded.split())

@@ -15,7 +15,7 @@ from nucnorm_kkt import complete_matrix, robust_pca
 from timing import timed
 
 from common import is_quick
-from lowrank_outliers import outlier_problem
+from low_rank.lowrank_outliers import outlier_problem
 
 ACCURACY = 1e-5
 

@@ -1,8 +1,9 @@
-"""The least nuclear norm under linear equations: problem (7) of Liu and Vandenberghe (2009)."""
+"""The least nuclear norm that fits linear equations, the known entries of a table, or most."""
 
-from .completion import complete_matrix, robust_pca
+from .completion import complete_matrix
 from .plugin import LeastNormProgram, least_nucnorm_program, make_least_nucnorm_kktsolver
-from .referee import LeastNormResult
+from .result import LeastNormResult
+from .robust import robust_pca
 from .solve import least_nucnorm
 
 __all__ = [

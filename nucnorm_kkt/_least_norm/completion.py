@@ -1,21 +1,40 @@
-"""Least-norm problems whose equations are the known entries of a matrix."""
+"""The front door of matrix completion."""
 
+import math
+import time
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
-from .._cvxopt import from_cvxopt
-from .._operators import SparseOperator
-from .._validation import Array, as_array, as_positive, check_lines
-from .equations import Equations
-from .referee import LeastNormResult
-from .solve import as_settings, solve
+from .._limits import read_limits
+from .._path import TradeOffCurve
+from .._progress import with_progress_bar
+from .._status import Status, warn
+from .._validation import Array, as_choice, as_positive, as_vector
+from .box import read_box
+from .cross_validation import choose_gamma
+from .methods import METHODS, TableSolver, with_method
+from .misfit import Misfit
+from .result import LeastNormResult, Start, as_start
+from .settings import (
+    Callback,
+    MethodSettings,
+    progress_ticker,
+    read_seed,
+    read_settings,
+    warn_unless_optimal,
+)
+from .table import Table, read_table
 
 
 def complete_matrix(
     M: Any,
+    gamma: Any = None,
+    max_error: float | None = None,
+    bounds: Any = None,
+    effects: bool = False,
     *,
     method: str = "auto",
     tol: float | None = None,
@@ -23,88 +42,176 @@ def complete_matrix(
     time_limit: float | None = None,
     memory_limit: float | None = None,
     verbose: bool = False,
-) -> LeastNormResult:
-    """Return the matrix of least nuclear norm that has the known entries of M.
+    progress: bool = False,
+    callback: Callback = None,
+    warm_start: Any = None,
+    seed: Any = 0,
+) -> Any:
+    """Fill the gaps of M from a matrix X of small nuclear norm.
+
+    With e the errors ``X[i, j] - M[i, j]`` in the known entries, the problem is one of ::
+
+        minimize ‖X‖*  subject to  e = 0                 by default
+        minimize ‖X‖* + gamma ‖e‖²                       for noise of unknown size
+        minimize ‖X‖*  subject to  ‖e‖ <= max_error      for noise of known size
 
     Parameters
     ----------
-    M : (p, q) array_like
-        NaN or a mask marks a missing entry. Every row and column needs a known one.
-    method, tol, max_iter, time_limit, memory_limit, verbose : optional
-        As in `least_nucnorm`, with an equation for each known entry.
+    M : (p, q) array_like, DataFrame or sparse matrix
+        Real or complex. NaN or a mask marks a missing entry. Of a sparse matrix the stored
+        entries are the known ones, zeros included.
+    gamma : float, sequence of floats or "cv", optional
+        A larger one fits more closely, with a higher rank. A sequence gives a path, each point
+        of which starts from the last. ``"cv"`` takes the one that best predicts held-out entries.
+    max_error : float, optional
+        For noise of deviation σ in m known entries, about ``σ √m``.
+    bounds : (lower, upper), optional
+        On every entry of the result. Each is None or broadcasts to (p, q), and may be infinite.
+        They need the whole matrix in memory.
+    effects : bool, default False
+        Add to X an offset for each row and one for each column, which cost nothing.
+    method : {"auto", "cvxopt", "admm", "factored"}, default "auto"
+        "factored" keeps only thin factors of X, and takes no bounds. "auto" is "cvxopt" for small
+        problems, "admm" for bounds and for the exact fit of a dense M, and otherwise "factored".
+    tol : float, optional
+        The largest relative gap and residual that count as optimal. By default 1e-7 for
+        "cvxopt" and 1e-6 for "admm"; for "factored" 1e-7 up to 10,000 known entries, then 1e-5.
+    max_iter, time_limit, memory_limit, verbose, callback, warm_start : optional
+        As in `least_nucnorm`. On a path the limits apply to each point. In "factored" the
+        callback sees every check, and its ``x`` holds the singular values.
+    progress : bool, default False
+        Show a progress bar. This needs tqdm.
+    seed : int or numpy.random.Generator, default 0
+        For the held-out entries, and for the starting vectors of "factored".
 
     Returns
     -------
-    LeastNormResult
+    LeastNormResult, or a TradeOffCurve of them for a sequence of γ
+        For a DataFrame, ``matrix`` has its labels if any of ``gamma``, ``max_error``, ``bounds``
+        and ``effects`` is given, and ``to_frame()`` always has.
+
+    Warns
+    -----
+    ConvergenceWarning
+        If the status is not ``optimal``.
+    UserWarning
+        If a row or column has no known entry, or an exact fit has a rank that suggests noise.
     """
-    settings = as_settings(method, tol, max_iter, time_limit, memory_limit, verbose)
-    M = _as_data(M)
-    result = solve(_known_entries(M, np.inf, settings.memory_limit), settings)
-    return _with_known_entries(result, M)
-
-
-def robust_pca(
-    M: Any,
-    *,
-    gamma: float | None = None,
-    method: str = "auto",
-    tol: float | None = None,
-    max_iter: int | None = None,
-    time_limit: float | None = None,
-    memory_limit: float | None = None,
-    verbose: bool = False,
-) -> LeastNormResult:
-    """Split M into a matrix X of low rank and sparse outliers.
-
-    It minimizes ``‖X‖* + gamma * sum(|M - X|)``, with the sum over the known entries.
-
-    Parameters
-    ----------
-    M : (p, q) array_like
-        NaN or a mask marks a missing entry. Every row and column needs a known one.
-    gamma : float, optional
-        A larger one declares fewer outliers. The default is ``1 / sqrt(f * max(p, q))``, where f
-        is the fraction of the entries that is known.
-    method, tol, max_iter, time_limit, memory_limit, verbose : optional
-        As in `least_nucnorm`, with an equation for each known entry.
-
-    Returns
-    -------
-    LeastNormResult
-        X is its ``matrix``, and the rest its ``outliers``.
-    """
-    settings = as_settings(method, tol, max_iter, time_limit, memory_limit, verbose)
-    M = _as_data(M)
-    default = (max(M.shape) * np.mean(~np.isnan(M))) ** -0.5
-    gamma = as_positive("gamma", default if gamma is None else gamma)
-    # No multiplier exceeds one, so from there on the entries are met exactly.
-    cost = gamma if gamma < 1 else np.inf
-    result = solve(_known_entries(M, cost, settings.memory_limit), settings)
-    result = result if gamma < 1 else _with_known_entries(result, M)
-    return replace(result, outliers=np.nan_to_num(M - result.matrix))
-
-
-def _as_data(value: Any) -> Array:
-    if sparse.issparse(from_cvxopt(value)):
+    limits = read_limits(tol, max_iter, time_limit, memory_limit, verbose)
+    settings = read_settings(method, METHODS, limits, callback)
+    if gamma is not None and max_error is not None:
         raise ValueError(
-            "M is sparse, and its absent entries could be zero or missing: "
-            "pass a dense array, with NaN for what is missing"
+            "give gamma or max_error, not both: each of them sets the closeness of fit"
         )
-    M = as_array("M", value, ndim=2, nan=True)
-    if not M.size:
-        raise ValueError(f"M must have at least one row and one column, but has shape {M.shape}")
-    check_lines("M", ~np.isnan(M))
-    return M
+    if not isinstance(effects, bool | np.bool_):
+        raise TypeError(f"effects must be True or False, not {effects!r}")
+    gamma = _read_gamma(gamma)
+    radius = 0.0 if max_error is None else as_positive("max_error", max_error, zero=True)
+    table = read_table(M)
+    box = read_box(bounds, table.entries.shape, table.entries.is_complex)
+    start = as_start(warm_start, table.entries.shape, table.entries.is_complex)
+    is_plain = gamma is None and max_error is None and bounds is None and not effects
+    is_exact = gamma is None and not radius
+    if box is not None and is_exact:
+        box.require_inside(table.entries)
+    # With bounds or effects, every entry is a variable.
+    unknowns = len(table.entries) if box is None and not effects else math.prod(table.entries.shape)
+    prefers_admm = is_exact and not effects and not table.is_sparse
+    settings = with_method(
+        settings, table.entries, unknowns, prefers_admm=prefers_admm, has_bounds=box is not None
+    )
+    job = _Completion(
+        table, TableSolver(table.entries, box, bool(effects), read_seed(seed)), not is_plain
+    )
+    job.warn_of_empty_lines()
+
+    if isinstance(gamma, np.ndarray):
+        return job.path(gamma, settings, start, progress)
+    tick = progress_ticker(progress)
+    settings = settings.ticking(tick) if progress else settings
+    if isinstance(gamma, str):
+        return job.cross_validated(settings, start, tick)
+    result = job.solve(
+        Misfit(max_error=radius) if gamma is None else Misfit(gamma), settings, start
+    )
+    if is_exact:
+        _warn_of_noise(result, table)
+    return result
 
 
-def _known_entries(M: Array, gamma: float, memory_limit: float) -> Equations:
-    rows, columns = np.nonzero(~np.isnan(M))
-    count, (p, q) = len(rows), M.shape
-    picks = (np.ones(count), rows + p * columns, np.arange(count + 1))
-    F = SparseOperator(sparse.csc_array(picks, shape=(p * q, count)), (p, q))
-    return Equations(F, M[rows, columns], memory_limit, gamma)
+def _read_gamma(gamma: Any) -> Any:
+    """Return None, "cv", a float or a vector."""
+    if gamma is None:
+        return None
+    if isinstance(gamma, str):
+        return as_choice("gamma", gamma, ("cv",))
+    if np.ndim(gamma) == 0:
+        return as_positive("gamma", gamma)
+    gammas = as_vector("gamma", gamma)
+    if not gammas.size or gammas.min() <= 0:
+        raise ValueError("gamma must hold at least one weight, and all must be positive")
+    return gammas
 
 
-def _with_known_entries(result: LeastNormResult, M: Array) -> LeastNormResult:
-    """Undo the rounding errors that scaling left in them."""
-    return replace(result, matrix=np.where(np.isnan(M), result.matrix, M))
+def _warn_of_noise(result: LeastNormResult, table: Table) -> None:
+    (p, q), rank, known = table.entries.shape, result.rank, len(table.entries)
+    freedom = rank * (p + q - rank)
+    if result.success and known < freedom:
+        warn(
+            f"the exact fit has rank {rank}, and so more degrees of freedom ({freedom}) than M has "
+            f"known entries ({known}): they are noisy, or too few. For noise, pass gamma='cv' or "
+            "max_error",
+            UserWarning,
+        )
+
+
+class _Completion:
+    """Solves for one γ, several, or the best one, and gives the results the table's form."""
+
+    def __init__(self, table: Table, solver: TableSolver, has_labels: bool) -> None:
+        self._table, self._solver, self._has_labels = table, solver, has_labels
+
+    def warn_of_empty_lines(self) -> None:
+        if self._solver.has_effects:
+            self._table.warn_of_empty_lines("with the means of the others")
+        else:
+            nearest = "" if self._solver.box is None else ", as far as the bounds allow"
+            self._table.warn_of_empty_lines(f"with zeros{nearest}; effects=True gives means")
+
+    def solve(
+        self, misfit: Misfit, settings: MethodSettings, start: Start | None
+    ) -> LeastNormResult:
+        result = self._solver.solve(misfit, settings, start)
+        gamma = misfit.gamma if misfit.is_penalty else None
+        if misfit.max_error and result.y.any() and result.status != Status.INFEASIBLE:
+            gamma = float(np.linalg.norm(result.y)) / (2 * misfit.max_error)
+        result = result._with(gamma=gamma)
+        return warn_unless_optimal(self._table.dressed(result, self._has_labels))
+
+    def path(
+        self, gammas: Array, settings: MethodSettings, start: Start | None, progress: bool
+    ) -> TradeOffCurve:
+        """Solve from the smallest γ up, so that the rank grows."""
+        solved: dict[int, Any] = {}
+        for k in with_progress_bar(np.argsort(gammas).tolist(), len(gammas), progress):
+            limits = replace(settings.limits, start=time.perf_counter())
+            start = solved[k] = self.solve(
+                Misfit(float(gammas[k])), replace(settings, limits=limits), start
+            )
+        results, entries = tuple(solved[k] for k in range(len(gammas))), self._table.entries
+        errors = (r.predict(entries.rows, entries.columns) - entries.values for r in results)
+        misfits = np.array([np.linalg.norm(e) ** 2 for e in errors])
+        norms = np.array([result.singular_values.sum() for result in results])
+        return TradeOffCurve(gammas, results, norms, misfits)
+
+    def cross_validated(
+        self, settings: MethodSettings, start: Start | None, tick: Callable[[], object]
+    ) -> LeastNormResult:
+        choice = choose_gamma(self._solver, settings.limits, tick)
+        if choice.is_cut_short:
+            warn(
+                f"gamma='cv' used up its half of time_limit={settings.limits.time_limit:g} s after "
+                f"{len(choice.errors)} values of gamma, so a larger one may predict better"
+            )
+        result = self.solve(Misfit(choice.gamma), settings, start or choice.start)
+        return result._with(held_out_errors=choice.errors)

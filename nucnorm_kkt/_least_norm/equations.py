@@ -3,105 +3,122 @@
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 from scipy.linalg import lapack
 
-from .._cvxopt import from_cvxopt
 from .._factors import TriangularFactor, cholesky
 from .._linalg import diagonal_matrix
 from .._memory import require_memory
-from .._operators import Operator, SparseOperator, as_operator, select_variables
-from .._validation import Array, Indices, as_shape, as_vector
+from .._operators import (
+    Operator,
+    as_complex_variables,
+    as_operator,
+    select_variables,
+    shape_of,
+)
+from .._problem.realify import joined, split
+from .._validation import Array, as_shape, as_vector
+from .misfit import require_squarable
 
 _DEPENDENT = 1e-13  # a pivot of the Gram matrix, which holds only half the digits
 _ILL_CONDITIONED = 1e3  # a Gram matrix that would cost the Schur matrix too many digits
 
 
 class Equations:
-    """F.adjoint(X) = g, where each unit of violation costs gamma.
+    """``operator.adjoint(X) = values``: the independent equations, real and of unit norm.
 
-    The methods see the independent equations only, with unit norms, for X / scale. A finite
-    gamma needs orthonormal F_i.
+    A complex equation is two real ones.
     """
 
-    def __init__(self, F: Operator, g: Array, memory_limit: float, gamma: float = np.inf) -> None:
-        self.given_F, self.given_g, self.gamma = F, g, gamma
-        self.norms = F._norms()
-        self.kept = np.flatnonzero(self.norms)
-        if not self.kept.size:
-            raise ValueError("F has no matrix other than zero, so there is no equation")
-        self.F = self._normalized(self.kept)
-        self._gram: TriangularFactor | None = None
-        self._mix = diagonal_matrix(1 / self.norms[self.kept])  # from the kept F_i to those of F
-        if not _is_orthogonal(self.F):
-            size = 8 * (4 * F.n**2 + F._schur_floats())
+    def __init__(self, F: Operator, g: Array, memory_limit: float) -> None:
+        self.shape, self.is_complex = F.shape, F._is_complex() or np.iscomplexobj(g)
+        is_orthogonal = _is_orthogonal(F)
+        self._F, self._g = (as_complex_variables(F), split(g)) if self.is_complex else (F, g)
+        if not is_orthogonal:
+            size = 8 * (4 * self._F.n**2 + self._F._schur_floats())
             require_memory("The Gram matrix of F", size, memory_limit)
+        self._norms = self._F._norms()
+        if not self._norms.any():
+            raise ValueError("F has no matrix other than zero, so there is no equation")
+        self._keep(np.flatnonzero(self._norms))
+        self._gram: TriangularFactor | None = None
+        if not is_orthogonal:
             self._make_independent()
-        self.g = self._mix.T @ g[self.kept]
-        self.scale = float(np.abs(self.g).max()) or 1.0
-        self.g /= self.scale
+        self.values = self._mix.T @ self._g[self._kept]
+        require_squarable("g", self.values)
+        self._units = np.where(self._norms > 0, self._norms, self._norms.max())
+
+    def _keep(self, kept: Array) -> None:
+        self._kept, scale = kept, 1 / self._norms[kept]
+        self.operator = select_variables(self._F, kept, scale)
+        self._mix = diagonal_matrix(scale)  # from the kept F_i to those of the operator
 
     def _make_independent(self) -> None:
-        gram = self.F.gram()
+        gram = self.operator.gram()
         _, pivots, rank, _ = lapack.dpstrf(gram, tol=_DEPENDENT)
         chosen = np.sort(pivots[:rank] - 1)
-        self.kept = self.kept[chosen]
-        self.F = self._normalized(self.kept)
-        self._mix = diagonal_matrix(1 / self.norms[self.kept])
+        self._keep(self._kept[chosen])
         gram = gram[np.ix_(chosen, chosen)]
         self._gram = cholesky(gram)  # this leaves in gram any shift that it needed
         if self._gram.condition() > _ILL_CONDITIONED:
             # Dense matrices lose nothing by being mixed into orthonormal ones.
             mix = self._mix @ np.linalg.inv(np.linalg.cholesky(gram)).T
-            if (orthonormal := self.given_F._mixed(self.kept, mix)) is not None:
-                self.F, self._mix, self._gram = orthonormal, mix, cholesky(orthonormal.gram())
+            if (mixed := self._F._mixed(self._kept, mix)) is not None:
+                self.operator, self._mix, self._gram = mixed, mix, cholesky(mixed.gram())
+
+    def measure(self, X: Array) -> Array:
+        return self.operator.adjoint(X)
+
+    def as_dense(self, y: Array) -> Array:
+        return self.operator.apply(y)
 
     def solve_gram(self, r: Array) -> Array:
-        """Return the y with F.adjoint(F.apply(y)) = r."""
+        """Return the y with ``measure(as_dense(y)) = r``."""
         return r if self._gram is None else self._gram.solve(r)
 
-    def project(self, X: Array) -> Array:
-        """Return the nearest matrix that satisfies the equations."""
-        for _ in range(1 if self._gram is None else 3):  # refinement wins back the lost digits
-            X = X + self.F.apply(self.solve_gram(self.g - self.F.adjoint(X)))
+    def replaced(self, X: Array, values: Array, rounds: int = 3) -> Array:
+        """Return the nearest matrix that has these values. Each round wins back lost digits."""
+        for _ in range(1 if self._gram is None else rounds):
+            X = X + self.as_dense(self.solve_gram(values - self.measure(X)))
         return X
 
     def given_multipliers(self, y: Array) -> Array:
-        given = np.zeros(len(self.given_g))
-        given[self.kept] = self._mix @ y
-        return given
+        given = self._spread(y)
+        return joined(given) if self.is_complex else given
 
-    def violations(self, X: Array) -> Array:
-        """Return the errors of a matrix in all the given equations, at unit norms and scale."""
-        errors = self.given_g / self.scale - self.given_F.adjoint(X)
-        return errors / np.where(self.norms > 0, self.norms, self.norms.max())
+    def residual(self, X: Array) -> float:
+        """Return the largest relative error of a matrix in all the given equations."""
+        size = max(float(np.linalg.norm(X)), float(np.abs(self.values).max())) or 1.0
+        return float(np.abs(self._errors(X)).max()) / size
 
     def conflict(self, tol: float) -> Array | None:
-        """Return y with F.apply(y) = 0 and g'y = 1, if the equations contradict each other."""
-        if len(self.kept) == len(self.given_g):
+        """Return y with Σ yᵢFᵢ = 0 and Re gᴴy = 1, if the equations contradict each other."""
+        if len(self._kept) == len(self._g):
             return None
-        X = self.project(np.zeros(self.F.shape))
-        errors, size = self.violations(X), max(float(np.linalg.norm(X)), 1.0)
-        if np.abs(errors).max() <= tol * size:
+        X = self.replaced(self.as_dense(0 * self.values), self.values)
+        if self.residual(X) <= tol:
             return None
-        y = errors / np.where(self.norms > 0, self.norms, self.norms.max())
+        errors = self._errors(X)
+        y = errors / self._units
         for _ in range(3):
-            y -= self.given_multipliers(self.solve_gram(self.F.adjoint(self.given_F.apply(y))))
+            y -= self._spread(self.solve_gram(self.measure(self._F.apply(y))))
         # Equations that are only nearly dependent have a solution, however large.
-        is_proof = np.linalg.norm(self.given_F.apply(y)) <= 1e-12 * np.linalg.norm(errors)
-        return y / (self.given_g @ y) if is_proof else None
+        if np.linalg.norm(self._F.apply(y)) > 1e-12 * np.linalg.norm(errors):
+            return None
+        return (joined(y) if self.is_complex else y) / (self._g @ y)
 
-    def _normalized(self, rows: Indices) -> Operator:
-        F, columns = self.given_F, self.given_F._sparse_columns()
-        if columns is None:
-            return select_variables(F, rows, 1 / self.norms[rows])
-        return SparseOperator(columns[:, rows] @ diagonal_matrix(1 / self.norms[rows]), F.shape)
+    def _spread(self, y: Array) -> Array:
+        given = np.zeros(len(self._g))
+        given[self._kept] = self._mix @ y
+        return given
+
+    def _errors(self, X: Array) -> Array:
+        return (self._g - self._F.adjoint(X)) / self._units
 
 
 def as_equations(F: Any, g: Any, shape: Any, memory_limit: float) -> Equations:
     """Check the caller's F, g and shape."""
-    operator = as_operator(F, _shape_of(F) if shape is None else as_shape("shape", shape), "F")
-    g = as_vector("g", g)
+    shape = shape_of(F, "F", "shape=(p, q)") if shape is None else as_shape("shape", shape)
+    operator, g = as_operator(F, shape, "F"), as_vector("g", g, complex=True)
     if len(g) != operator.n:
         raise ValueError(f"F has {operator.n} matrices, but g has {len(g)} entries")
     return Equations(operator, g, memory_limit)
@@ -110,20 +127,4 @@ def as_equations(F: Any, g: Any, shape: Any, memory_limit: float) -> Equations:
 def _is_orthogonal(F: Operator) -> bool:
     """Say whether the F_i are known to have no entry in common."""
     columns = F._sparse_columns()
-    return columns is not None and np.bincount(columns.indices).max() == 1
-
-
-def _shape_of(F: Any) -> tuple[int, int]:
-    F = from_cvxopt(F)
-    if isinstance(F, Operator):
-        return F.shape
-    if isinstance(F, list | tuple):
-        shape = np.shape(from_cvxopt(F[0])) if F else ()
-    else:
-        shape = () if sparse.issparse(F) else np.shape(F)[1:]
-    if len(shape) != 2:
-        raise ValueError(
-            "F must be an (m, p, q) array, a sequence of m matrices or an Operator; "
-            "a (p * q, m) matrix of columns needs shape=(p, q)"
-        )
-    return as_shape("the shape of the matrices in F", shape)
+    return columns is not None and np.bincount(columns.indices).max(initial=0) <= 1

@@ -1,60 +1,13 @@
 """The front door of problem (7)."""
 
-import time
-from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
-from .._memory import as_memory_limit
-from .._validation import as_choice, as_count, as_positive, as_tolerance
-from . import admm, interior
-from .equations import Equations, as_equations
-from .referee import LeastNormResult, Referee
-
-# For each method: its function, and the default tol and max_iter.
-_METHODS = {"cvxopt": (interior.run, 1e-7, 100), "admm": (admm.run, 1e-6, 10_000)}
-
-
-@dataclass(frozen=True)
-class Settings:
-    """Validated settings. None leaves one to the method."""
-
-    method: str
-    tol: float | None
-    max_iter: int | None
-    time_limit: float
-    memory_limit: float
-    verbose: bool
-    start: float
-
-
-def as_settings(
-    method: Any, tol: Any, max_iter: Any, time_limit: Any, memory_limit: Any, verbose: Any
-) -> Settings:
-    time_limit = np.inf if time_limit is None else time_limit
-    return Settings(
-        as_choice("method", method, ("auto", *_METHODS)),
-        None if tol is None else as_tolerance("tol", tol),
-        None if max_iter is None else as_count("max_iter", max_iter),
-        as_positive("time_limit", time_limit, zero=True, inf=True),
-        as_memory_limit(memory_limit),
-        bool(verbose),
-        time.perf_counter(),
-    )
-
-
-def solve(equations: Equations, settings: Settings) -> LeastNormResult:
-    method = settings.method
-    if method == "auto":
-        method = "cvxopt" if equations.F.n <= 500 and sum(equations.F.shape) <= 150 else "admm"
-    run, tol, max_iter = _METHODS[method]
-    max_iter = max_iter if settings.max_iter is None else settings.max_iter
-    limits = max_iter, settings.time_limit, settings.verbose
-    referee = Referee(equations, settings.tol or tol, settings.start, *limits)
-    if not referee.is_finished:
-        run(referee, settings.memory_limit)
-    return referee.result(method, "rounding errors stopped the iterates from improving")
+from .._limits import read_limits
+from .dense import DEFAULT_TOL, require_dense_memory, solve_fit
+from .equations import as_equations
+from .fit import Fit
+from .result import LeastNormResult, as_start
+from .settings import Callback, read_settings, suits_interior_point, warn_unless_optimal
 
 
 def least_nucnorm(
@@ -68,6 +21,8 @@ def least_nucnorm(
     time_limit: float | None = None,
     memory_limit: float | None = None,
     verbose: bool = False,
+    callback: Callback = None,
+    warm_start: Any = None,
 ) -> LeastNormResult:
     """Minimize ``‖X‖*`` subject to ``<F_i, X> = g_i`` for i = 0, ..., m - 1.
 
@@ -77,10 +32,12 @@ def least_nucnorm(
         In the third form, column i holds ``F_i`` in column-major order. Sparse matrices stay
         sparse. An operator maps y to the sum of the ``y[i] * F_i``. They may be dependent.
     g : (m,) array_like
+        If F or g is complex, so is X, and ``<F_i, X>`` sums ``conj(F_i) * X``.
     shape : (int, int), optional
         The shape (p, q) of X. Only the third form of F needs it.
     method : {"auto", "cvxopt", "admm"}, default "auto"
-        "auto" is the interior-point method "cvxopt" if m <= 500 and p + q <= 150.
+        "auto" is the interior-point method "cvxopt" if m <= 500 and p + q <= 150, or
+        half of those for complex data.
     tol : float, optional
         The largest relative gap and residual that count as optimal. By default 1e-7 for
         "cvxopt" and 1e-6 for "admm".
@@ -88,6 +45,11 @@ def least_nucnorm(
         By default 100 for "cvxopt" and 10,000 for "admm".
     time_limit, memory_limit, verbose : optional
         As in `nucnorm_approx`.
+    callback : callable, optional
+        Called with a `Progress` at every iteration. Returning True ends the solve. Its ``x`` is
+        the matrix in "admm", and the multipliers y in "cvxopt".
+    warm_start : LeastNormResult or (p, q) array_like, optional
+        The solution of a similar problem. Method "cvxopt" has no use for it.
 
     Returns
     -------
@@ -98,5 +60,12 @@ def least_nucnorm(
     ConvergenceWarning
         If the status is not ``optimal``. Inconsistent equations give ``infeasible``.
     """
-    settings = as_settings(method, tol, max_iter, time_limit, memory_limit, verbose)
-    return solve(as_equations(F, g, shape, settings.memory_limit), settings)
+    limits = read_limits(tol, max_iter, time_limit, memory_limit, verbose)
+    settings = read_settings(method, tuple(DEFAULT_TOL), limits, callback)
+    data = as_equations(F, g, shape, limits.memory_limit)
+    start = as_start(warm_start, data.shape, data.is_complex)
+    count = len(data.values) // (1 + data.is_complex)
+    is_small = suits_interior_point(data.shape, count, data.is_complex)
+    settings = settings.choosing("cvxopt" if is_small else "admm")
+    require_dense_memory(data.shape, data.is_complex, settings)
+    return warn_unless_optimal(solve_fit(Fit(data), settings, start))

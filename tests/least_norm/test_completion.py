@@ -29,7 +29,8 @@ def test_noisy_completion_agrees_with_clarabel(rng, method):
     M, known = rng.standard_normal((9, 7)), rng.random((9, 7)) < 0.6
     X = cp.Variable(M.shape)
     expected = cp.Problem(cp.Minimize(cp.normNuc(X)), [X[known] == M[known]]).solve("CLARABEL")
-    result = complete_matrix(np.ma.array(M, mask=~known), method=method)
+    with pytest.warns(UserWarning, match="noisy, or too few"):
+        result = complete_matrix(np.ma.array(M, mask=~known), method=method)
     assert result.objective == pytest.approx(expected, rel=1e-6)
     assert np.allclose(result.Z[known], result.y)
     assert not result.Z[~known].any()
@@ -54,17 +55,24 @@ def test_outliers_and_a_missing_entry_as_in_the_chapter(rng):
     assert result.outliers[0, 0] == 0
 
 
-@pytest.mark.parametrize("size", [1.0, 1e4])
-def test_sparse_outliers_are_removed_exactly(rng, size):
-    truth = low_rank(rng, 60, 60, 2)
+@pytest.mark.parametrize(
+    ("method", "order", "size"),
+    [("auto", 60, 1.0), ("auto", 60, 1e4), ("factored", 70, 1.0), ("cvxopt", 22, 1.0)],
+)
+def test_sparse_outliers_are_removed_exactly(rng, method, order, size):
+    truth = (
+        low_rank(rng, order, order, 2) if order > 30 else np.outer(*rng.uniform(1, 2, (2, order)))
+    )
     outliers = size * rng.choice([-9, 0, 9], truth.shape, p=[0.02, 0.96, 0.02])
-    result = robust_pca(truth + outliers)
-    assert result.rank == 2
+    result = robust_pca(truth + outliers, method=method)
+    assert result.rank == np.linalg.matrix_rank(truth)
     assert relative_error(result.matrix, truth) < 1e-4
     assert np.allclose(result.outliers, outliers, atol=1e-3)
+    assert np.array_equal(result.outliers != 0, outliers != 0)
 
 
 @pytest.mark.parametrize("method", METHODS)
+@pytest.mark.filterwarnings("ignore:the exact split")
 @pytest.mark.parametrize("gamma", [1e-6, 0.35, 1e6])
 def test_robust_pca_agrees_with_clarabel(rng, method, gamma):
     M, known = low_rank(rng, 7, 9, 1) + rng.standard_normal((7, 9)) ** 3, rng.random((7, 9)) < 0.9
@@ -84,12 +92,10 @@ def test_robust_pca_agrees_with_clarabel(rng, method, gamma):
 @pytest.mark.parametrize(
     ("M", "message"),
     [
-        ([[1, 2], [np.nan, np.nan]], "row 1 of M has no known entry"),
-        ([[np.nan, 2], [np.nan, 1]], "column 0 of M has no known entry"),
+        ([[np.nan, np.nan]], "M has no known entry"),
         ([[1, np.inf], [1, 1]], "infinite"),
         ([1, 2], "2-dimensional"),
         (np.zeros((0, 3)), "at least one row"),
-        (sparse.identity(3), "zero or missing"),
     ],
 )
 def test_bad_input(function, M, message):
@@ -97,6 +103,8 @@ def test_bad_input(function, M, message):
         function(M)
 
 
-def test_gamma_must_be_positive():
+def test_robust_pca_refuses_what_is_ambiguous_or_senseless():
+    with pytest.raises(ValueError, match="zero or missing"):
+        robust_pca(sparse.identity(3))
     with pytest.raises(ValueError, match="gamma must be positive"):
         robust_pca(np.eye(3), gamma=0)

@@ -9,12 +9,10 @@ from scipy import sparse
 from nucnorm_kkt import (
     ConvergenceWarning,
     HankelOperator,
-    SparseOperator,
     least_nucnorm,
     least_nucnorm_program,
     make_least_nucnorm_kktsolver,
 )
-from nucnorm_kkt._least_norm.schur import schur_matrix
 
 METHODS = ["cvxopt", "admm"]
 QUIET = {"show_progress": False}
@@ -144,16 +142,6 @@ def test_prints_only_if_asked_and_pickles(rng, capsys):
     assert "relative gap" in capsys.readouterr().out
 
 
-@pytest.mark.parametrize(("m", "density"), [(5, 1.0), (400, 0.003)])
-@pytest.mark.parametrize("shape", [(15, 20), (20, 15)])
-def test_schur_matrix_is_that_of_the_paper(rng, m, density, shape):
-    F, r = random_problem(rng, m, shape, density)[0], rng.standard_normal((35, 35))
-    T, q = r @ r.T, shape[1]
-    images = T[q:, q:] @ F @ T[:q, :q] + T[q:, :q] @ F.transpose(0, 2, 1) @ T[q:, :q]
-    H = schur_matrix(SparseOperator(columns_of(F), shape), r[:q], r[q:])
-    assert np.allclose(H, F.reshape(m, -1) @ images.reshape(m, -1).T)
-
-
 def test_the_plugin_takes_the_steps_of_the_stock_solver(rng):
     F, g = random_problem(rng)
     program = least_nucnorm_program(F, g)
@@ -192,3 +180,40 @@ def test_the_plugin_takes_the_steps_of_the_stock_solver(rng):
 def test_bad_input(F, keywords, error, message):
     with pytest.raises(error, match=message):
         least_nucnorm(F, [1, 1], **keywords)
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("is_F_complex", [False, True])
+def test_complex_equations(rng, method, is_F_complex):
+    F, g = random_problem(rng, 7, (3, 4))
+    F, g = F + 1j * random_problem(rng, 7, (3, 4))[0] if is_F_complex else F, g + 1j * g[::-1]
+    F, g = np.concatenate([F, 2 * F[:1]]), np.append(g, 2 * g[0])
+    result, X = least_nucnorm(F, g, method=method), cp.Variable((3, 4), complex=True)
+    equations = [columns_of(F).conj().T @ cp.vec(X, order="F") == g]
+    expected = cp.Problem(cp.Minimize(cp.normNuc(X)), equations).solve("CLARABEL")
+    assert result.objective == pytest.approx(expected, rel=1e-6)
+    assert np.allclose(np.tensordot(F.conj(), result.matrix), g)
+    assert np.allclose(result.Z, np.tensordot(result.y, F, 1))
+    assert np.vdot(g, result.y).real == pytest.approx(expected, rel=2e-6)
+    with pytest.warns(ConvergenceWarning, match="inconsistent"):
+        assert least_nucnorm(F, g + 1j * np.eye(8)[0], method=method).status == "infeasible"
+
+
+@pytest.mark.parametrize(("method", "shape"), [("cvxopt", (12,)), ("admm", (4, 6))])
+def test_a_callback_sees_the_iterates_and_can_stop_them(rng, method, shape):
+    problem, seen = random_problem(rng), []
+    result = least_nucnorm(*problem, method=method, callback=seen.append)
+    assert seen[-1].x.shape == shape
+    assert seen[-1].objective == pytest.approx(result.objective, rel=1e-5)
+    with pytest.warns(ConvergenceWarning, match="callback"):
+        stopped = least_nucnorm(*problem, method=method, callback=lambda now: now.iteration == 2)
+    assert stopped.iterations == 2
+
+
+def test_a_warm_start_saves_iterations(rng):
+    F, g = random_problem(rng)
+    cold = least_nucnorm(F, g, method="admm")
+    warm = least_nucnorm(F, g, method="admm", warm_start=cold)
+    assert_optimal(warm, F, g)
+    assert warm.iterations < cold.iterations / 2
+    assert_optimal(least_nucnorm(F, g, method="admm", warm_start=np.ones((4, 6))), F, g)

@@ -1,10 +1,14 @@
 """Recover a matrix of low rank from random measurements, calling CVXOPT with the plugin."""
 
+import sys
+from pathlib import Path
+
 import cvxopt
 import numpy as np
 
 from nucnorm_kkt import least_nucnorm_program, make_least_nucnorm_kktsolver
 
+sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 from common import is_quick
 
 

@@ -1,9 +1,13 @@
 """Remove 15% of outliers from a 50 x 100 matrix of rank 5, as in Markovsky's section 3.3."""
 
+import sys
+from pathlib import Path
+
 import numpy as np
 
 from nucnorm_kkt import robust_pca
 
+sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 from common import is_quick
 
 

@@ -1,0 +1,119 @@
+"""The front door of robust principal component analysis."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from .._cvxopt import from_cvxopt
+from .._limits import read_limits
+from .._status import warn
+from .._validation import Array, as_positive
+from .entries import Entries
+from .factored import default_tol
+from .methods import METHODS, TableSolver, with_method
+from .misfit import Misfit, clip_level, clip_moduli, negligible_outlier
+from .result import LeastNormResult, as_start
+from .settings import Callback, progress_ticker, read_seed, read_settings, warn_unless_optimal
+from .table import read_table
+
+_SATURATED = 0.9  # a split with this many parameters for each entry has fitted noise
+
+
+def robust_pca(
+    M: Any,
+    max_error: float | None = None,
+    *,
+    gamma: float | None = None,
+    method: str = "auto",
+    tol: float | None = None,
+    max_iter: int | None = None,
+    time_limit: float | None = None,
+    memory_limit: float | None = None,
+    verbose: bool = False,
+    progress: bool = False,
+    callback: Callback = None,
+    warm_start: Any = None,
+    seed: Any = 0,
+) -> LeastNormResult:
+    """Split M into a matrix X of low rank, sparse outliers S, and noise.
+
+    It minimizes ``‖X‖* + gamma * sum(|S|)`` subject to ``‖M - X - S‖ <= max_error``, with the
+    sum and the Frobenius norm over the known entries.
+
+    Parameters
+    ----------
+    M : (p, q) array_like or DataFrame
+        Real or complex. NaN or a mask marks a missing entry.
+    max_error : float, optional
+        For noise of deviation σ in m known entries, about ``σ √m``. By default there is no noise.
+    gamma : float, optional
+        A larger one declares fewer outliers. The default is ``1 / sqrt(f * max(p, q))``, where f
+        is the fraction of the entries that is known.
+    method : {"auto", "cvxopt", "admm", "factored"}, default "auto"
+        "auto" is "cvxopt" for small problems, and otherwise "factored" with noise and "admm"
+        without.
+    tol, max_iter, time_limit, memory_limit, verbose, progress, callback, warm_start, seed
+        As in `complete_matrix`.
+
+    Returns
+    -------
+    LeastNormResult
+        X is its ``matrix``, and S its ``outliers``. For a DataFrame they have its labels if
+        ``max_error`` is given.
+
+    Warns
+    -----
+    ConvergenceWarning
+        If the status is not ``optimal``.
+    UserWarning
+        If a row or column has no known entry, or a split without noise seems to have fitted some.
+    """
+    limits = read_limits(tol, max_iter, time_limit, memory_limit, verbose)
+    settings, rng = read_settings(method, METHODS, limits, callback), read_seed(seed)
+    radius = 0.0 if max_error is None else as_positive("max_error", max_error, zero=True)
+    if sparse.issparse(from_cvxopt(M)):
+        raise ValueError(
+            "M is sparse, and its absent entries could be zero or missing: "
+            "pass a dense array, with NaN for what is missing"
+        )
+    table = read_table(M)
+    entries = table.entries
+    default = (max(entries.shape) * entries.fraction) ** -0.5
+    gamma = as_positive("gamma", default if gamma is None else gamma)
+    start = as_start(warm_start, entries.shape, entries.is_complex)
+    settings = with_method(settings, entries, len(entries), prefers_admm=not radius)
+    table.warn_of_empty_lines("with zeros")
+    settings = settings.ticking(progress_ticker(True)) if progress else settings
+
+    # No multiplier exceeds one, so from there on nothing is an outlier.
+    misfit = Misfit(max_error=radius, outlier_cost=gamma if gamma < 1 else np.inf)
+    result = TableSolver(entries, None, False, rng).solve(misfit, settings, start)
+    outliers = _outliers(result, entries, misfit, limits.tol or default_tol(entries, misfit))
+    result = result._with(
+        outliers=entries.as_dense(outliers), gamma=gamma, solve_time=limits.elapsed
+    )
+    if result.success and not radius:
+        _warn_of_noise(result.rank, int(np.count_nonzero(outliers)), entries)
+    return warn_unless_optimal(table.dressed(result, max_error is not None))
+
+
+def _outliers(result: LeastNormResult, entries: Entries, misfit: Misfit, tol: float) -> Array:
+    e = entries.values - entries.measure(result.matrix)
+    if not misfit.is_robust:
+        return np.zeros_like(e)
+    if misfit.max_error:
+        return e - clip_moduli(e, clip_level(e, misfit.max_error))
+    if result.method != "factored":
+        return e  # its matrix meets the other entries exactly
+    return np.where(np.abs(e) > negligible_outlier(result.matrix, entries.values, tol), e, 0)
+
+
+def _warn_of_noise(rank: int, outliers: int, entries: Entries) -> None:
+    freedom = rank * (sum(entries.shape) - rank)
+    if rank and outliers and freedom + outliers > _SATURATED * len(entries):
+        warn(
+            f"the exact split has rank {rank} and {outliers} outliers, about as many parameters "
+            f"as M has known entries ({len(entries)}): if they are noisy, pass max_error",
+            UserWarning,
+        )

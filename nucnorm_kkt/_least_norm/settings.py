@@ -1,0 +1,78 @@
+"""The settings that least_nucnorm, complete_matrix and robust_pca share."""
+
+import itertools
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from .._limits import Limits
+from .._methods.options import Progress
+from .._progress import with_progress_bar
+from .._status import Status, warn
+from .._validation import as_choice, as_count
+from .result import LeastNormResult
+
+Callback = Callable[[Progress], Any] | None
+
+_FEW_EQUATIONS = 500  # the order of the interior-point method's Newton equations
+_SHORT_SIDES = 150  # p + q, the order of its semidefinite block
+
+
+@dataclass(frozen=True, eq=False)
+class MethodSettings:
+    method: str
+    limits: Limits
+    callback: Callback = None
+    was_auto: bool = False
+
+    def choosing(self, method: str) -> "MethodSettings":
+        """Return the settings with this method in the place of "auto"."""
+        return replace(self, method=method, was_auto=True) if self.method == "auto" else self
+
+    def ticking(self, tick: Callable[[], object]) -> "MethodSettings":
+        """Return the settings with a callback that also moves a progress bar."""
+
+        def callback(progress: Progress) -> Any:
+            tick()
+            return self.callback is not None and self.callback(progress)
+
+        return replace(self, callback=callback)
+
+
+def read_settings(
+    method: Any, methods: tuple[str, ...], limits: Limits, callback: Any
+) -> MethodSettings:
+    if callback is not None and not callable(callback):
+        raise TypeError(f"callback must be callable, not {callback!r}")
+    return MethodSettings(as_choice("method", method, ("auto", *methods)), limits, callback)
+
+
+def read_seed(seed: Any) -> np.random.Generator:
+    is_ready = seed is None or isinstance(seed, np.random.Generator)
+    return np.random.default_rng(seed if is_ready else as_count("seed", seed))
+
+
+def suits_interior_point(shape: tuple[int, int], unknowns: int, is_complex: bool) -> bool:
+    factor = 2 if is_complex else 1
+    return factor * unknowns <= _FEW_EQUATIONS and factor * sum(shape) <= _SHORT_SIDES
+
+
+def progress_ticker(is_wanted: bool) -> Callable[[], object]:
+    """Return a function that moves a progress bar of unknown length by one."""
+    bar = iter(with_progress_bar(itertools.count(), 0, is_wanted))
+    next(bar)  # a bar counts an item when the next one is asked for
+    return bar.__next__
+
+
+def warn_unless_optimal(result: LeastNormResult) -> LeastNormResult:
+    if result.status == Status.INFEASIBLE:
+        warn(f"the problem is infeasible: {result.message}")
+    elif result.status != Status.OPTIMAL:
+        warn(
+            f"method {result.method!r} ended with status '{result.status}': {result.message}. "
+            f"The best matrix has a relative gap of {result.relative_gap:.1e} "
+            f"and a residual of {result.primal_residual:.1e}"
+        )
+    return result
