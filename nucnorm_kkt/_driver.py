@@ -68,7 +68,9 @@ class _Course:
             self._note(
                 f"method {plan.successor!r} takes over from {plan.method!r}: {stop.outcome.message}"
             )
-            stop = self._attempt(plan.successor, warm_start)
+            stop = self._attempt(
+                plan.successor, monitor.referee.best and monitor.referee.best.point
+            )
         outcome = self._settled(stop)
         if (
             outcome.status == Status.INACCURATE

@@ -26,7 +26,7 @@ _CHECKS = {
     "smoothing": as_positive,
 }
 _SMALL_ORDER, _SMALL_COUNT = 60, 200  # of p + q and of the variables: the plugin takes these
-_FEWEST_ADMM_ITERATIONS = 60  # with a smaller budget ADMM would seldom finish
+_FEWEST_ADMM_ITERATIONS = 45  # with a smaller budget ADMM would seldom finish
 _TOL_BEYOND_MEMORY = 1e-5
 
 

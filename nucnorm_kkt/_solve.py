@@ -96,7 +96,7 @@ def nucnorm_approx(
     callback : callable, optional
         Called with a `Progress` at every iteration. Returning True ends the solve.
     warm_start : Result or (n,) array_like, optional
-        The solution of a similar problem. Method ``"cvxopt"`` has no use for it.
+        The solution of a similar problem.
     factorization : {"auto", "cholesky", "qr"}, optional
         For ``"cvxopt"``; see `make_kktsolver`.
     x_update : {"auto", "direct", "cg", "linearized", "gradient", "bfgs"}, optional

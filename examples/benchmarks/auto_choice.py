@@ -8,6 +8,7 @@ if it needs over 1 GB, and then shows as "-". The aim is at most twice the best 
 import contextlib
 import sys
 import warnings
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -33,8 +34,9 @@ def run(problem: Data, **settings: Any) -> tuple[float, Any]:
     return seconds if result.status == "optimal" else np.inf, result
 
 
-def compare(name: str, problem: Data) -> tuple[float, float]:
+def compare(name: str, make: Callable[[], Data]) -> tuple[float, float]:
     """Print a row, and return the seconds of "auto" and of the best."""
+    problem = make()
     auto, result = run(problem, time_limit=CAP)
     best, cells = auto, ""
     for method in METHODS:
@@ -42,7 +44,8 @@ def compare(name: str, problem: Data) -> tuple[float, float]:
         if method != "reduced" or "dims" not in problem:
             with contextlib.suppress(MemoryError):
                 limits = {"time_limit": min(best, CAP) + ALLOWANCE, "memory_limit": 1e9}
-                seconds, rival = run(problem, method=method, **limits)
+                # A fresh operator has kept nothing from the solve before.
+                seconds, rival = run(make(), method=method, **limits)
                 if (
                     max(seconds, auto) < np.inf
                     and abs(rival.objective / result.objective - 1) > 1e-6
@@ -67,7 +70,7 @@ def main() -> None:
     warnings.simplefilter("ignore", ConvergenceWarning)
     print(f"{'':26}{'chosen':>8}" + "".join(f"{m:>9}" for m in ("auto", *METHODS)) + "  ratio")
     names = names[:2] if options.quick else names
-    auto, best = np.array([compare(name, makers[name]()) for name in names]).T
+    auto, best = np.array([compare(name, makers[name]) for name in names]).T
     near = np.sum(auto <= 2 * best + ALLOWANCE)
     print(f"Within twice the best plus 20 ms: {near} of {len(names)} ({near / len(names):.0%}).")
     print(f"At worst {np.max(auto / best):.1f} times the best, on {names[np.argmax(auto / best)]}.")

@@ -10,7 +10,7 @@ from .._problem.check import FLOOR
 from .._problem.model import Point, Problem
 from .._validation import Array
 from .anderson import Anderson, history_floats
-from .monitor import Monitor
+from .monitor import Monitor, Stall
 from .options import Options
 from .pacing import Pace, PenaltyRule
 from .x_update import choose_update, make_update
@@ -45,6 +45,9 @@ def run(problem: Problem, options: Options, monitor: Monitor) -> None:
             if is_check:
                 pace.record(grade)
         if pace.is_milestone():
+            if pace.is_too_slow:
+                monitor.observe(admm.point())
+                raise Stall("it expects to be the slower")
             is_suspect = may_drift and not pace.is_converging
             earlier = _examine_drift(monitor, earlier, admm.point()) if is_suspect else None
             factor = rule.factor(admm.v, admm.u, *pace.shortfalls)

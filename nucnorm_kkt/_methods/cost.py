@@ -19,7 +19,7 @@ _NUMBER = 0.4e-9  # read from memory
 _INTERIOR_ITERATIONS = 9
 _ITERATIONS_FOR_CONSTRAINTS = 4
 _CG_STEPS = 8
-_HARDSHIP, _LONGEST_PLAIN_ROW = 10.0, 20
+_HARDSHIP, _LONGEST_PLAIN_ROW = 15.0, 20
 
 
 def _sides(norm: Norm) -> tuple[float, float, float]:
@@ -99,7 +99,9 @@ def admm_cost(problem: Problem, options: Options) -> tuple[float, float]:
     each += sum(map(_eigenvalues, problem.cones.semidefinite))
     for norm in problem.norms:
         p, q, dearer = _sides(norm)
-        each += 3e-5 + dearer**0.7 * (_eigenvalues(q) + 4 * p * q**2 * _FLOP + 30 * p * q * _NUMBER)
+        each += 3e-5 + dearer**0.7 * (
+            _eigenvalues(q) / 2 + 4 * p * q**2 * _FLOP + 30 * p * q * _NUMBER
+        )
     if kind != "direct":
         return 0.0, each
     if structure.is_sparse:

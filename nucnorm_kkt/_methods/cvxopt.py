@@ -55,7 +55,7 @@ def _solve(
             monitor.observe(full_rank.restore(point))
 
     monitor.expect_progress(_PATIENCE[solver] if is_watched else monitor.max_iter)
-    start = _initial_values(form, full_rank.problem, options, monitor) if solver == "coneqp" else {}
+    start = _initial_values(form, full_rank, options, monitor) if solver == "coneqp" else {}
     watched = WatchedSolver(form, KKTSolver(form, options.factorization or "auto"), observe)
     if raw := watched.solve(solver, tol=None if is_watched else monitor.referee.tol / 30, **start):
         point = full_rank.restore(form.point(raw["x"], raw["y"], raw["z"]))
@@ -66,11 +66,12 @@ def _solve(
 
 
 def _initial_values(
-    form: StandardForm, problem: Problem, options: Options, monitor: Monitor
+    form: StandardForm, full_rank: FullRank, options: Options, monitor: Monitor
 ) -> dict[str, Any]:
     """Lift a head start to coneqp's variables."""
+    problem, warm = full_rank.problem, monitor.warm_start and full_rank.adopt(monitor.warm_start)
     ahead = find_head_start(
-        problem, options, monitor, None, plugin_cost(problem) / interior_iterations(problem)
+        problem, options, monitor, warm, plugin_cost(problem) / interior_iterations(problem)
     )
     if ahead is None:
         return {}

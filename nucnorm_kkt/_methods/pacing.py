@@ -7,14 +7,15 @@ import numpy as np
 
 from .._problem.check import Grade
 from .._validation import Array
-from .monitor import Monitor, Stall
+from .monitor import Monitor
 
 _SAMPLE = 20_000  # entries that stand for a whole vector
 _OVERDUE = 300  # iterations after which a check is made whatever the estimates say
 _FAR_BEHIND = 30  # a dual error that alone is this far from passing needs a smaller ρ
 # A new emphasis costs a factorization, so it waits for a fourfold disagreement in a running mean.
 _MEMORY, _DISAGREEMENT, _MOST_CHANGES = 0.6, 4.0, 8
-_LEAST_TRIAL = 20  # iterations before the rate of convergence means anything
+_LEEWAY = 1.3  # on the budget, which is only an estimate
+_LEAST_TRIAL = 30  # iterations before the rate of convergence means anything
 
 
 class Pace:
@@ -63,7 +64,7 @@ class Pace:
         if self._done < self._next_milestone:
             return False
         self._next_milestone = max(self._done + 5, int(1.2 * self._done))
-        self._give_way_if_slow()
+        self._history.append((self._done, self._shortfall()))
         return True
 
     @property
@@ -71,15 +72,15 @@ class Pace:
         """Whether the errors have at least halved since the milestone before."""
         return len(self._history) < 2 or self._history[-1][1] < self._history[-2][1] / 2
 
-    def _give_way_if_slow(self) -> None:
-        done, budget = self._done, self._monitor.budget
-        now = min([self._shortfall(), *(shortfall for _, shortfall in self._history[-1:])])
-        self._history.append((done, self._shortfall()))
+    @property
+    def is_too_slow(self) -> bool:
+        """Whether, at the recent rate, the rest would cost more than the other method."""
+        done, budget = self._done, _LEEWAY * self._monitor.budget
+        now = min(shortfall for _, shortfall in self._history[-2:])
         if done < max(_LEAST_TRIAL, 0.1 * budget) or now <= 1 or self._monitor.referee.is_optimal:
-            return
+            return False
         then, before = next(entry for entry in self._history if entry[0] >= done / 2)
-        if done > 1.3 * budget or np.log(now) * (done - then) > np.log(before / now) * 1.3 * budget:
-            raise Stall(f"after {done} iterations, it expects to be the slower")
+        return done > budget or np.log(now) * (done - then) > np.log(before / now) * budget
 
 
 class PenaltyRule:

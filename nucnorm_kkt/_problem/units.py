@@ -12,6 +12,7 @@ from .model import Norm, Problem
 # Where a quantity at the centre is a small difference of large terms, they set its size too.
 _CANCELLATION = 1e-8
 _OUTGROWN = 1e3
+_LONGEST_SUMMED = 200  # the order beyond which a nuclear norm is only estimated, from below
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,12 +121,18 @@ def _constraint_rows(problem: Problem, centre: Array) -> tuple[Matrix, Array, Ar
     for norm in (norm for norm in problem.norms if norm.is_constraint):
         X, limit = norm.weight * norm.matrix(centre), norm.limit(centre)
         size = rough_spectral_norm(X)
-        value = size if norm.is_spectral else float(np.linalg.norm(X))  # from below, and cheap
+        value = (
+            norm.of(X)
+            if min(X.shape) <= _LONGEST_SUMMED
+            else size
+            if norm.is_spectral
+            else np.linalg.norm(X)
+        )
+        excess = max(-limit, 0) + size * max(1 - max(limit, 0) / (value or 1), 0)
         rows.append(np.hypot(norm.sizes, 0 if norm.slope is None else norm.slope)[None])
         slacks.append(np.array([max(size, abs(limit) / norm.terms**0.5)]))
-        violations.append(
-            np.array([max(-limit, 0) + size * max(1 - max(limit, 0) / (value or 1), 0)])
-        )
+        # Unlike the entries of a row, the A_i do not all pull one way.
+        violations.append(np.array([excess * np.count_nonzero(norm.sizes) ** 0.5 or excess]))
     return stack_rows(rows), np.concatenate(slacks), np.concatenate(violations)
 
 

@@ -7,13 +7,20 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import linalg, sparse
 
-from nucnorm_kkt import DenseOperator, HankelOperator, Operator, SparseOperator
+from nucnorm_kkt import DenseOperator, HankelOperator, IdentityOperator, Operator, SparseOperator
 from nucnorm_kkt._operators import (
+    RealForm,
     Workspace,
     append_variables,
+    as_complex_variables,
+    as_operator,
     block_hankel,
+    embed_variables,
+    multiply_sides,
     paired_rows,
+    real_form,
     select_variables,
+    with_real_variables,
 )
 
 
@@ -64,6 +71,28 @@ def selected(rng):
     return select_variables(append_variables(A, 2), variables, scale), stack
 
 
+def embedded(rng):
+    (A, inner), stack = hankel(rng, 2, [3]), np.zeros((7, 2, 3))
+    stack[[5, 0, 3, 2]] = inner
+    return embed_variables(A, np.array([5, 0, 3, 2]), 7), stack
+
+
+def multiplied(rng):
+    (A, stack), L, R = scattered(rng, 6, (4, 5), 0.5), rng.random((3, 4)), rng.random((5, 6))
+    return multiply_sides(A, L, R), L @ stack @ R
+
+
+def in_real_form(rng):
+    stack = complex_normal(rng, 5, 3, 2)
+    return RealForm(with_real_variables(DenseOperator(stack))), np.array(
+        list(map(real_form, stack))
+    )
+
+
+def complex_normal(rng, *shape):
+    return rng.standard_normal((*shape, 2)) @ [1, 1j]
+
+
 CASES = {
     "dense": dense,
     "user": lambda rng: (Diagonal(), np.array([np.diag(row) for row in np.eye(4)])),
@@ -79,6 +108,13 @@ CASES = {
     "experiments": lambda rng: hankel(rng, 3, [7, 1, 5], (2, 1), left=5, annihilate=3),
     "all factors": lambda rng: hankel(rng, 3, [7, 5], (2, 2), left=5, right=4, annihilate=3),
     "selected": selected,
+    "identity": lambda rng: (
+        IdentityOperator((3, 2)),
+        np.eye(6).reshape(6, 2, 3).transpose(0, 2, 1),
+    ),
+    "embedded": embedded,
+    "multiplied": multiplied,
+    "real form": in_real_form,
 }
 
 
@@ -94,7 +130,7 @@ def factors(rng, A, a=3, b=2):
 
 
 def inner_products(stack):
-    return np.tensordot(stack, stack, axes=([1, 2], [1, 2]))
+    return np.tensordot(stack.conj(), stack, axes=([1, 2], [1, 2])).real
 
 
 def test_apply_and_adjoint(case, rng):
@@ -159,6 +195,75 @@ def test_hankel_inputs_compress_the_low_rank_term(counts, rng):
 def test_norms(name, rng):
     A, stack = CASES[name](rng)
     assert_allclose(A._norms(), np.linalg.norm(stack, axis=(1, 2)))
+
+
+class ComplexByHand(Operator):
+    """With the real inner product, as a caller with real variables might write it."""
+
+    def __init__(self, stack):
+        self.stack, self.n, self.shape = stack, len(stack), stack.shape[1:]
+
+    def apply(self, x):
+        return np.tensordot(x, self.stack, 1)
+
+    def adjoint(self, Z):
+        return np.tensordot(self.stack.conj(), Z, 2).real
+
+
+def complex_hankel(rng, rows, columns):
+    L, U = complex_normal(rng, 4, 2 * rows), complex_normal(rng, 1, columns)
+    plain = HankelOperator(rows, columns, block_shape=(2, 1))
+    stack = L @ np.array(list(plain._coefficients())) @ (np.eye(columns) - np.linalg.pinv(U) @ U)
+    return HankelOperator(rows, columns, block_shape=(2, 1), left=L, annihilate=U), stack
+
+
+def from_stack(make):
+    return lambda rng: (make(stack := complex_normal(rng, 4, 5, 3)), stack)
+
+
+COMPLEX_CASES = {
+    "dense": from_stack(DenseOperator),
+    "sparse": from_stack(lambda stack: SparseOperator(stack.T.reshape(15, 4), (5, 3))),
+    "user": from_stack(lambda stack: as_operator(ComplexByHand(stack), (5, 3))),
+    "hankel": lambda rng: complex_hankel(rng, 3, 5),
+    "large hankel": lambda rng: complex_hankel(rng, 65, 66),
+    "real user": lambda rng: (as_operator(Diagonal(), (4, 4)), CASES["user"](rng)[1]),
+    **{f"real {name}": CASES[name] for name in ("dense", "very sparse", "all factors", "identity")},
+}
+
+
+@pytest.mark.parametrize("turn", [False, True])
+@pytest.mark.parametrize("has_complex_x", [False, True])
+@pytest.mark.parametrize("name", COMPLEX_CASES)
+def test_complex_data_in_real_variables(name, has_complex_x, turn, rng):
+    A, stack = COMPLEX_CASES[name](rng)
+    A = as_complex_variables(A) if has_complex_x else with_real_variables(A)
+    stack = np.concatenate([stack, 1j * stack]) if has_complex_x else stack
+    A, stack = (A._transposed(), stack.transpose(0, 2, 1)) if turn else (A, stack)
+    x, Z, w = rng.standard_normal(A.n), complex_normal(rng, *A.shape), rng.standard_normal((2, 2))
+    F, K = (complex_normal(rng, side, 2) for side in A.shape)
+    N = F.conj().T @ stack @ K
+    pairs = np.triu(w * N + (w * N).conj().transpose(0, 2, 1))
+    for got, expected in [
+        (A.apply(x), np.tensordot(x, stack, 1)),
+        (A.adjoint(Z), np.tensordot(stack.conj(), Z, 2).real),
+        (A.congruence(F, K), N.transpose(1, 2, 0)),
+        (A.gram(), inner_products(stack)),
+        (A.gram(None, K), inner_products(stack @ K)),
+        (A.gram(F, K), inner_products(N)),
+        (A._paired_gram(F, K, [w], Workspace()), inner_products(pairs)),
+    ]:
+        assert_allclose(got, expected, atol=1e-11 * abs(expected).max())
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_the_parts_of_a_gram_matrix_add_up(name, rng):
+    A, stack = CASES[name](rng)
+    assert (A._gram_parts() is None) == (A._gram_size() is None)
+    S, C = A._gram_parts() or (sparse.csr_array(A.gram()), np.zeros((0, A.n)))
+    assert_allclose(
+        (np.diag(S) if S.ndim == 1 else S.toarray()) - C.T @ C, inner_products(stack), atol=1e-9
+    )
 
 
 @pytest.mark.parametrize(

@@ -1,12 +1,24 @@
 """The plugin against CVXOPT's stock KKT solver, and as users call it."""
 
+import copy
+
 import cvxopt
 import numpy as np
 import pytest
 from cvxopt import misc, solvers
 from numpy.testing import assert_allclose
+from scipy import sparse
 
-from nucnorm_kkt import ConvergenceWarning, HankelOperator, cone_program, make_kktsolver
+from nucnorm_kkt import (
+    ConvergenceWarning,
+    HankelOperator,
+    NormConstraint,
+    NuclearNorm,
+    SpectralNorm,
+    SumSquares,
+    cone_program,
+    make_kktsolver,
+)
 
 from families import FAMILIES, all_cones
 from reference import certificate_error, clarabel_optimum
@@ -53,6 +65,29 @@ def whole_problem(rng, structure):
         problem["G"] = np.vstack([rng.standard_normal((20, n)), problem["G"]])
         problem["h"] = np.append(np.ones(20), problem["h"])
         problem["dims"]["l"] += 20
+    if structure in ("many norms", "complex"):
+        imaginary = 1j * (structure == "complex")
+
+        def norm(kind, *shape):
+            A, B = (
+                rng.standard_normal((*size, 2)) @ [1, imaginary] for size in ((n, *shape), shape)
+            )
+            return kind(*((A, B) if imaginary else (A.real, B.real)), rng.uniform(0.5, 2))
+
+        problem["terms"] = [
+            norm(NuclearNorm, 2, 4),
+            norm(SpectralNorm, 3, 2),
+            norm(SpectralNorm, 2, 2),
+            SumSquares(rng.standard_normal((3, n)), rng.random(3)),
+        ]
+        problem["constraints"] = [
+            NormConstraint(norm(kind, *shape), 5.0, slope)
+            for kind in (NuclearNorm, SpectralNorm)
+            for shape, slope in (((3, 2), None), ((2, 3), rng.standard_normal(n)))
+        ]
+    if structure == "sparse ball":
+        picks = sparse.eye(26 * 24, n, format="csr")[rng.permutation(26 * 24)]
+        problem["constraints"] = [SpectralNorm(picks, np.zeros((26, 24))) <= 2]
     if structure == "hankel":
         A = HankelOperator(2, n - 1, left=rng.standard_normal((4, 2)))
         problem |= {"A": A, "B": rng.standard_normal(A.shape)}
@@ -70,8 +105,10 @@ def call(program, factorization="auto", **options):
     return solvers.coneqp(program.P, *arguments, **settings)
 
 
-@pytest.mark.parametrize("seed", range(3))
-@pytest.mark.parametrize("structure", ["dense", "many rows", "hankel"])
+@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize(
+    "structure", ["dense", "many rows", "hankel", "many norms", "complex", "sparse ball"]
+)
 @pytest.mark.parametrize("factorization", ["cholesky", "qr", "auto"])
 @pytest.mark.parametrize("solver", ["conelp", "coneqp"])
 def test_kkt_solve_agrees_with_the_stock_solver(solver, factorization, structure, seed):
@@ -81,8 +118,9 @@ def test_kkt_solve_agrees_with_the_stock_solver(solver, factorization, structure
     P = None if program.P is None else explicit(program.P, n, n)
     stock = misc.kkt_ldl(explicit(program.G, m, n), dims, cvxopt.matrix(program.A))
     W, valid = random_scaling(rng, dims), valid_entries(dims)
-    ours, theirs = make_kktsolver(program, factorization)(W), stock(W, P)
-    W["r"][-1][:] = np.nan  # CVXOPT changes W in place
+    ours, theirs = make_kktsolver(program, factorization)(W), stock(copy.deepcopy(W), P)
+    for scaling in (*W["r"], *W["rti"], W["d"], W["di"]):
+        scaling[:] = np.nan  # CVXOPT changes W in place
 
     sides = [rng.standard_normal(size) for size in (n, len(program.b), m)]
     sides[2][~valid] = np.nan
@@ -98,7 +136,7 @@ def test_kkt_solve_agrees_with_the_stock_solver(solver, factorization, structure
 @pytest.mark.parametrize(("alpha", "beta"), [(1.0, 0.0), (-2.0, 1.0), (0.5, 3.0)])
 @pytest.mark.parametrize("trans", ["N", "T"])
 def test_G_is_cvxopts_product_with_the_explicit_matrix(trans, alpha, beta, rng):
-    program = cone_program(**whole_problem(rng, "dense"))
+    program = cone_program(**whole_problem(rng, "many norms"))
     G = explicit(program.G, len(program.h), len(program.c))
     rows, columns = G.size if trans == "N" else G.size[::-1]
     x, y = cvxopt.matrix(rng.random(columns)), cvxopt.matrix(rng.random(rows))
