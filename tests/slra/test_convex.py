@@ -126,6 +126,15 @@ def test_a_loose_bound_leaves_the_data_or_only_meets_the_inequalities(rng):
     assert slra_bounded(index, p, 100).misfit < 1e-6
 
 
+@pytest.mark.parametrize("shortfall", [0, 1e-5, 0.3])
+def test_bounded_without_structure_shrinks_the_singular_values(rng, shortfall):
+    U, V = (np.linalg.qr(rng.standard_normal((k, 3)))[0] for k in (3, 5))
+    M, cut = (U * [3, 2, 1]) @ V.T, 2 * shortfall
+    result = slra_bounded(np.arange(1, 16).reshape(3, 5), M.ravel(), 6 - 3 * cut)
+    assert result.misfit == pytest.approx(cut * 3**0.5, rel=1e-6, abs=1e-7)
+    assert np.allclose(result.matrix, M - cut * U @ V.T, atol=1e-5)
+
+
 def test_the_bound_and_its_gamma_name_the_same_point(rng):
     index, p = hankel_structure(4, 8), noisy_response(rng)
     bounded = slra_bounded(index, p, 1.4)
