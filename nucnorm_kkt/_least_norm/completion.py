@@ -116,7 +116,7 @@ def complete_matrix(
         box.require_inside(table.entries)
     # With bounds or effects, every entry is a variable.
     unknowns = len(table.entries) if box is None and not effects else math.prod(table.entries.shape)
-    prefers_admm = is_exact and not effects and not table.is_sparse
+    prefers_admm = is_exact and not table.is_sparse
     settings = with_method(
         settings, table.entries, unknowns, prefers_admm=prefers_admm, has_bounds=box is not None
     )

@@ -25,6 +25,8 @@ from .settings import MethodSettings
 
 DEFAULT_TOL = {"cvxopt": 1e-7, "admm": 1e-6}
 _ATTEMPTS = 3  # the core measures its gap in its own way, so at times it must go further
+_EQUATIONS_PER_ITERATION = 3  # so many iterations of ADMM cost about a third of the plugin
+_FEWEST_ITERATIONS = 50  # with a smaller budget ADMM would seldom finish
 _FLOATS_PER_ENTRY = 40  # at least, in ADMM
 
 
@@ -45,6 +47,7 @@ def run_core(
     settings: MethodSettings,
     start: Point | None,
     iterate: Callable[[Array, float], tuple[Array, float]],
+    first_rho: float | None = None,
 ) -> Result:
     """``iterate`` turns the core's x and objective into what the callback is to see."""
     callback = settings.callback
@@ -53,11 +56,31 @@ def run_core(
         x, objective = iterate(progress.x, progress.objective)
         return callback and callback(replace(progress, x=x, objective=objective))
 
-    options = Options(settings.limits, None if callback is None else translated)
+    shared = None if first_rho is None else {"rho": first_rho}
+    options = Options(settings.limits, None if callback is None else translated, shared=shared)
     return solve(problem, settings.method, options, start)
 
 
 def solve_fit(fit: Fit, settings: MethodSettings, start: Start | None) -> LeastNormResult:
+    """Where "auto" chose the plugin, ADMM has a brief try first, and mends a near miss after."""
+    limits, budget = settings.limits, len(fit.data.values) // _EQUATIONS_PER_ITERATION
+    is_free = settings.was_auto and limits.max_iter is None and settings.callback is None
+    if not is_free or settings.method != "cvxopt":
+        return _solve(fit, settings, start)
+    budget, tol = max(budget, _FEWEST_ITERATIONS), limits.tol or DEFAULT_TOL["cvxopt"]
+    admm = replace(settings, method="admm", limits=replace(limits, tol=tol, max_iter=budget))
+    results = [_solve(fit, admm, start)] if budget > _FEWEST_ITERATIONS else []
+    if not results or results[0].status in (Status.ITERATION_LIMIT, Status.INACCURATE):
+        results.append(_solve(fit, settings, start))
+    best = results[-1]
+    if best.status == Status.INACCURATE:
+        results.append(_solve(fit, admm, best))
+        best = results[-1] if results[-1].success else best
+    spent = sum(result.iterations for result in results)
+    return best._with(iterations=spent, solve_time=limits.elapsed)
+
+
+def _solve(fit: Fit, settings: MethodSettings, start: Start | None) -> LeastNormResult:
     limits, method = settings.limits, settings.method
     tol = limits.tol or DEFAULT_TOL[method]
     if (settled := settled_at_once(fit, tol, method)) is not None:
@@ -73,7 +96,7 @@ def solve_fit(fit: Fit, settings: MethodSettings, start: Start | None) -> LeastN
     for _ in range(_ATTEMPTS):
         left = None if limits.max_iter is None else limits.max_iter - spent
         attempt = replace(settings, limits=replace(limits, tol=aim, max_iter=left))
-        core = run_core(form.problem, attempt, point, form.iterate)
+        core = run_core(form.problem, attempt, point, form.iterate, form.first_rho)
         spent += core.iterations
         X, y = form.solution(core)
         result = certified(fit, X, y, core, tol, aim)

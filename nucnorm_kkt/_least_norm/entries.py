@@ -56,10 +56,12 @@ class Entries:
         return self.as_dense(values) if is_dense else self.as_sparse(values)
 
     def measure(self, X: Array) -> Array:
-        return X.ravel().take(self.positions)
+        return X.ravel() if self.fraction == 1 else X.ravel().take(self.positions)
 
     def replaced(self, X: Array, values: Array, rounds: int = 1) -> Array:
         """Return a copy of X with these values at the known positions."""
+        if self.fraction == 1:
+            return values.reshape(self.shape).copy()
         X = np.array(X, order="C")
         X.ravel()[self.positions] = values
         return X

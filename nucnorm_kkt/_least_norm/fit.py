@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._linalg import inner, stack_rows, unit_rows
+from .._linalg import inner, small_gram, stack_rows, unit_rows
 from .._operators import IdentityOperator, append_variables
 from .._problem.build import build_problem
 from .._problem.model import Point, Problem
@@ -58,7 +58,9 @@ class PrimalForm:
 
     def __init__(self, fit: Fit) -> None:
         self._fit, self._data, self._level = fit, fit.data, 0.0
-        self.centre = self._vector(fit.data.replaced(fit.zeros(), fit.data.values))
+        nearest = fit.data.replaced(fit.zeros(), fit.data.values)
+        self.centre = self._vector(nearest)
+        self.first_rho = _first_rho(nearest, fit.misfit) if fit.misfit.is_exact else None
         norm = NuclearNorm(IdentityOperator(fit.data.shape[::-1]))
         problem = build_problem(terms=[norm], complex_variables=fit.data.is_complex)
         self.problem: Problem = replace(problem, penalty=self)
@@ -98,8 +100,18 @@ class PrimalForm:
         return split(X.ravel()) if self._data.is_complex else X.ravel()
 
 
+def _first_rho(X: Array, misfit: Misfit) -> float:
+    """ADMM starts best at a threshold ‖X‖₂/ρ of a few times the median singular value."""
+    squares = np.linalg.eigvalsh(small_gram(X))
+    median = np.median(squares[squares > 1e-14 * squares[-1]])
+    # Outliers inflate the median, and missing equations shrink it.
+    return float(np.sqrt(squares[-1] / median)) / (2 if misfit.is_robust else 4)
+
+
 class DualForm:
     """The variable holds y, as real numbers, and then a bound on ‖y‖ if ``max_error`` needs it."""
+
+    first_rho = None
 
     def __init__(self, fit: Fit) -> None:
         data, misfit = fit.data, fit.misfit

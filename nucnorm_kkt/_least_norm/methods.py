@@ -1,10 +1,12 @@
 """The choice of a method for a table, made from its shape before any heavy work, and its run."""
 
+import math
 from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
+from .._status import Status
 from .box import Box
 from .dense import require_dense_memory, solve_fit
 from .entries import Entries
@@ -19,7 +21,9 @@ METHODS = ("cvxopt", "admm", "factored")
 
 # ADMM cannot stop within a check, which takes about this many seconds times p q min(p, q).
 _CHECK_SECONDS = 5e-10
-_LARGEST_RESCUE = 1e6  # entries, up to which ADMM takes over from a stalled method unasked
+# ADMM takes over from the factored method, unasked, after so many iterations or a stall, if the
+# table has at most so many entries and each may have so many bytes.
+_PATIENCE, _LARGEST_RESCUE, _RESCUE_BYTES = 1500, 1e6, 4000
 
 
 def with_method(
@@ -72,15 +76,17 @@ class TableSolver:
                 return solve_fit(Fit(self.entries, misfit), settings, start)
             table = WholeTable(self.entries, self.box, self.has_effects)
             return table.solve(misfit, settings, start)
-        limits, (p, q) = settings.limits, self.entries.shape
-        first = self._factored.solve(misfit, limits, start, settings.callback)
-        if first.message != STALLED or not settings.was_auto or p * q > _LARGEST_RESCUE:
+        limits, size = settings.limits, math.prod(self.entries.shape)
+        has_room = size <= min(_LARGEST_RESCUE, limits.memory_limit / _RESCUE_BYTES)
+        if not (settings.was_auto and has_room):
+            return self._factored.solve(misfit, limits, start, settings.callback)
+        most = _PATIENCE if limits.max_iter is None else min(_PATIENCE, limits.max_iter)
+        brief = replace(limits, max_iter=most)
+        first = self._factored.solve(misfit, brief, start, settings.callback)
+        is_slow = first.status == Status.ITERATION_LIMIT and most != limits.max_iter
+        if not is_slow and first.message != STALLED:
             return first
-        left = None if limits.max_iter is None else max(limits.max_iter - first.iterations, 0)
+        left = None if limits.max_iter is None else limits.max_iter - first.iterations
         limits = replace(limits, tol=limits.tol or default_tol(self.entries, misfit), max_iter=left)
-        try:
-            second = self.solve(misfit, replace(settings, method="admm", limits=limits), first)
-        except MemoryError:
-            return first
-        best = second if second.success or second.relative_gap < first.relative_gap else first
-        return best._with(iterations=first.iterations + second.iterations)
+        second = self.solve(misfit, replace(settings, method="admm", limits=limits), first)
+        return second._with(iterations=first.iterations + second.iterations)

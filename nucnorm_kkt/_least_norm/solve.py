@@ -37,7 +37,8 @@ def least_nucnorm(
         The shape (p, q) of X. Only the third form of F needs it.
     method : {"auto", "cvxopt", "admm"}, default "auto"
         "auto" is the interior-point method "cvxopt" if m <= 500 and p + q <= 150, or
-        half of those for complex data.
+        half of those for complex data; above m = 150, ADMM first has a brief try at its
+        tolerance.
     tol : float, optional
         The largest relative gap and residual that count as optimal. By default 1e-7 for
         "cvxopt" and 1e-6 for "admm".

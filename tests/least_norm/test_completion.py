@@ -36,6 +36,14 @@ def test_noisy_completion_agrees_with_clarabel(rng, method):
     assert not result.Z[~known].any()
 
 
+@pytest.mark.filterwarnings("ignore:the exact fit")
+def test_the_plugin_finishes_what_admm_cannot_do_in_a_brief_try(rng):
+    M = np.where(rng.random((18, 18)) < 0.85, low_rank(rng, 18, 18, 1), np.nan)
+    easy, hard = complete_matrix(M), complete_matrix(M + 1e-4 * rng.standard_normal(M.shape))
+    assert (easy.method, hard.method) == ("admm", "cvxopt")
+    assert max(easy.relative_gap, hard.relative_gap) <= 1e-7
+
+
 def test_a_full_matrix_is_its_own_completion(rng):
     M = rng.standard_normal((4, 3))
     for method in METHODS:
