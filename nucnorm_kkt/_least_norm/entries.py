@@ -87,7 +87,7 @@ class Entries:
         if self.fraction < _DENSE_SAMPLES:
             return sample_product(L, R.conj(), self.rows, self.columns)
         (p, q), Rh = self.shape, R.conj().T
-        values, height = np.empty(len(self), np.result_type(L, R)), max(_CACHE_FLOATS // q, 16)
+        values, height = np.empty(len(self), np.result_type(L, R)), max(4 * _CACHE_FLOATS // q, 16)
         for top in range(0, p, height):
             part = slice(self._starts[top], self._starts[min(top + height, p)])
             values[part] = (L[top : top + height] @ Rh).take(self.positions[part] - top * q)

@@ -1,6 +1,5 @@
 """Limited-memory BFGS with a preconditioner."""
 
-from collections import deque
 from collections.abc import Callable, Iterator
 
 import numpy as np
@@ -12,6 +11,37 @@ MEMORY = 6  # pairs of steps and changes of the gradient
 _ROUNDING = 1e-13  # of a value; below this only slopes can tell a good step from a bad one
 
 
+class _History:
+    """The last steps s and changes y of the gradient, as rows, so that BLAS runs the two loops."""
+
+    def __init__(self, like: Array, precondition: Callable[[Array], Array]) -> None:
+        self._S, self._Y = np.empty((2, MEMORY, _flat(like).size))
+        self._products = np.zeros((MEMORY, MEMORY))  # sᵢ'yⱼ where pair i is no newer than j, or 0
+        self._precondition, self._count = precondition, 0
+        self._scale = 0.5  # both factors move at once, and each would remove the whole error
+
+    def add(self, s: Array, y: Array) -> None:
+        slot, self._count = self._count % MEMORY, self._count + 1
+        self._S[slot], self._Y[slot], self._products[slot] = _flat(s), _flat(y), 0
+        self._products[: self._count, slot] = self._S[: self._count] @ self._Y[slot]
+        self._scale = self._products[slot, slot] / inner(y, self._precondition(y))
+
+    def inverse_hessian_times(self, g: Array) -> Array:
+        used = slice(self._count)
+        S, Y, R = self._S[used], self._Y[used], self._products[used, used]
+        alpha = np.linalg.solve(R, S @ _flat(g))
+        r = self._scale * self._precondition(g - _shaped(alpha @ Y, g))
+        return r + _shaped(np.linalg.solve(R.T, R.diagonal() * alpha - Y @ _flat(r)) @ S, g)
+
+
+def _flat(x: Array) -> Array:
+    return x.ravel().view(float)
+
+
+def _shaped(v: Array, like: Array) -> Array:
+    return v.view(like.dtype).reshape(like.shape)
+
+
 def descend(
     evaluate: Callable[[Array], tuple[float, Array]],
     precondition: Callable[[Array], Array],
@@ -20,22 +50,16 @@ def descend(
     gradient: Array,
 ) -> Iterator[tuple[Array, float]]:
     """Yield each iterate, with the fall that its step promised. End if no step gains."""
-    pairs: deque[tuple[Array, Array, float]] = deque(maxlen=MEMORY)
-    scale = 0.5  # both factors move at once, and each would remove the whole error
+    history = _History(x, precondition)
     while True:
-        direction, weights = -gradient, []
-        for s, y, curvature in reversed(pairs):
-            weights.append(inner(s, direction) / curvature)
-            direction -= weights[-1] * y
-        direction = scale * precondition(direction)
-        for s, y, curvature in pairs:
-            direction += (weights.pop() - inner(y, direction) / curvature) * s
+        direction = -history.inverse_hessian_times(gradient)
         fall, step = -inner(gradient, direction), 1.0
         if not fall > 0:
             return
         while True:
             s = step * direction
-            new_value, new_gradient = evaluate(x + s)
+            new_x = x + s
+            new_value, new_gradient = evaluate(new_x)
             rise = new_value - value
             if abs(rise) <= _ROUNDING * value:
                 rise = inner(gradient + new_gradient, s) / 2
@@ -45,8 +69,7 @@ def descend(
             if not step > 1e-10:
                 return
         y = new_gradient - gradient
-        if (curvature := inner(s, y)) > 1e-8 * step * fall:
-            pairs.append((s, y, curvature))
-            scale = curvature / inner(y, precondition(y))
-        x, value, gradient = x + s, new_value, new_gradient
+        if inner(s, y) > 1e-8 * step * fall:
+            history.add(s, y)
+        x, value, gradient = new_x, new_value, new_gradient
         yield x, fall

@@ -18,6 +18,7 @@ from ..._linalg import inner
 from ..._validation import Array, Matrix
 from ..entries import Entries, adjoint_product
 from ..misfit import Misfit
+from .orthogonal import thin_qr
 from .quasi_newton import descend
 
 _STIFF = 10  # a column whose curvature is this many times its ridge's joins the exact blocks
@@ -57,7 +58,7 @@ class Sampler:
         sides = []
         for factor, counts in ((L, self.entries.row_counts), (R, self.entries.column_counts)):
             mean = factor[counts > 0].mean(axis=0) if self.has_effects else 0.0
-            sides.append(np.linalg.qr((factor - mean) * (counts > 0)[:, None]))
+            sides.append(thin_qr((factor - mean) * (counts > 0)[:, None]))
         (left, left_triangle), (right, right_triangle) = sides
         a, s, bh = np.linalg.svd(left_triangle @ right_triangle.conj().T, full_matrices=False)
         k = np.count_nonzero(s > 1e-14 * s.max(initial=0.0))
@@ -83,9 +84,9 @@ class Subproblem:
         Return the new X, and the directions that it had no use for.
         """
         y = self.loss(X.fit)[1]
-        right = np.linalg.qr(np.hstack([X.V, directions]))[0]
+        right = thin_qr(np.hstack([X.V, directions]))[0]
         image = self._entries.as_matrix(y) @ right
-        left = np.linalg.qr(np.hstack([X.U, image[:, len(X.s) :]]))[0]
+        left = thin_qr(np.hstack([X.U, image[:, len(X.s) :]]))[0]
         core = (adjoint_product(left, X.U) * X.s) @ adjoint_product(X.V, right)
         slope = adjoint_product(left, image)
         # The first step suits entries that are spread evenly; the last one is always safe.
