@@ -25,6 +25,12 @@ def diagonal_matrix(diagonal: Array) -> Sparse:
     return matrix
 
 
+def ratio(numerator: Array | float, denominator: Array, default: float = 0.0) -> Array:
+    """Divide where the denominator is positive."""
+    result = np.full(np.broadcast(numerator, denominator).shape, default)
+    return np.divide(numerator, denominator, out=result, where=denominator > 0)
+
+
 def is_dense(M: Matrix) -> bool:
     return isinstance(M, np.ndarray)
 

@@ -35,10 +35,8 @@ class NewtonSystem:
         self.smooth, self.A_eq = problem.smooth, densified(problem.A_eq)
         if self.eliminated.size:
             ones = np.ones(len(self.kept))
-            self.smooth, self.A_eq = (
-                self.smooth.substituted(ones, self.kept, ones),
-                self.A_eq[:, self.kept],
-            )
+            self.smooth = self.smooth.substituted(ones, self.kept, ones)
+            self.A_eq = self.A_eq[:, self.kept]
 
     def restricted(self, norm: Norm) -> Norm:
         """Return the norm on the kept variables, with scratch memory for forming H."""

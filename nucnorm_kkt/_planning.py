@@ -111,10 +111,8 @@ def _cheapest(problem: Problem, able: list[str], options: Options) -> Plan:
 
 
 def _require_memory(problem: Problem, method: str, able: list[str], options: Options) -> None:
-    estimate, limit = (
-        8 * METHODS[method].floats_needed(problem, options),
-        options.limits.memory_limit,
-    )
+    estimate = 8 * METHODS[method].floats_needed(problem, options)
+    limit = options.limits.memory_limit
     if estimate <= limit:
         return
     lean = replace(options, x_update="auto")

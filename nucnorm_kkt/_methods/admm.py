@@ -4,6 +4,8 @@ The paper's X and Z / ρ are the two parts w and u into which thresholding split
 whole iteration is a map of v, which Anderson acceleration can extrapolate.
 """
 
+from typing import Any
+
 import numpy as np
 
 from .._problem.check import FLOOR
@@ -15,7 +17,7 @@ from .options import Options
 from .pacing import Pace, PenaltyRule
 from .x_update import choose_update, make_update
 
-_FIRST_PENALTY, _WIDEST_PENALTY = 3.0, 1e10
+_FIRST_PENALTY, _WIDEST_PENALTY = 3.0, 1e10  # the threshold is 1 / ρ, for a matrix of norm one
 _UNSEEN = 3.0  # the distance to the solution, over the length of a step
 _RELAXATION = 1.6
 _THRESHOLDING_ACCURACY = 0.1  # of the last step
@@ -100,14 +102,15 @@ class _Iteration:
         rho: float | None = None,
     ) -> None:
         self.emphasis = np.ones(len(problem.norms) + 1) if emphasis is None else emphasis
-        self._smooth, self._shared = (
-            problem.smooth,
-            {} if options.shared is None else options.shared,
-        )
+        self._smooth = problem.smooth
+        self._shared: dict[str, Any] = {}
+        if options.shared is not None:
+            self._shared = options.shared
         M, self._update = make_update(problem, options, self.emphasis)
         self.M, self.rho, self.length = M, rho or self._shared.get("rho", _FIRST_PENALTY), np.inf
         self._x = self._new_x = np.zeros(problem.n) if start is None else start.x
-        self._image, self.u, self._step = M.image(self._x, np.empty(M.size)), *np.zeros((2, M.size))
+        self._image = M.image(self._x, np.empty(M.size))
+        self.u, self._step = np.zeros((2, M.size))
         self.v = self._image.copy() if start is None else self._image + M.dual(start) / self.rho
         self._relaxation = _RELAXATION if options.accelerate and self._update.is_exact else 1.0
         # An inexact update depends on the last x, which is then extrapolated too.
@@ -140,9 +143,8 @@ class _Iteration:
         self.M.image(self._x, self._image)
 
     def change_penalty(self, factor: float) -> None:
-        rho = self._shared["rho"] = float(
-            np.clip(self.rho * factor, 1 / _WIDEST_PENALTY, _WIDEST_PENALTY)
-        )
+        rho = min(max(self.rho * factor, 1 / _WIDEST_PENALTY), _WIDEST_PENALTY)
+        self._shared["rho"] = rho
         self.v += (self.rho / rho - 1) * self.u
         self._x, self.rho = self._new_x, rho
         self._anderson.reset()
@@ -153,9 +155,8 @@ class _Iteration:
     def size(self) -> float:
         """Estimate the length of a step that would make the relative gap one."""
         x, norms = self._new_x, self.rho * abs(self.u @ self.v - self.u @ self.u)
-        return (
-            max(norms + abs(self._smooth.misfit(x) + self._smooth.c @ x), FLOOR) / self._root_terms
-        )
+        change = abs(self._smooth.misfit(x) + self._smooth.c @ x)
+        return max(norms + change, FLOOR) / self._root_terms
 
     def dual_residual(self) -> float:
         """The multiplier ρ(u + step) would leave none."""

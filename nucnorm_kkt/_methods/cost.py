@@ -1,7 +1,7 @@
 """What each method would cost, from shapes alone.
 
 The unit is a second of a two-core machine, but only ratios matter: no clock is read, so a problem
-always takes the same course.
+always takes the same course. The coefficients count operations, rounded to fit measured times.
 """
 
 import numpy as np
@@ -74,11 +74,10 @@ def plugin_cost(problem: Problem) -> float:
 
 def reduced_cost(problem: Problem) -> float:
     rank = low_rank_size(problem)
-    total = (
-        _schur(problem, 0.7)
-        if rank is None
-        else problem.n * rank * (1.5 * rank * _FLOP + 40 * _NUMBER)
-    )
+    if rank is None:
+        total = _schur(problem, 0.7)
+    else:
+        total = problem.n * rank * (1.5 * rank * _FLOP + 40 * _NUMBER)
     for norm in problem.norms:
         p, q, dearer = _sides(norm)
         total += 7e-4 + dearer * (
@@ -93,9 +92,8 @@ def admm_cost(problem: Problem, options: Options) -> tuple[float, float]:
     products = sum(2 * norm.A._apply_cost() for norm in problem.norms) + 3 * count_entries(
         problem.rows
     )
-    each = (
-        1e-4 + (products * (_CG_STEPS if kind == "cg" else 1) + 30 * len(problem.sides)) * _NUMBER
-    )
+    steps = _CG_STEPS if kind == "cg" else 1
+    each = 1e-4 + (steps * products + 30 * len(problem.sides)) * _NUMBER
     each += sum(map(_eigenvalues, problem.cones.semidefinite))
     for norm in problem.norms:
         p, q, dearer = _sides(norm)
@@ -105,8 +103,6 @@ def admm_cost(problem: Problem, options: Options) -> tuple[float, float]:
     if kind != "direct":
         return 0.0, each
     if structure.is_sparse:
-        return (
-            10 * n * structure.rank**2 * _FLOP + 300 * structure.floats * _NUMBER,
-            each + structure.floats * _NUMBER,
-        )
+        setup = 10 * n * structure.rank**2 * _FLOP + 300 * structure.floats * _NUMBER
+        return setup, each + structure.floats * _NUMBER
     return 3 * n**3 * _FLOP + n * products * _FLOP, each + 2 * n**2 * _NUMBER

@@ -34,8 +34,7 @@ def run(problem: Problem, options: Options, monitor: Monitor) -> None:
         try:
             _solve(full_rank, solver, options, monitor)
         except Stall as stall:
-            nearest = monitor.referee.nearest
-            if nearest is not None and nearest.coarse_error <= monitor.referee.tol:
+            if monitor.referee.is_nearly_optimal:
                 raise
             monitor.log.note(f"{solver} stalled: {stall.outcome.message}")
     # What was seen of the iterates may have been wrong, so last CVXOPT runs by its own tests.

@@ -57,14 +57,12 @@ def find_head_start(
 ) -> HeadStart | None:
     """Return None unless the problem is of the paper's kind, and the steps are cheap and pay."""
     is_plain = problem.cones.is_orthant and not any(norm.is_constraint for norm in problem.norms)
-    if not (is_plain and monitor.may_start_ahead) or monitor.max_iter < monitor.iteration + _STEPS:
+    if not (is_plain and monitor.is_first_try) or monitor.max_iter < monitor.iteration + _STEPS:
         return None
     options = Options(options.limits)
     setup, each = admm_cost(problem, options)
-    if (
-        setup + _STEPS * each * admm_hardship(problem) > _WORTH * iteration_cost
-        or not options.limits.time_left
-    ):
+    cost = setup + _STEPS * each * admm_hardship(problem)
+    if cost > _WORTH * iteration_cost or not options.limits.time_left:
         return None
     least = _LEAST_MU if warm is None else _LEAST_MU / 30
     point, rho, error = rough_solution(problem, options, warm, _STEPS, least / _ROOM)

@@ -49,7 +49,7 @@ class Monitor:
         self.log = IterationLog(options.limits.verbose, _COLUMNS)
         self.iteration, self.max_iter, self.budget = 0, 0, np.inf
         self.warm_start: Point | None = None
-        self.may_await_repair, self.may_start_ahead, self.is_spent = True, True, False
+        self.is_first_try, self.is_spent = True, False
         self.expect_progress(None)
 
     def expect_progress(self, patience: int | None) -> None:
@@ -121,7 +121,7 @@ class Monitor:
         return self.iteration > 2 * self._passed_at - self._first + 10
 
     def _watch_for_stall(self, grade: Grade) -> None:
-        if self.may_await_repair and self._has_lingered():
+        if self.is_first_try and self._has_lingered():
             raise Stall("the constraints are too small beside the objective to be met")
         if self._patience is None:
             return

@@ -11,6 +11,7 @@ from .monitor import Monitor
 
 _SAMPLE = 20_000  # entries that stand for a whole vector
 _OVERDUE = 300  # iterations after which a check is made whatever the estimates say
+_TRAVEL_POWER, _BALANCE_POWER = 0.75, 0.15  # below one in all, or ρ overshoots and swings
 _FAR_BEHIND = 30  # a dual error that alone is this far from passing needs a smaller ρ
 # A new emphasis costs a factorization, so it waits for a fourfold disagreement in a running mean.
 _MEMORY, _DISAGREEMENT, _MOST_CHANGES = 0.6, 4.0, 8
@@ -91,7 +92,7 @@ class PenaltyRule:
 
     def __init__(self, groups: list[slice]) -> None:
         self._samples = [_sample(group) for group in groups]
-        self._last: list[tuple[Array, Array]] | None = None
+        self._last: list[Array] | None = None
         self._lean, self._changes = np.zeros(len(groups)), 0
 
     def factor(self, v: Array, u: Array, primal: float, dual: float) -> float:
@@ -99,33 +100,30 @@ class PenaltyRule:
 
         Their recent travels decide, with a lean toward balancing the errors, as in the paper.
         """
-        now = [
-            (share * (v[entries] - u[entries]), share * u[entries])
-            for entries, share in self._samples
-        ]
+        now = [share * np.array([v[at] - u[at], u[at]]) for at, share in self._samples]
         factor = 1.0
         if self._last is not None:
-            travels = np.array(
-                [
-                    [np.linalg.norm(a - b) for a, b in zip(*pair, strict=True)]
-                    for pair in zip(now, self._last, strict=True)
-                ]
-            )
+            pairs = zip(now, self._last, strict=True)
+            travels = np.array([np.linalg.norm(new - old, axis=1) for new, old in pairs])
+            self._update_lean(travels)
             of_w, of_u = np.linalg.norm(travels, axis=0) + 1e-30
-            factor = (of_u / of_w) ** 0.75 * ((primal + 1e-30) / (dual + 1e-30)) ** 0.15
+            factor = (of_u / of_w) ** _TRAVEL_POWER * (
+                (primal + 1e-30) / (dual + 1e-30)
+            ) ** _BALANCE_POWER
             if primal < 1 and dual > _FAR_BEHIND:
                 factor = min(factor, dual**-0.5)
             # A change costs the extrapolation its history, so a small one is not made.
             factor = 1.0 if 0.5 < factor < 2 else float(np.clip(factor, 0.1, 10))
-            # A group in which only one moves, such as an idle constraint, says nothing.
-            has_moved = travels.min(axis=1) > 1e-8 * travels.max(axis=1)
-            logs = np.log(travels[has_moved, 1] / travels[has_moved, 0])
-            self._lean *= _MEMORY
-            self._lean[has_moved] += (
-                (1 - _MEMORY) * np.clip(logs - logs.mean(), -5, 5) if logs.size else 0
-            )
-        self._last = [(w, u / factor) for w, u in now]
+        self._last = [parts / [[1], [factor]] for parts in now]
         return factor
+
+    def _update_lean(self, travels: Array) -> None:
+        # A group in which only one of the two moves, such as an idle constraint, says nothing.
+        has_moved = travels.min(axis=1) > 1e-8 * travels.max(axis=1)
+        self._lean *= _MEMORY
+        if has_moved.any():
+            logs = np.log(travels[has_moved, 1] / travels[has_moved, 0])
+            self._lean[has_moved] += (1 - _MEMORY) * np.clip(logs - logs.mean(), -5, 5)
 
     def change_of_emphasis(self) -> Array | None:
         """Return factors on the groups' weights, once they have long disagreed about ρ."""

@@ -88,10 +88,8 @@ class NormCone:
         v, ZdZ, dZdZ = self.v, adjoint(self.v.Z) @ d.Z, adjoint(d.Z) @ d.Z
         dS, dU_relative = -2 * symmetric_part(ZdZ), d.U @ self._U_inverse
         second_order = dZdZ - symmetric_part(dS @ dU_relative)
-        primal, dual = (
-            (d.Z @ (weight * d.U), weight * (inner(dZdZ, v.U) / 2 + inner(ZdZ, d.U))),
-            None,
-        )
+        primal = (d.Z @ (weight * d.U), weight * (inner(dZdZ, v.U) / 2 + inner(ZdZ, d.U)))
+        dual = None
         if self.norm.is_constraint:
             second_order -= d.w / v.w * (dS + symmetric_part(self.S @ dU_relative))
             dual = (weight * d.w * d.Z, 0.0)

@@ -1,6 +1,7 @@
 """The Schur matrix of the reduced method, in a dense or a banded form."""
 
 import itertools
+import math
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from .._factors import bandwidth, is_worth_banding
 from .._linalg import longest_span
 from .._newton import NewtonEquations, NewtonSystem, epigraph_variables
 from .._operators import Workspace, paired_rows
-from .._problem.model import Problem
+from .._problem.model import Norm, Problem
 from .._validation import Array, Matrix
 from .reduced_cones import NormCone, NuclearCone, SpectralCone
 
@@ -46,20 +47,14 @@ class SchurFactorizer:
 
     def factor(self, R: Matrix, cones: list[NormCone], mu: float) -> NewtonEquations:
         self._work.is_rough = self.may_be_rough and mu > _ROUGH_ABOVE
-        equations, pairs = (
-            NewtonEquations(self._system, R),
-            list(zip(self._kept, cones, strict=True)),
-        )
-        balls = [
-            (kept, cone)
-            for kept, cone in pairs
-            if isinstance(cone, NuclearCone) and kept.is_constraint
-        ]
-        borders = np.array([cone.border(kept) for kept, cone in balls]).reshape(
-            len(balls), len(self._system.kept)
-        )
+        equations = NewtonEquations(self._system, R)
+        pairs = list(zip(self._kept, cones, strict=True))
+        borders = np.zeros((0, len(self._system.kept)))
+        for kept, cone in pairs:
+            if isinstance(cone, NuclearCone) and kept.is_constraint:
+                borders = np.vstack([borders, cone.border(kept)])
         if self._is_banded:
-            equations.factor_banded(*self._band_and_correction(cones), borders)
+            equations.factor_banded(*self._band_and_correction(pairs), borders)
             return equations
         H = borders.T @ borders
         for kept, cone in pairs:
@@ -71,21 +66,14 @@ class SchurFactorizer:
         equations.factor_cholesky(H)
         return equations
 
-    def _band_and_correction(self, cones: list[NormCone]) -> tuple[Matrix, Array]:
-        bands, corrections = zip(
-            *(
-                kept.A._split_gram(None, cone.K)
-                for kept, cone in zip(self._kept, cones, strict=True)
-            ),
-            strict=True,
-        )
-        count = sum(len(cone.K) * (len(cone.K) + 1) // 2 for cone in cones) + sum(
-            map(len, corrections)
-        )
+    def _band_and_correction(self, pairs: list[tuple[Norm, NormCone]]) -> tuple[Matrix, Array]:
+        splits = [kept.A._split_gram(None, cone.K) for kept, cone in pairs]
+        count = sum(math.comb(len(cone.K) + 1, 2) for _, cone in pairs)
+        count += sum(len(correction) for _, correction in splits)
         C, start = self._work.array("low rank", count, len(self._system.kept)), 0
-        for kept, cone, correction in zip(self._kept, cones, corrections, strict=True):
+        for (kept, cone), (_, correction) in zip(pairs, splits, strict=True):
             paired = paired_rows(kept.A, cone.ZF, cone.K, [cone.weights], self._work)
             for rows in itertools.chain(paired, [correction]):
                 C[start : start + len(rows)] = rows
                 start += len(rows)
-        return sum(bands[1:], bands[0]), C
+        return sum((band for band, _ in splits[1:]), splits[0][0]), C

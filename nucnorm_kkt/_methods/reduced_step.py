@@ -43,11 +43,10 @@ class Variables:
 
 def duality_measure(problem: Problem, v: Variables) -> tuple[float, float]:
     """Return the gap, and μ."""
-    # <U, S> = tr U − <ZU, Z>
-    total = (
-        sum(e.w * (e.U.trace().real - inner(e.Z @ e.U, e.Z) + 2 * e.s) for e in v.pairs)
-        + 2 * v.s @ v.z
-    )
+    total = 2 * v.s @ v.z
+    for pair in v.pairs:
+        US = pair.U.trace().real - inner(pair.Z @ pair.U, pair.Z)
+        total += pair.w * (US + 2 * pair.s)
     degree = sum(norm.B.shape[1] + norm.is_constraint for norm in problem.norms) + 2 * len(v.s)
     return float(total) / 2, float(total) / degree
 

@@ -41,22 +41,17 @@ class _NormPart:
     def _rule(self, rho: float, limit: float) -> Rule:
         """Each of the six proximal maps splits the matrix at a threshold on its singular values."""
         norm, rate = self.norm, float(self.limit_row is not None)
-        if not norm.is_constraint:
-            budget = 1 / (rho * self.weight)
-            return (
-                (lambda sigma: level(sigma, budget)) if norm.is_spectral else (lambda sigma: budget)
-            )
-        if not norm.is_spectral:
+        if norm.is_constraint and not norm.is_spectral:
             return lambda sigma: level(sigma, limit, rate)
-        return (lambda sigma: level(sigma, -limit, rate)) if rate else (lambda sigma: limit)
+        if norm.is_constraint:
+            return (lambda sigma: level(sigma, -limit, rate)) if rate else (lambda sigma: limit)
+        step = 1 / (rho * self.weight)
+        return (lambda sigma: level(sigma, step)) if norm.is_spectral else (lambda sigma: step)
 
     def scaled_dual(self, v: Array, u: Array, rho: float, accuracy: float) -> None:
         norm, V, U = self.norm, self.matrix(v), self.matrix(u)
-        limit = (
-            max(self.weight * (norm.bound or 0.0), 0.0)
-            if self.limit_row is None
-            else v[self.limit_row]
-        )
+        bound = max(self.weight * (norm.bound or 0.0), 0.0)
+        limit = bound if self.limit_row is None else v[self.limit_row]
         threshold, cut = self._thresholding(V, self._rule(rho, limit), accuracy, U)
         self.scaled_multiplier = cut if norm.is_spectral else threshold
         if norm.is_spectral:
@@ -72,36 +67,38 @@ class Splitting:
     the other parts of w in their cones. Where the x-step is diagonal, that takes the bounds itself.
     """
 
-    def __init__(
-        self, problem: Problem, *, is_exact: bool, holds_bounds: bool, emphasis: Array
-    ) -> None:
+    def __init__(self, problem: Problem, update: str, emphasis: Array) -> None:
         """``emphasis`` has a further weight for each norm, and last one for the rows."""
-        self.problem, self._skipped = problem, problem.bound_rows if holds_bounds else 0
+        self._skipped = problem.bound_rows if update == "diagonal" else 0
         self._cones = replace(problem.cones, linear=problem.cones.linear - self._skipped)
         sizes = _variable_sizes(problem)
-        sloped = [norm for norm in problem.norms if norm.slope is not None]
-        first_row, start, self.parts = sum(norm.B.nbytes // 8 for norm in problem.norms), 0, []
+        first_row = sum(norm.B.nbytes // 8 for norm in problem.norms)
+
+        # The vector holds the matrices, the limits that have a slope, and the rows of G and A_eq.
+        self.parts: list[_NormPart] = []
+        slopes: list[Array] = []
+        sides: list[float] = []
         for norm, extra in zip(problem.norms, emphasis, strict=False):
-            limit_row = None if norm.slope is None else first_row + sloped.index(norm)
-            self.parts.append(_NormPart(norm, extra * _norm_weight(norm, sizes), start, limit_row))
-            start = self.parts[-1].entries.stop
+            weight = extra * _norm_weight(norm, sizes)
+            start = self.parts[-1].entries.stop if self.parts else 0
+            limit_row = None if norm.slope is None else first_row + len(slopes)
+            self.parts.append(_NormPart(norm, weight, start, limit_row))
+            if norm.slope is not None:
+                slopes.append(weight * norm.slope[None])
+                sides.append(-weight * (norm.bound or 0.0))
 
         rows, m = problem.rows[self._skipped :], self._cones.size
         self._weights = emphasis[-1] * _row_weights(rows, sizes)
         self._weights[:m] = self._cones.largest_in_cone(self._weights[:m])
-        self._weights[m:] *= _EQUALITY_WEIGHT if is_exact else 1.0
-        limits = [part for part in self.parts if part.norm.slope is not None]
-        slopes = [part.weight * np.array([part.norm.slope]) for part in limits]
+        self._weights[m:] *= _EQUALITY_WEIGHT if update in ("diagonal", "direct") else 1.0
         self._rows = stack_rows([*slopes, scaled(rows, self._weights)])
+        self._sides = np.append(sides, self._weights * problem.sides[self._skipped :])
         self._columns, self._tail = self._rows.T, slice(first_row, None)
-        self._in_cones = slice(first_row + len(limits), first_row + len(limits) + m)
+        self._in_cones = slice(first_row + len(slopes), first_row + len(slopes) + m)
         self.groups = [*(part.entries for part in self.parts), self._in_cones]
-        self.size = first_row + self._rows.shape[0]
-        bounds = [-part.weight * (part.norm.bound or 0.0) for part in limits]
-        self._sides = np.append(bounds, self._weights * problem.sides[self._skipped :])
-        self.equations = NormalEquations(
-            problem.smooth, [part.A for part in self.parts], self._rows
-        )
+        self.size = first_row + len(self._sides)
+        operators = [part.A for part in self.parts]
+        self.equations = NormalEquations(problem.smooth, operators, self._rows)
 
     def image(self, x: Array, out: Array) -> Array:
         """Write M x − b to out."""
@@ -140,9 +137,7 @@ class Splitting:
             np.divide(Z, part.weight, out=part.matrix(u))
             if part.limit_row is not None:
                 u[part.limit_row] = -w / part.weight
-        u[self._in_cones.start :] = (
-            np.concatenate([point.z[self._skipped :], point.y]) / self._weights
-        )
+        u[self._in_cones.start :] = np.append(point.z[self._skipped :], point.y) / self._weights
         return u
 
 

@@ -92,19 +92,16 @@ class Thresholding:
         sigma = np.sqrt(squares)
         threshold = rule(np.sort(sigma)[::-1])
         np.fill_diagonal(E, 0)
-        above, distance = (
-            np.maximum(squares - threshold**2, 0),
-            np.abs(squares - threshold**2) + 1e-100,
-        )
+        above = np.maximum(squares - threshold**2, 0)
+        distance = np.abs(squares - threshold**2) + 1e-100
         # The terms of second order grow as eigenvalues near the kink of f.
         error = threshold * ((np.abs(E) ** 2 @ (1 / distance)) @ (1 / distance))
         if not threshold or error > _PESSIMISM * accuracy:
             return None
         clipped = np.maximum(sigma, threshold)
         f = threshold / clipped
-        E *= (above[:, None] + above) / (
-            distance[:, None] + distance
-        )  # Daleckii and Krein's differences
+        # The divided differences of f, by Daleckii and Krein's formula.
+        E *= (above[:, None] + above) / (distance[:, None] + distance)
         E *= np.outer(f, -1 / clipped) / (clipped[:, None] + clipped)
         np.fill_diagonal(E, f)
         _product(V, basis @ E @ adjoint(basis), out)

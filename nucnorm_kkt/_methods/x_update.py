@@ -33,7 +33,7 @@ class Update(Protocol):
 def choose_update(problem: Problem, options: Options) -> tuple[str, float]:
     """Return the kind of update, and about how many numbers it holds."""
     structure, kind = structure_of(problem), options.x_update
-    if kind in ("auto", "direct") and structure.is_diagonal or problem.penalty is not None:
+    if (kind in ("auto", "direct") and structure.is_diagonal) or problem.penalty is not None:
         return "diagonal", structure.floats
     is_cheap = 8 * structure.floats <= _SHARE_OF_MEMORY * options.limits.memory_limit
     if kind == "direct" or (kind == "auto" and is_cheap and structure.is_worth_factoring):
@@ -43,28 +43,29 @@ def choose_update(problem: Problem, options: Options) -> tuple[str, float]:
 
 def make_update(problem: Problem, options: Options, emphasis: Array) -> tuple[Splitting, Update]:
     kind, _ = choose_update(problem, options)
-    M = Splitting(
-        problem,
-        is_exact=kind in ("diagonal", "direct"),
-        holds_bounds=kind == "diagonal",
-        emphasis=emphasis,
-    )
+    M = Splitting(problem, kind, emphasis)
     if kind == "diagonal":
         return M, _Diagonal(problem, M.equations)
+    if kind == "direct" and (update := _direct_update(M.equations, options)):
+        return M, update
     if kind == "direct":
-        is_dense = not M.equations.structure.is_sparse
-        is_reused = options.shared is not None or options.x_update == "direct"
-        if is_dense and is_reused and problem.smooth.is_curved:
-            return M, _Diagonalized(M.equations, {} if options.shared is None else options.shared)
-        has_modest_fill = M.equations.has_modest_fill(min(_MOST_FILL, problem.n**2 / 8))
-        if has_modest_fill or M.equations.structure.is_small or options.x_update == "direct":
-            return M, _Factored(
-                M.equations, may_be_sparse=has_modest_fill or not M.equations.structure.is_small
-            )
-        kind, M = "cg", Splitting(problem, is_exact=False, holds_bounds=False, emphasis=emphasis)
+        kind, M = "cg", Splitting(problem, "cg", emphasis)
     if kind == "linearized":
         return M, _Linearized(M.equations)
     return M, _Iterative(M.equations, kind, options.line_search)
+
+
+def _direct_update(equations: NormalEquations, options: Options) -> Update | None:
+    """Return None if a sparse factor would fill in, and a dense one is too large."""
+    structure, is_asked = equations.structure, options.x_update == "direct"
+    is_reused = is_asked or options.shared is not None
+    if is_reused and equations.smooth.is_curved and not structure.is_sparse:
+        return _Diagonalized(equations, {} if options.shared is None else options.shared)
+    if equations.has_modest_fill(min(_MOST_FILL, structure.n**2 / 8)):
+        return _Factored(equations, may_be_sparse=True)
+    if structure.is_small or is_asked:
+        return _Factored(equations, may_be_sparse=not structure.is_small)
+    return None
 
 
 class _Diagonal:
@@ -95,10 +96,8 @@ class _Factored:
 
     def __call__(self, x: Array, gradient: Array, rho: float) -> Array:
         if not self._rho or (rho != self._rho and self._equations.smooth.is_curved):
-            self._rho, self._factor = (
-                rho,
-                self._equations.factor(rho, may_be_sparse=self._may_be_sparse),
-            )
+            self._factor = self._equations.factor(rho, may_be_sparse=self._may_be_sparse)
+            self._rho = rho
         return x - self._factor.solve(gradient) / rho
 
 
@@ -110,10 +109,8 @@ class _Diagonalized:
     def __init__(self, equations: NormalEquations, shared: dict[str, Diagonalization]) -> None:
         if "diagonalization" not in shared:
             shared["diagonalization"] = Diagonalization(equations)
-        self._diagonalization, self._trace = (
-            shared["diagonalization"],
-            equations.smooth.diagonal.sum(),
-        )
+        self._diagonalization = shared["diagonalization"]
+        self._trace = equations.smooth.diagonal.sum()
 
     def __call__(self, x: Array, gradient: Array, rho: float) -> Array:
         return x - self._diagonalization.solve(gradient, self._trace, rho)
@@ -141,20 +138,14 @@ class _Iterative:
         self._equations, self._direction, self._line_search = equations, direction, line_search
 
     def __call__(self, x: Array, gradient: Array, rho: float) -> Array:
-        equations = self._equations
+        equations, hessian = self._equations, functools.partial(self._equations.times, rho=rho)
         if self._direction == "cg":
             inverse = 1 / equations.diagonal(rho)
-            hessian = functools.partial(equations.times, rho=rho)
-            return x - conjugate_gradients(
-                hessian, gradient, inverse, _CG_REDUCTION, _MOST_CG_STEPS
-            )
-        scale = 1 / np.sqrt(
-            2 * equations.smooth.diagonal + rho
-        )  # M's columns are of about unit length
+            step = conjugate_gradients(hessian, -gradient, inverse, _CG_REDUCTION, _MOST_CG_STEPS)
+            return x + step
+        # The columns of M have about unit length.
+        scale, rule = 1 / np.sqrt(2 * equations.smooth.diagonal + rho), self._line_search
         step = descend(
-            lambda d: scale * equations.times(scale * d, rho),
-            scale * gradient,
-            self._direction,
-            self._line_search,
+            lambda d: scale * hessian(scale * d), scale * gradient, self._direction, rule
         )
         return x + scale * step

@@ -112,6 +112,9 @@ class Operator(ABC):
         """The real part of `gram`, which is all that real variables need."""
         return self.gram(F, K).real
 
+    def _gram_times(self, x: Array) -> Array:
+        return self.adjoint(self.apply(x))
+
     def _gram_parts(self) -> tuple[Matrix, Array] | None:
         """``gram()`` as ``S - C'C``, if S is sparse, or a diagonal, which comes as a vector."""
         return None
@@ -220,6 +223,9 @@ class _Transposed(Wrapper):
 
     def _norms(self) -> Array:
         return self._inner._norms()
+
+    def _gram_times(self, x: Array) -> Array:
+        return self._inner._gram_times(x)
 
     def _gram_parts(self) -> tuple[Matrix, Array] | None:
         return self._inner._gram_parts()

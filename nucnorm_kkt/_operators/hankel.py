@@ -21,6 +21,7 @@ from .convolution import (
 from .projector import ShiftedBasis, expected_span, row_space
 from .workspace import Workspace
 
+_CACHED = 300_000  # numbers
 _SPLIT_ABOVE = 350  # variables; below this, two-dimensional FFTs are as fast
 
 
@@ -172,9 +173,8 @@ class HankelOperator(Operator):
         return self._rows * self._block_shape[0] * self._kept.size * (3 + products / 8)
 
     def _congruence_cost(self) -> float:
-        return (
-            (50.0 + 2 * min(self._shorter_side(), LONGEST_DIRECT)) * self.n * min(self.shape) ** 2
-        )
+        each = 50.0 + 2 * min(self._shorter_side(), LONGEST_DIRECT)
+        return each * self.n * min(self.shape) ** 2
 
     def _has_orthogonal_factors(self) -> bool:
         """Say whether the A_i are orthogonal, but for the projector."""
@@ -182,6 +182,33 @@ class HankelOperator(Operator):
         return all(
             np.count_nonzero(M, axis=axis).max(initial=0) <= 1 for M in factors for axis in (0, 1)
         )
+
+    def _gram_times(self, x: Array) -> Array:
+        """On a long record, work through pieces of the matrix that stay in the cache."""
+        if self._left is not None or not self._is_split(1):
+            return super()._gram_times(x)
+        rows = self._rows
+        basis = self._spread(self._basis)
+        signal = x.reshape(-1, self._block_shape[0])
+        step = max(_CACHED // self.shape[0], rows)
+        pieces = [
+            (slice(start, start + step), slice(start, start + step + rows - 1))
+            for start in range(0, self._kept.size, step)
+        ]
+        overlaps = sum(
+            block_hankel(signal[times], rows) @ basis[:, columns].T for columns, times in pieces
+        )
+        product = signal * self._counts[:, None]
+        for columns, times in pieces:
+            product[times] -= sum_antidiagonals(overlaps @ basis[:, columns], self._block_shape)[
+                :, :, 0
+            ]
+        return product.ravel()
+
+    @cached_property
+    def _counts(self) -> Array:
+        """How many columns hold each sample."""
+        return np.convolve(np.ones(self._rows), self._kept)
 
     def _gram_parts(self) -> tuple[Matrix, Array] | None:
         if (size := self._gram_size()) is None:

@@ -138,6 +138,12 @@ class Substituted(Wrapper):
             return super()._paired_gram(F, K, weights, work)
         return self._select_both(self._inner._paired_gram(F, K, weights, work))
 
+    def _gram_times(self, x: Array) -> Array:
+        if self._is_complex():
+            return super()._gram_times(x)
+        product = self._inner._gram_times(self._scattered(self._scale * x[self._from]))
+        return self._spread(self._select(product))
+
     def _crossed_gram(self, T: Array) -> Array | None:
         H = None if self._is_complex() else self._inner._crossed_gram(T)
         return H if H is None else self._select_both(H)

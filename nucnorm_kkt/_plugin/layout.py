@@ -33,10 +33,9 @@ class Block:
     def apply(self, v: Array) -> Array:
         """Return its entries of G v."""
         x = -v[: self.norm.A.n]
-        diagonal = (
-            self._identity_times(self._rise(x)) if self.norm.is_spectral else -v[self.variables]
-        )
-        return self.lifting.join(diagonal, self.norm.A.apply(x))
+        if self.norm.is_spectral:
+            return self.lifting.join(self._identity_times(self._rise(x)), self.norm.A.apply(x))
+        return self.lifting.join(-v[self.variables], self.norm.A.apply(x))
 
     def apply_trace_row(self, v: Array) -> float:
         return float(self.lifting.half_trace @ v[self.variables] - self._rise(v[: self.norm.A.n]))

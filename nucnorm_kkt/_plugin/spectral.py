@@ -48,9 +48,8 @@ class SpectralBall:
         else:
             H = 2 * (H + A.gram(r2, r1))
         if slope is not None:
-            border = (
-                2 * A.adjoint(r2 @ self._identity @ r1.T) + np.sum(self._identity**2) / 2 * slope
-            )
+            border = 2 * A.adjoint(r2 @ self._identity @ r1.T)
+            border += np.sum(self._identity**2) / 2 * slope
             H += np.outer(border, slope) + np.outer(slope, border)
         return H
 

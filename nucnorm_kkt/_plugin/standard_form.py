@@ -117,8 +117,5 @@ def plugin_floats(problem: Problem) -> float:
         ((1 + norm.is_complex) * sum(norm.B.shape)) ** 2 for norm in problem.norms
     )
     dense_rows = sum(cones.block_sizes[cones.block_sizes > 16]) + len(problem.b_eq)
-    return (
-        36.0 * entries
-        + sum(norm.A._schur_floats() for norm in problem.norms)
-        + 6.0 * n * (n + dense_rows)
-    )
+    schur = sum(norm.A._schur_floats() for norm in problem.norms)
+    return 36.0 * entries + schur + 6.0 * n * (n + dense_rows)

@@ -12,20 +12,22 @@ import numpy as np
 from .._linalg import (
     conjugate_gradients,
     is_positive_definite,
+    ratio,
     rough_spectral_norm,
     scaled,
     stack_rows,
 )
 from .._operators import select_variables
 from .._validation import Array
-from .model import Problem
+from .check import Grade
+from .model import Norm, Problem
 from .normal import NormalEquations
 from .scaling import Scaling
 from .units import Units, first_centre, natural_units
 
 _WORTHWHILE = 30.0  # a centre that is not this many times better saves nothing
-_MOST_TRIALS = 10
-_LONGEST_ZOOM = 1e6
+_MOST_TRIALS, _LONGEST_ZOOM = 10, 1e6  # which together reach the level of rounding
+_SLACK = 3.0  # times the tolerance: a smaller excess is not worth a second solve
 _VIOLATED, _FAINT = 30.0, 1e-3  # the weights of constraints, against the norms
 _LARGEST_DENSE = 1000  # variables; beyond, only one rough trial is made, by iterations
 _NULL = 1e-13  # an eigenvalue, when the diagonal is one
@@ -37,20 +39,28 @@ def find_scaling(problem: Problem, *, may_zoom: bool = True) -> Scaling:
     if problem.penalty is not None or not scaling.scaled.n:
         return scaling
     smooth = scaling.scaled.smooth
-    is_curved = smooth.diagonal > 0
-    if (gain := np.sum(smooth.c[is_curved] ** 2 / smooth.diagonal[is_curved]) / 4) > 0.25:
+    if (gain := ratio(smooth.c**2, smooth.diagonal).sum()) > 1:
+        # Unless the norms hold x where it is, go to the least of the quadratic, as to an x0.
         trial = _Trial(scaling.scaled, with_constraints=False)
-        x, is_settled = trial.solve(1.0)
-        if is_settled and may_zoom and problem.terms:
-            scaling = Scaling(problem, _units_at(scaling, x, 1.0))
-        else:
-            scaling = Scaling(
-                problem,
-                _units_at(
-                    scaling, trial.solve(0.0 if trial.is_cheap else min(1 / gain, 1e-3))[0], 0.0
-                ),
-            )
+        x, is_held = trial.solve(1.0)
+        if not (is_held := is_held and may_zoom and bool(problem.terms)):
+            x, _ = trial.solve(0.0 if trial.is_cheap else min(1 / gain, _FAINT))
+        scaling = Scaling(problem, _units_at(scaling, x, float(is_held)))
     return _zoomed(scaling) if may_zoom else scaling
+
+
+def closer_units(scaling: Scaling, solution: Grade, tol: float) -> Units | None:
+    """Return units around a solution, if in those it would be far from passing the check."""
+    problem, x, norms = scaling.problem, solution.point.x, solution.norms
+    if not 10 * solution.gap < norms < solution.gap / (_SLACK * tol):
+        return None
+    units = natural_units(problem, x, norms / len(solution.singular_values[0]))
+    # The rest of the objective may well be large beside the norms, but not dwarf them.
+    d = x - scaling.units.centre
+    misfit = min(float(d @ problem.smooth.curvature_times(d)), _WORTHWHILE**2 * norms)
+    cost = min(abs(float(problem.smooth.c @ d)), _WORTHWHILE * norms)
+    size = max(norms + misfit + cost, units.objective)
+    return units if solution.gap > _SLACK * tol * size else None
 
 
 def _units_at(scaling: Scaling, x: Array, least: float) -> Units:
@@ -58,8 +68,11 @@ def _units_at(scaling: Scaling, x: Array, least: float) -> Units:
 
 
 def _zoomed(scaling: Scaling) -> Scaling:
-    """Take ever longer leaps while they succeed. Constraints help to find a distant solution, but
-    can mislead near it, so the last trials leave them out."""
+    """Take ever longer leaps while they succeed.
+
+    Constraints help to find a distant solution, but can mislead near it, so the last trials leave
+    them out.
+    """
     rho, with_constraints = _WORTHWHILE, scaling.scaled.has_constraints
     trial = _Trial(scaling.scaled, with_constraints=with_constraints)
     for _ in range(_MOST_TRIALS if trial.is_cheap else 0):
@@ -86,37 +99,39 @@ class _Trial:
     """
 
     def __init__(self, problem: Problem, *, with_constraints: bool) -> None:
-        self._problem, smooth, everything = problem, problem.smooth, np.arange(problem.n)
-        is_loose = sum((norm.sizes for norm in problem.terms), smooth.diagonal) == 0
-        self._c = np.where(is_loose, 0, smooth.c)
+        self._problem, smooth = problem, problem.smooth
+        self._is_loose = sum((norm.sizes for norm in problem.terms), smooth.diagonal) == 0
+        self._c = np.where(self._is_loose, 0, smooth.c)
         self.is_pulled = bool(smooth.is_curved or self._c.any())
         self._fits = [(norm.A, norm.B) for norm in problem.terms]
-        rows, sides = [problem.rows[:0]], [problem.sides[:0]]
-        if with_constraints and len(problem.sides):
-            is_violated = problem.cones.per_row(problem.cones.depths(problem.h) < 0)
-            is_violated = np.append(is_violated, np.ones(len(problem.b_eq), dtype=bool))
-            weights = np.where(is_violated, _VIOLATED, _FAINT * (abs(problem.rows) @ is_loose > 0))
-            used = np.flatnonzero(weights)
-            rows, sides = (
-                [scaled(problem.rows[used], weights[used])],
-                [(weights * problem.sides)[used]],
-            )
-        for norm in problem.norms if with_constraints else ():
-            if norm.bound is None:
-                continue
-            # The middle of a ball is a fair guess only if its edge is near there.
-            is_far = np.linalg.norm(norm.B) > _WORTHWHILE * abs(norm.bound)
-            slope = np.zeros(problem.n) if norm.slope is None else norm.slope
-            is_held = (norm.sizes + np.abs(slope))[is_loose].any()
-            if weight := _VIOLATED if is_far and norm.slope is None else _FAINT * is_held:
-                A = select_variables(norm.A, everything, np.full(problem.n, weight))
-                self._fits.append((A, weight * norm.B))
-            if slope[is_loose].any():
-                rows.append(_FAINT * slope[None])
-                sides.append(np.array([-_FAINT * norm.bound]))
-        self._rows, self._sides = stack_rows(rows), np.concatenate(sides)
+        self._rows, self._sides = problem.rows[:0], problem.sides[:0]
+        if with_constraints:
+            self._add_rows()
+            for norm in problem.norms[len(problem.terms) :]:
+                self._add_ball(norm)
         self._equations = NormalEquations(smooth, [A for A, _ in self._fits], self._rows)
         self.is_cheap = self._equations.structure.is_diagonal or problem.n <= _LARGEST_DENSE
+
+    def _add_rows(self) -> None:
+        problem, is_violated = self._problem, np.ones(len(self._problem.sides), dtype=bool)
+        is_violated[: len(problem.h)] = problem.cones.per_row(problem.cones.depths(problem.h) < 0)
+        weights = np.where(
+            is_violated, _VIOLATED, _FAINT * (abs(problem.rows) @ self._is_loose > 0)
+        )
+        used = np.flatnonzero(weights)
+        self._rows = scaled(problem.rows[used], weights[used])
+        self._sides = weights[used] * problem.sides[used]
+
+    def _add_ball(self, norm: Norm) -> None:
+        n, bound = norm.A.n, norm.bound or 0.0
+        # The middle of a ball is a fair guess only if its edge is near there.
+        is_far = norm.slope is None and np.linalg.norm(norm.B) > _WORTHWHILE * abs(bound)
+        if weight := _VIOLATED if is_far else _FAINT * norm.reaches[self._is_loose].any():
+            A = select_variables(norm.A, np.arange(n), np.full(n, weight))
+            self._fits.append((A, weight * norm.B))
+        if norm.slope is not None and norm.slope[self._is_loose].any():
+            self._rows = stack_rows([self._rows, _FAINT * norm.slope[None]])
+            self._sides = np.append(self._sides, -_FAINT * bound)
 
     def left_to_gain(self, x: Array, rho: float) -> float:
         """The trial ignores the slopes of loose variables, which may yet cross all their room."""
@@ -131,8 +146,7 @@ class _Trial:
         problem, equations = self._problem, self._equations
         r = rho * sum((A.adjoint(B) for A, B in self._fits), self._sides @ self._rows) - self._c
         if equations.structure.is_diagonal:
-            diagonal = equations.diagonal(rho, ridge=0.0)
-            x = np.divide(r, diagonal, out=np.zeros(len(r)), where=diagonal > 0)
+            x = ratio(r, equations.diagonal(rho, ridge=0.0))
         elif self.is_cheap:
             x = _shortest_solution(equations, rho, r)
         else:

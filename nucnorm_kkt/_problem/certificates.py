@@ -49,12 +49,12 @@ class _Contradiction:
         self._gradient_terms = abs(problem.rows).T @ self._sizes
         for norm, Z, w in zip(problem.norms, ray.Z, ray.w, strict=True):
             if norm.bound is not None and w:
-                size, slope = np.linalg.norm(Z), 0 if norm.slope is None else norm.slope
+                size = np.linalg.norm(Z)
                 self.margin -= norm.weight * inner(Z, norm.B) + w * norm.bound
-                self._margin_terms += norm.weight * size * np.linalg.norm(norm.B) + w * abs(
-                    norm.bound
-                )
-                self._gradient_terms += size * norm.sizes + w * np.abs(slope)
+                self._margin_terms += norm.weight * size * np.linalg.norm(norm.B)
+                self._margin_terms += w * abs(norm.bound)
+                self._gradient_terms += size * norm.sizes
+                self._gradient_terms += 0 if norm.slope is None else w * np.abs(norm.slope)
 
     def is_proof(self, units: Units, tol: float) -> bool:
         residual, z = np.abs(self._gradient), self._ray.z

@@ -74,68 +74,73 @@ class OptimalityCheck:
         return RowViolation(self._problem, self._units)
 
     def grade(self, point: Point) -> Grade:
-        problem, units, x = self._problem, self._units, point.x
+        problem, x = self._problem, point.x
         parts = zip(problem.norms, point.Z, point.w, self._scaling.norm_units, strict=True)
         norms = [_GradedNorm(norm, x, Z, w, unit, self._floor) for norm, Z, w, unit in parts]
-        point = replace(
-            point, Z=tuple(each.Z for each in norms), w=np.array([each.w for each in norms])
-        )
-        total = sum(each.term for each in norms)
-        objective = total + problem.smooth.misfit(x) + problem.smooth.c @ x
-        gap = sum(each.gap for each in norms)
-
+        Z, w = tuple(each.Z for each in norms), np.array([each.w for each in norms])
         pull = problem.smooth.gradient(x)
-        gradient = pull + problem.multiplier_gradient(point)
+        point, gradient = self._completed(replace(point, Z=Z, w=w), pull)
+
+        terms, gap = sum(each.term for each in norms), sum(each.gap for each in norms)
+        objective = terms + problem.smooth.misfit(x) + problem.smooth.c @ x
         if (penalty := problem.penalty) is not None:
             y, value = penalty.nearest_slope(-gradient), penalty.value(x)
             objective, gradient = objective + value, gradient + y
             gap += abs(value + penalty.conjugate(y) - y @ x)
-        if problem.bound_rows:
-            at_bounds = (
-                (x <= problem.lower) | problem.is_fixed,
-                (x >= problem.upper) | problem.is_fixed,
-            )
-            z, gradient = problem.cancel_at_bounds(point.z, gradient, *at_bounds)
-            point = replace(point, z=z)
+        row_gap, violations, dual_violation = self._grade_rows(point)
+        violations = np.max([violations, *(each.violations for each in norms)], axis=0)
+        cost, dual_residual = self._grade_gradient(gradient, pull, x, norms)
 
-        violations, dual_violation = (
-            np.max([np.zeros(3), *(each.violations for each in norms)], axis=0),
-            0.0,
-        )
-        if len(problem.sides):
-            slack, m = problem.sides - problem.rows @ x, len(problem.h)
-            gap += np.abs(problem.cones.per_cone(slack[:m] * point.z, np.add)).sum()
-            gap += np.abs(slack[m:]) @ np.abs(point.y)
-            violations = np.maximum(violations, self._rows.measure(x, slack))
-            dual_violation = problem.cones.violation(
-                point.z * self._rows.reach[:m] / units.objective
-            )
-
-        rounding = self._gradient_rounding
-        residual = self._scaling.scale_gradient(gradient - np.clip(gradient, -rounding, rounding))
-        squares = sum(each.squares for each in norms)
-        cost, unexplained = self._cost(residual, self._scaling.scale_x(x), squares)
-        slope = 1 + np.abs(self._scaling.scale_gradient(pull))
-        dual_residual = np.max(
-            np.abs(residual if self._strict else unexplained) / slope, initial=0.0
-        )
-        change = (x - units.centre) @ (pull + self._central_gradient) / 2
+        change = (x - self._units.centre) @ (pull + self._central_gradient) / 2
         priced = sum(each.w * each.value for each in norms)
-        least = max(
-            self._floor * units.objective, _BALL_SHARE * priced, self._least_sizes @ point.w
-        )
+        floors = (self._floor * self._units.objective, _BALL_SHARE * priced, self._least_sizes @ w)
         return Grade(
             point=point,
             singular_values=tuple(each.sigma for each in norms),
             objective=float(objective),
             norms=float(priced),
-            size=float(max(total + abs(change), least)),
-            gap=float(gap + units.objective * cost),
+            size=float(max(terms + abs(change), *floors)),
+            gap=float(gap + row_gap + cost),
             primal_residual=float(violations[0]),
-            dual_residual=float(max(dual_residual, dual_violation)),
+            dual_residual=max(dual_residual, dual_violation),
             coarse_residual=float(violations[1]),
             doubt=float(violations[2]),
         )
+
+    def _completed(self, point: Point, pull: Array) -> tuple[Point, Array]:
+        """Give the bounds that x is at their best multipliers, and return the gradient too."""
+        problem = self._problem
+        gradient = pull + problem.multiplier_gradient(point)
+        if not problem.bound_rows:
+            return point, gradient
+        below, above = point.x <= problem.lower, point.x >= problem.upper
+        z, gradient = problem.cancel_at_bounds(
+            point.z, gradient, below | problem.is_fixed, above | problem.is_fixed
+        )
+        return replace(point, z=z), gradient
+
+    def _grade_rows(self, point: Point) -> tuple[float, Array, float]:
+        """Return their part of the gap, their violations, and that of their multipliers."""
+        problem, m = self._problem, len(point.z)
+        if not len(problem.sides):
+            return 0.0, np.zeros(3), 0.0
+        slack = problem.sides - problem.rows @ point.x
+        gap = np.abs(problem.cones.per_cone(slack[:m] * point.z, np.add)).sum()
+        gap += np.abs(slack[m:]) @ np.abs(point.y)
+        scaled_z = point.z * self._rows.reach[:m] / self._units.objective
+        return gap, np.array(self._rows.measure(point.x, slack)), problem.cones.violation(scaled_z)
+
+    def _grade_gradient(
+        self, gradient: Array, pull: Array, x: Array, norms: list["_GradedNorm"]
+    ) -> tuple[float, float]:
+        """Return what the Lagrangian's gradient could cost, and its relative size."""
+        scaling, rounding = self._scaling, self._gradient_rounding
+        residual = scaling.scale_gradient(gradient - np.clip(gradient, -rounding, rounding))
+        squares = sum(each.squares for each in norms)
+        cost, unexplained = self._cost(residual, scaling.scale_x(x), squares)
+        slope = 1 + np.abs(scaling.scale_gradient(pull))
+        relative = np.abs(residual if self._strict else unexplained) / slope
+        return cost * self._units.objective, float(relative.max(initial=0.0))
 
 
 class _GradedNorm:
@@ -157,6 +162,5 @@ class _GradedNorm:
             scale = np.clip(abs(limit), floor * unit, norm.terms * unit)
             if norm.slope is None and norm.bound:
                 scale = abs(norm.bound)
-            self.violations = (
-                np.maximum(value - limit + np.array([-1, -1, 1]) * ROUNDING * terms, 0) / scale
-            )
+            rounding = ROUNDING * terms * np.array([1, 1, -1])  # as in `RowViolation.measure`
+            self.violations = np.maximum(value - limit - rounding, 0) / scale

@@ -100,9 +100,8 @@ def _held_variables(problem: Problem) -> Mask:
     """Mark those on which some one number depends alone."""
     is_held = (problem.smooth.diagonal > 0) & problem.smooth.is_diagonal
     if len(problem.sides):
-        is_held |= (
-            column_squares(problem.rows[np.flatnonzero(entries_by_row(problem.rows) == 1)]) > 0
-        )
+        single = problem.rows[np.flatnonzero(entries_by_row(problem.rows) == 1)]
+        is_held |= column_squares(single) > 0
     for norm in problem.norms:
         if norm.A._gram_size() == (0, 0):
             is_held |= norm.sizes > _DEPENDENT

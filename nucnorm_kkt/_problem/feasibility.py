@@ -35,7 +35,7 @@ def settle_feasibility(referee: Referee, search: Search, status: Status) -> Outc
     if referee.feasible is None and (outcome := _find_feasible(referee, search)):
         return outcome
     nearest = referee.nearest
-    if not referee.is_optimal and nearest and nearest.coarse_error <= referee.tol:
+    if nearest and referee.is_nearly_optimal and not referee.is_optimal:
         found = _search_near(referee, search, nearest.point.x)
         if isinstance(found, np.ndarray):
             referee.grade_unscaled(replace(nearest.point, x=found))

@@ -43,6 +43,11 @@ class Norm:
         with np.errstate(over="ignore", invalid="ignore"):
             return self.weight * self.A._norms()
 
+    @property
+    def reaches(self) -> Array:
+        """How fast each variable can move the norm against its limit."""
+        return self.sizes if self.slope is None else np.hypot(self.sizes, self.slope)
+
     def matrix(self, x: Array) -> Array:
         return self.A.apply(x) - self.B
 

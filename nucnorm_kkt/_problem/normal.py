@@ -118,7 +118,7 @@ class NormalEquations:
 
     def gram_times(self, d: Array) -> Array:
         product = self._columns @ (self._rows @ d)
-        return sum((A.adjoint(A.apply(d)) for A in self._operators), product)
+        return sum((A._gram_times(d) for A in self._operators), product)
 
     def times(self, d: Array, rho: float) -> Array:
         return 2 * self.smooth.curvature_times(d) + rho * (self.gram_times(d) + RIDGE * d)
@@ -145,9 +145,8 @@ class NormalEquations:
 
     def has_modest_fill(self, most: float) -> bool:
         """Say whether a sparse factor would hold no more than this many numbers."""
-        return (
-            not (self.structure.is_sparse and self.structure.entries) or self._pattern.fill <= most
-        )
+        has_pattern = self.structure.is_sparse and self.structure.entries > 0
+        return not has_pattern or self._pattern.fill <= most
 
     def factor(self, rho: float, *, may_be_sparse: bool = True) -> Factor:
         """Factor the matrix divided by ρ."""

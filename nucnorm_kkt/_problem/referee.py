@@ -66,6 +66,11 @@ class Referee:
     def is_optimal(self) -> bool:
         return self.best is not None and self.best.error <= self.tol
 
+    @property
+    def is_nearly_optimal(self) -> bool:
+        """Whether a point fails, at most, on constraints that are small beside the objective."""
+        return self.nearest is not None and self.nearest.coarse_error <= self.tol
+
     def examine_plainly(self) -> Outcome | None:
         """Look for crossed bounds, or a norm below a negative number, which projections hide."""
         problem, is_crossed = self.problem, self.problem.lower > self.problem.upper

@@ -40,12 +40,9 @@ def make_result(
     z_lower, z_upper = np.zeros(len(x)), np.zeros(len(x))
     z_lower[problem.bounded_below], z_upper[problem.bounded_above] = below, above
     norms = tuple(_norm_results(problem, units, grade, dual, tol))
-    nothing = np.zeros((0, 0))
-    first = (
-        norms[0]
-        if norms
-        else NormResult(value=0.0, matrix=nothing, singular_values=np.zeros(0), rank=0, Z=nothing)
-    )
+    empty = np.zeros((0, 0))
+    nothing = NormResult(value=0.0, matrix=empty, singular_values=np.zeros(0), rank=0, Z=empty)
+    first = norms[0] if norms else nothing
     limits = {Status.INFEASIBLE: np.inf, Status.UNBOUNDED: -np.inf}
     return Result(
         x=x,
@@ -105,10 +102,8 @@ def as_warm_start(problem: Problem, value: Any) -> Point | None:
             w[k] = (old.multiplier or 0.0) if norm.is_constraint else 1.0
             Z[k] = Z[k] + w[k] * (old.Z if norm.is_complex else old.Z.real)
     bounds = [value.z_lower[problem.bounded_below], value.z_upper[problem.bounded_above]]
-    z, y = (
-        np.concatenate([*bounds, value.z]),
-        split(value.y) if problem.has_complex_y else value.y.real,
-    )
+    z = np.concatenate([*bounds, value.z])
+    y = split(value.y) if problem.has_complex_y else value.y.real
     has_same_rows = z.shape == start.z.shape and y.shape == start.y.shape
     return Point(start.x, tuple(Z), w, *((z, y) if has_same_rows else (start.z, start.y)))
 

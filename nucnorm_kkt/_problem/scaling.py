@@ -85,10 +85,8 @@ class Scaling:
     def with_smooth(self, problem: Problem) -> "Scaling":
         """Return the same scaling of a problem that differs only in its smooth part."""
         twin = copy.copy(self)
-        twin.problem, twin.scaled = (
-            problem,
-            replace(self.scaled, smooth=self._scale_smooth(problem)),
-        )
+        twin.problem = problem
+        twin.scaled = replace(self.scaled, smooth=self._scale_smooth(problem))
         return twin
 
     def scale_x(self, x: Array) -> Array:

@@ -8,7 +8,7 @@ objective changes.
 
 import numpy as np
 
-from .._linalg import row_norms, scaled
+from .._linalg import ratio, row_norms, scaled
 from .._validation import Array
 from .model import Problem
 from .units import Units
@@ -57,5 +57,5 @@ class RowViolation:
         weights = np.column_stack([counts * self._level, counts]) / self._scale[:, None]
         by_variable = (self._magnitudes.T @ weights) * self._unit[:, None] ** 2
         total, count = (self._by_cone(column) for column in (self._magnitudes @ by_variable).T)
-        mean = np.divide(total, count, out=np.ones(len(count)), where=count > 0)
+        mean = ratio(total, count, 1.0)
         return np.minimum(np.maximum(mean, counts * self._level), 1)

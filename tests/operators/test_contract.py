@@ -139,6 +139,7 @@ def test_apply_and_adjoint(case, rng):
     assert (A.n, *A.shape) == stack.shape
     assert_allclose(A.apply(x), np.tensordot(x, stack, 1), atol=1e-12)
     assert np.sum(A.apply(x) * Z) == pytest.approx(x @ A.adjoint(Z))
+    assert_allclose(A._gram_times(x), inner_products(stack) @ x, atol=1e-9)
     assert_allclose(pickle.loads(pickle.dumps(A)).apply(x), A.apply(x))
 
 
@@ -189,6 +190,12 @@ def test_hankel_inputs_compress_the_low_rank_term(counts, rng):
     assert len(C) == A._split_rank() < 20 * 20 / 2
     assert_allclose(upper + np.triu(upper, 1).T - C.T @ C, expected, atol=1e-10)
     assert_allclose(A.gram(F, None), expected, atol=1e-10)
+
+
+def test_a_long_record_is_multiplied_in_pieces(rng):
+    U, x = rng.standard_normal((3, 25_000)), rng.standard_normal(2 * 25_010)
+    A = HankelOperator(6, [9_000, 16_000], block_shape=(2, 1), annihilate=U)
+    assert_allclose(A._gram_times(x), A.adjoint(A.apply(x)), atol=1e-11)
 
 
 @pytest.mark.parametrize("name", ["dense", "user", "sparse", "hankel", "tall hankel"])

@@ -1,0 +1,99 @@
+"""How far the constraints are from a centre, and what the way there costs."""
+
+import numpy as np
+from scipy import sparse
+
+from .._linalg import column_squares, ratio, rough_spectral_norm, row_norms, scaled, stack_rows
+from .._validation import Array
+from .model import Norm, Problem
+
+
+class Distances:
+    """The rows of G and A_eq, and after them a row of sizes for each norm constraint."""
+
+    def __init__(self, problem: Problem, centre: Array) -> None:
+        self._problem, cones, m = problem, problem.cones, len(problem.h)
+        slack = problem.sides - problem.rows @ centre
+        violation = np.abs(slack)
+        outside = cones.per_row(np.maximum(-cones.depths(slack[:m]), 0))
+        violation[:m] = np.minimum(outside, cones.largest_in_cone(violation[:m]))
+        self._balls = [norm for norm in problem.norms if norm.is_constraint]
+        measures = np.array([_measure(norm, centre) for norm in self._balls]).reshape(-1, 2)
+        self._rows = stack_rows([problem.rows, *(norm.reaches[None] for norm in self._balls)])
+        self._slack = np.append(np.abs(slack), measures[:, 0])
+        self._violation = np.append(violation, measures[:, 1])
+
+    def costs(self, slope: Array, curvature: Array) -> Array:
+        """Estimate what it costs to go to each boundary, and to mend each violation."""
+        rows, moves = self._rows, np.array([self._slack, self._violation])
+        if not moves.any():
+            return moves
+        is_free = ~self._problem.is_fixed
+        slope, curvature = self._tied(slope, curvature) * is_free, curvature * is_free
+        cost = ratio(moves, row_norms(scaled(rows, None, ratio(1.0, slope))))
+        if not curvature.any():
+            return cost
+        squared = ratio(moves, row_norms(scaled(rows, None, ratio(1.0, np.sqrt(curvature))))) ** 2
+        # A variable without curvature offers a way at the cost of its slope alone.
+        has_flat = abs(rows) @ ((slope > 0) & (curvature == 0)) > 0
+        return np.where(has_flat, cost, np.maximum(cost, squared))
+
+    def _tied(self, slope: Array, curvature: Array) -> Array:
+        """Give a variable that costs nothing itself the price of those that its rows drag along.
+
+        In |x| <= t with a slope on t, moving x costs what moving t does. Many rows share one t.
+        """
+        is_costless = (slope == 0) & (curvature == 0)
+        if not (self._balls and is_costless.any() and slope.any()):
+            return slope
+        rows = abs(self._problem.rows[self._problem.bound_rows :])
+        uses = np.ones(rows.shape[0]) @ rows
+        prices = ratio(rows @ (slope > 0), rows @ ratio(uses, slope))
+        return np.where(is_costless, prices @ rows, slope)
+
+    def room(self, direction: Array) -> Array:
+        """Return about how far each variable can go alone, with the sign of the direction."""
+        linear, slack = self._problem.cones.linear, self._slack
+        ahead = scaled(self._rows[:linear], None, np.sign(direction))
+        ahead = (ahead + abs(ahead)) / 2
+        nearness = column_squares(scaled(ahead, ratio(1.0, slack[:linear])))
+        nearness += column_squares(scaled(self._rows[linear:], ratio(1.0, slack[linear:])))
+        is_blocked = (slack[:linear] == 0) @ ahead > 0
+        return np.where(is_blocked, 0, ratio(1.0, np.sqrt(nearness), np.inf))
+
+    def width_of_balls(self) -> Array:
+        """A ball that has fewer variables than entries holds each of them, as a box does."""
+        width = np.full(self._problem.n, np.inf)
+        for norm, size in zip(self._balls, self._slack[len(self._problem.sides) :], strict=True):
+            if norm.slope is None and size and len(norm.A._used()) <= norm.B.size:
+                width = np.minimum(width, ratio(size, norm.sizes, np.inf))
+        return width
+
+    def fill_in(self, units: Array) -> Array:
+        """Size the variables that have no unit yet like the other terms of their constraints."""
+        if np.isfinite(units).all():
+            return units
+        units, entries, n = units.copy(), sparse.coo_array(self._rows), len(units)
+        for use_slack in (False, False, True, False):
+            is_known = np.isfinite(units)
+            size = row_norms(scaled(self._rows, None, np.where(is_known, units, 0)))
+            size = np.where(size > 0, size, use_slack * self._slack)
+            is_used = ~is_known[entries.col] & (size[entries.row] > 0) & (entries.data != 0)
+            logs = np.log(size[entries.row[is_used]] / np.abs(entries.data[is_used]))
+            counts = np.bincount(entries.col[is_used], minlength=n)
+            means = ratio(np.bincount(entries.col[is_used], logs, n), counts)
+            units[counts > 0] = np.exp(means[counts > 0])
+        return np.where(np.isfinite(units), units, 1.0)
+
+
+def _measure(norm: Norm, centre: Array) -> tuple[float, float]:
+    """Return the size of a norm constraint and its violation, both per singular value."""
+    X, limit = norm.weight * norm.matrix(centre), norm.limit(centre)
+    size, length = rough_spectral_norm(X), float(np.linalg.norm(X))
+    value = size if norm.is_spectral else length  # from below, and cheap
+    if value <= limit < length * norm.terms**0.5:
+        value = norm.of(X)
+    excess = max(-limit, 0) + size * max(1 - max(limit, 0) / (value or 1), 0)
+    # Unlike the entries of a row, the A_i do not all pull one way.
+    spread = np.sqrt(np.count_nonzero(norm.sizes) or 1)
+    return max(size, abs(limit) / norm.terms**0.5), excess * spread
