@@ -7,10 +7,13 @@ A trial replaces each norm by ρ‖X‖²/2 and minimizes the resulting quadrati
 matrix ρX is a dual solution, and what is left to settle is of the size 1/ρ.
 """
 
+import math
+
 import numpy as np
 
 from .._linalg import (
     conjugate_gradients,
+    densified,
     is_positive_definite,
     ratio,
     rough_spectral_norm,
@@ -30,7 +33,7 @@ _MOST_TRIALS, _LONGEST_ZOOM = 10, 1e6  # which together reach the level of round
 _SLACK = 3.0  # times the tolerance: a smaller excess is not worth a second solve
 _VIOLATED, _FAINT = 30.0, 1e-3  # the weights of constraints, against the norms
 _LARGEST_DENSE = 1000  # variables; beyond, only one rough trial is made, by iterations
-_NULL = 1e-13  # an eigenvalue, when the diagonal is one
+_NULL, _NULL_OF_ROWS = 1e-13, 1e-22  # an eigenvalue, when the diagonal is one
 
 
 def find_scaling(problem: Problem, *, may_zoom: bool = True) -> Scaling:
@@ -163,6 +166,12 @@ def _shortest_solution(equations: NormalEquations, rho: float, r: Array) -> Arra
     H, r = H / np.outer(size, size), r / size
     if is_positive_definite(H - 100 * _NULL * np.eye(len(H))):
         return np.linalg.solve(H, r) / size
-    values, vectors = np.linalg.eigh(H)
-    kept = values > _NULL * max(values[-1], 1)
+    smooth = equations.smooth
+    if not rho and smooth.Q.ndim == 1 and math.prod(smooth.root.shape) <= _LARGEST_DENSE**2:
+        # The rows of a sum of squares keep twice the digits of its Hessian.
+        _, sigma, right = np.linalg.svd(densified(smooth.root) / size, full_matrices=False)
+        values, vectors, null = 2 * sigma**2, right.T, _NULL_OF_ROWS
+    else:
+        (values, vectors), null = np.linalg.eigh(H), _NULL
+    kept = values > null * max(values.max(), 1)
     return vectors[:, kept] @ ((r @ vectors[:, kept]) / values[kept]) / size

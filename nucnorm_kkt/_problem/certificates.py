@@ -26,12 +26,12 @@ def prove_infeasible(problem: Problem, units: Units, ray: Point, tol: float) -> 
     if not problem.has_constraints:
         return None
     for noise in (tol, _NEARLY):
-        candidate = _Contradiction(problem, _without_noise(problem, units, ray, noise))
+        candidate = _Contradiction(problem, units, _without_noise(problem, units, ray, noise))
         if candidate.margin <= 0:
             return None
-        if not candidate.is_proof(units, tol) and candidate.is_near_proof(units):
-            candidate = _Contradiction(problem, candidate.polished(units))
-        if candidate.is_proof(units, tol):
+        if not candidate.is_proof(tol) and candidate.is_near_proof():
+            candidate = _Contradiction(problem, units, candidate.polished())
+        if candidate.is_proof(tol):
             return candidate.normalized()
     return None
 
@@ -39,10 +39,13 @@ def prove_infeasible(problem: Problem, units: Units, ray: Point, tol: float) -> 
 class _Contradiction:
     """A weighted sum of the constraints, which reads gradient'x <= −margin."""
 
-    def __init__(self, problem: Problem, ray: Point) -> None:
-        gradient, fixed = problem.multiplier_gradient(ray, constraints_only=True), problem.is_fixed
-        z, self._gradient = problem.cancel_at_bounds(ray.z, gradient, fixed, fixed)
-        self._problem, self._ray = problem, replace(ray, z=z)
+    def __init__(self, problem: Problem, units: Units, ray: Point) -> None:
+        # A bound takes up any gradient, at a cost to the margin that is small if it is near.
+        reach = units.x / _NEARLY**0.5
+        below, above = units.centre - problem.lower < reach, problem.upper - units.centre < reach
+        gradient = problem.multiplier_gradient(ray, constraints_only=True)
+        z, self._gradient = problem.cancel_at_bounds(ray.z, gradient, below, above)
+        self._problem, self._units, self._ray = problem, units, replace(ray, z=z)
         self.margin = -float(problem.h @ z + problem.b_eq @ ray.y)
         self._sizes = np.concatenate([problem.cones.largest_in_cone(np.abs(z)), np.abs(ray.y)])
         self._margin_terms = np.abs(problem.sides) @ self._sizes
@@ -56,7 +59,8 @@ class _Contradiction:
                 self._gradient_terms += size * norm.sizes
                 self._gradient_terms += 0 if norm.slope is None else w * np.abs(norm.slope)
 
-    def is_proof(self, units: Units, tol: float) -> bool:
+    def is_proof(self, tol: float) -> bool:
+        units = self._units
         residual, z = np.abs(self._gradient), self._ray.z
         # A residual at the level of rounding is as good as none, however far x may go.
         beyond = np.maximum(residual - _ROUNDING * self._gradient_terms, 0) @ units.x / tol
@@ -70,14 +74,15 @@ class _Contradiction:
             and self._problem.cones.violation(z / np.where(z, self._sizes[: len(z)], 1)) <= _IN_CONE
         )
 
-    def is_near_proof(self, units: Units) -> bool:
+    def is_near_proof(self) -> bool:
+        units = self._units
         if not 0 < np.count_nonzero(self._sizes) * self._problem.n <= _LARGEST_POLISHED:
             return False
         return bool((np.abs(self._gradient) - 10 * _NEARLY * self._gradient_terms) @ units.x <= 0)
 
-    def polished(self, units: Units) -> Point:
+    def polished(self) -> Point:
         """Cancel the gradient by the least relative change of the rows' multipliers."""
-        used, problem = np.flatnonzero(self._sizes), self._problem
+        used, problem, units = np.flatnonzero(self._sizes), self._problem, self._units
         rows = densified(scaled(problem.rows[used], self._sizes[used], units.x))
         change = np.linalg.lstsq(rows.T, self._gradient * units.x, rcond=1e-12)[0]
         both = np.concatenate([self._ray.z, self._ray.y])
@@ -129,8 +134,8 @@ def prove_unbounded(problem: Problem, units: Units, direction: Array, tol: float
     d[is_held | np.isfinite(np.where(d > 0, problem.upper, problem.lower))] = 0
     # A ray that is null for Q only to rounding takes a slope of that size from the gradient.
     flatness = abs(d @ smooth.curvature_times(d)) / (curvature @ d**2 or 1.0)
-    noise = _CANCELLED * np.abs(gradient) * (curvature > 0) + _ROUNDING * smooth.gradient_terms(
-        units.centre
+    noise = _CANCELLED * np.abs(gradient) * (curvature > 0) + _ROUNDING * (
+        smooth.gradient_terms(units.centre) + smooth.gradient_grain(units.centre)
     )
     fall = -max(float(gradient @ d), float(smooth.c @ d))
     if flatness > _ROUNDING or fall <= noise @ np.abs(d):

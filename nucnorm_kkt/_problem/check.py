@@ -63,6 +63,7 @@ class OptimalityCheck:
         self._scaling, self._strict, self._floor = scaling, strict, floor
         self._cost = ResidualCost(scaling.scaled, tol)
         self._gradient_rounding = ROUNDING * problem.smooth.gradient_terms(units.centre)
+        self._grain = ROUNDING * scaling.scale_gradient(problem.smooth.gradient_grain(units.centre))
         self._central_gradient = problem.smooth.gradient(units.centre)
         terms = [
             norm.terms**0.5 * np.linalg.norm(norm.sizes * units.centre) for norm in problem.norms
@@ -139,7 +140,8 @@ class OptimalityCheck:
         squares = sum(each.squares for each in norms)
         cost, unexplained = self._cost(residual, scaling.scale_x(x), squares)
         slope = 1 + np.abs(scaling.scale_gradient(pull))
-        relative = np.abs(residual if self._strict else unexplained) / slope
+        # Rounding x leaves a residual too, which curvature has explained in the cost.
+        relative = (np.abs(residual if self._strict else unexplained) - self._grain) / slope
         return cost * self._units.objective, float(relative.max(initial=0.0))
 
 

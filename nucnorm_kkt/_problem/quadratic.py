@@ -110,11 +110,21 @@ class Quadratic:
 
     def gradient_terms(self, x: Array) -> Array:
         """Estimate the size of the terms that each entry of the gradient is the sum of."""
-        sizes = np.abs(x) + np.abs(self.x0)
-        if self.is_diagonal:
-            return 2 * self.diagonal * sizes + np.abs(self.c)
-        roots = np.sqrt(self.diagonal)
-        return 2 * roots * np.linalg.norm(roots * sizes) + np.abs(self.c)
+        own = self.Q if self.Q.ndim == 1 else self.Q.diagonal()
+        terms = _largest_product(own, x - self.x0, is_diagonal=self.Q.ndim == 1)
+        for each in self.squares:
+            residual = each.F @ x - each.g
+            size = (
+                each.transpose @ residual
+                if each.is_diagonal
+                else np.sqrt(each.diagonal) * np.linalg.norm(residual)
+            )
+            terms += np.abs(size)
+        return 2 * terms + np.abs(self.c)
+
+    def gradient_grain(self, x: Array) -> Array:
+        """Estimate how far the gradient moves when each entry of x moves by its own size."""
+        return 2 * _largest_product(self.diagonal, x, is_diagonal=self.is_diagonal)
 
     def curvature_times(self, d: Array) -> Array:
         product = self._times_Q(d)
@@ -191,6 +201,13 @@ class Quadratic:
             Q = stack_rows([Q, unit_rows(np.arange(count, n), np.zeros(n - count), n)])
         squares = tuple(each.substituted(variables, scale, n) for each in self.squares)
         return Quadratic(Q, np.zeros(n), c, squares)
+
+
+def _largest_product(diagonal: Array, x: Array, *, is_diagonal: bool) -> Array:
+    """Return about |H||x|, for a semidefinite H with this diagonal."""
+    if is_diagonal:
+        return diagonal * np.abs(x)
+    return np.sqrt(diagonal) * np.linalg.norm(np.sqrt(diagonal) * x)
 
 
 def is_semidefinite(Q: Matrix) -> bool:

@@ -4,7 +4,13 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from nucnorm_kkt import ConvergenceWarning, IdentityOperator, SumSquares, nucnorm_approx
+from nucnorm_kkt import (
+    ConvergenceWarning,
+    IdentityOperator,
+    NuclearNorm,
+    SumSquares,
+    nucnorm_approx,
+)
 
 from problems import controller_problem, random_problem
 from workloads import noise_ball, penalized_completion, regression_in_a_ball, tones
@@ -79,3 +85,15 @@ def test_limits_act_before_any_heavy_work(monkeypatch):
     monkeypatch.undo()
     with pytest.warns(ConvergenceWarning, match="time_limit"):
         assert nucnorm_approx(**tones(100), time_limit=0).iterations == 0
+
+
+def test_admm_proves_a_conflict_with_the_bounds_that_its_step_holds():
+    identity, bound = IdentityOperator((70, 70)), 0.1
+    ball = NuclearNorm(identity) <= 0.9 * 70 * bound  # the constant matrix has the least norm
+    with pytest.warns(ConvergenceWarning, match="infeasible"):
+        result = nucnorm_approx(identity, np.eye(70), constraints=[ball], bounds=(bound, 1))
+    assert (result.method, result.iterations < 300) == ("admm", True)
+    proof = result.norms[1]
+    assert proof.multiplier * proof.Z.ravel("F") == pytest.approx(result.z_lower - result.z_upper)
+    margin = bound * result.z_lower.sum() - result.z_upper.sum() - proof.multiplier * ball.bound
+    assert margin == pytest.approx(1)

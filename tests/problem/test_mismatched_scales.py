@@ -1,10 +1,12 @@
 """Problems whose parts disagree about the size of the solution."""
 
+import warnings
+
 import numpy as np
 import pytest
 from scipy import optimize
 
-from nucnorm_kkt import nucnorm_approx
+from nucnorm_kkt import ConvergenceWarning, SumSquares, nucnorm_approx
 
 from families import generic
 
@@ -41,3 +43,33 @@ def test_small_constraints_hold_beside_a_large_matrix(size, method, rng):
     left, sigma, right = np.linalg.svd(problem["B"], full_matrices=False)
     lp = optimize.linprog(-np.tensordot(problem["A"], left @ right, 2), G, h, bounds=(None, None))
     assert result.objective == pytest.approx(size * sigma.sum() + lp.fun, rel=2e-7)
+
+
+def spread_rows(rng, digits):
+    """Return 30 rows, and the change of variables that spreads their singular values so far."""
+    change = np.diag(np.logspace(0, -digits, 4)) @ np.linalg.qr(rng.standard_normal((4, 4)))[0]
+    return rng.standard_normal((30, 4)), change
+
+
+@accurate_methods
+def test_a_sum_of_squares_keeps_digits_that_its_hessian_would_lose(method, rng):
+    (F, change), g = spread_rows(rng, 8), rng.standard_normal(30)
+    result = nucnorm_approx(terms=[SumSquares(F @ change, g)], method=method)
+    assert result.objective == pytest.approx(np.linalg.lstsq(F, g, rcond=None)[1][0], rel=1e-7)
+
+
+def test_stiff_squares_do_not_hide_the_slope_of_a_norm(rng):
+    (F, change), problem = spread_rows(rng, 8), generic(rng, 4, (6, 5))
+    problem["terms"] = [SumSquares(1e8 * F @ change, 1e8 * F @ change @ np.ones(4))]
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ConvergenceWarning)
+        rough = nucnorm_approx(**problem, method="admm", max_iter=200)
+    exact = nucnorm_approx(**problem)
+    assert not rough.success or rough.objective == pytest.approx(exact.objective, rel=1e-3)
+
+
+@pytest.mark.parametrize("method", ["cvxopt", "reduced", "admm"])
+def test_a_distant_bound_does_not_loosen_the_check(method, rng):
+    problem = generic(rng, 4, (6, 5)) | {"c": [-100, 0, 0, 0], "G": [[1, 0, 0, 0]], "h": [1]}
+    result = nucnorm_approx(**problem, bounds=(-1e9, 1e9), method=method, tol=1e-7)
+    assert result.objective == pytest.approx(nucnorm_approx(**problem).objective, rel=1e-6)
