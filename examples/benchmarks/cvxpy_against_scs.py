@@ -18,7 +18,7 @@ from timing import timed
 from common import NO_DAISY, command_line, has_daisy
 from problems import centred_record, input_hankel, random_problem
 
-REPEAT_BELOW = 1.0  # seconds; a shorter time is the least of three
+REPEAT_BELOW = 5.0  # seconds; a shorter time is the least of three
 
 
 def hankel(x: cp.Expression, rows: int) -> cp.Expression:
@@ -109,6 +109,16 @@ def correlation_matrix(n: int, rng: np.random.Generator) -> cp.Problem:
     return cp.Problem(cp.Minimize(cp.normNuc(X - noisy(rng, M))), [cp.diag(X) == 1])
 
 
+def total_variation(n: int, rng: np.random.Generator) -> cp.Problem:
+    M, mask, X = noisy(rng, low_rank(rng, n, n)), rng.random((n, n)) < 0.5, cp.Variable((n, n))
+    return cp.Problem(cp.Minimize(cp.normNuc(X) + cp.tv(X) / 20 + cp.sum_squares((X - M)[mask])))
+
+
+def max_cut_without_a_norm(n: int, rng: np.random.Generator) -> cp.Problem:
+    C, X = rng.standard_normal((n, n)), cp.Variable((n, n), PSD=True)
+    return cp.Problem(cp.Minimize(cp.sum(cp.multiply(C + C.T, X))), [cp.diag(X) == 1])
+
+
 def lasso_without_a_norm(n: int, rng: np.random.Generator) -> cp.Problem:
     A, x = rng.standard_normal((n // 2, n)), cp.Variable(n)
     b = noisy(rng, A[:, : n // 20].sum(axis=1))
@@ -130,6 +140,8 @@ SIZES: dict[Builder, int] = {
     weighted_norm: 40,
     least_spectral_norm: 50,
     correlation_matrix: 50,
+    total_variation: 60,
+    max_cut_without_a_norm: 80,
     lasso_without_a_norm: 1000,
 }
 
@@ -154,7 +166,7 @@ def compare(build: Builder, size: int) -> None:
         run(build, size, solver="SCS"),
     )
     print(
-        f"{build.__name__:22}{size:5}{ours:9.3f}{error(found, optimum):8.0e}"
+        f"{build.__name__:23}{size:5}{ours:9.3f}{error(found, optimum):8.0e}"
         f"{theirs:9.3f}{error(rival, optimum):8.0e}{theirs / ours:8.1f}  {found.status}",
         flush=True,
     )
@@ -166,7 +178,7 @@ def main() -> None:
     arguments = parser.parse_args()
     if unknown := set(arguments.models) - {build.__name__ for build in SIZES}:
         parser.error(f"unknown models: {', '.join(sorted(unknown))}")
-    print(f"{'Model':22}{'Size':>5}{'Ours, s':>9}{'Error':>8}{'SCS, s':>9}{'Error':>8}{'Ratio':>8}")
+    print(f"{'Model':23}{'Size':>5}{'Ours, s':>9}{'Error':>8}{'SCS, s':>9}{'Error':>8}{'Ratio':>8}")
     for build, size in SIZES.items():
         if arguments.models and build.__name__ not in arguments.models:
             continue

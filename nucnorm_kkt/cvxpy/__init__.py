@@ -1,7 +1,6 @@
 """Solve CVXPY problems. Importing this registers ``problem.solve(method="nucnorm_kkt")``."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from types import SimpleNamespace
 from typing import Any
 
@@ -15,18 +14,16 @@ except ModuleNotFoundError as error:
     ) from error
 from cvxpy.reductions import Solution
 
-from .._driver import solve as solve_core
 from .._methods import METHODS
-from .._methods.options import Options, Progress
-from .._planning import make_options, make_plan
-from .._problem.build import build_problem
+from .._methods.options import Progress
+from .._planning import make_options
 from .._problem.result import Result
 from .._status import Status
 from .._validation import as_choice
 from ._checks import check_problem
 from ._model import Model
 from ._program import Program
-from ._separable import separate
+from ._running import run
 from ._variables import value_at
 
 __all__ = ["solve"]
@@ -109,7 +106,7 @@ def solve(
         program = Program(model)
     setup_time = options.limits.elapsed
     last = getattr(problem.solver_stats, "extra_stats", None) if warm_start else None
-    program, result = _run(model, program, algorithm, options, last)
+    program, result = run(model, program, algorithm, options, last)
     solution = _solution(problem, model, program, result, setup_time)
     error = max(result.relative_gap, result.primal_residual, result.dual_residual)
     if result.status == Status.INACCURATE and not error <= _WORST_INACCURATE:
@@ -120,27 +117,6 @@ def solve(
         solution.status = cp.USER_LIMIT
     problem.unpack_results(solution, _CHAIN, None)
     return problem.value
-
-
-def _run(
-    model: Model, program: Program, algorithm: str, options: Options, last: Any
-) -> tuple[Program, Result]:
-    """Solve the program, or its separable form if it has one and ADMM is the method anyway."""
-    core = build_problem(**program.arguments)
-    try:
-        plan = make_plan(core, algorithm, options)
-    except (ValueError, MemoryError) as error:  # to a user of CVXPY, method= is something else
-        Error = cp.SolverError if isinstance(error, ValueError) else MemoryError
-        raise Error(str(error).replace("method=", "algorithm=")) from None
-    if plan.method == "admm" and (found := separate(model)) is not None:
-        simpler, separable = found
-        at_same_tol = replace(options, limits=replace(options.limits, tol=plan.tol))
-        result = solve_core(simpler, "admm", at_same_tol, separable.start(simpler, last))
-        has_stalled = result.status == Status.ITERATION_LIMIT and options.limits.max_iter is None
-        if not has_stalled or plan.successor is None:
-            return separable, result
-        algorithm = plan.successor
-    return program, solve_core(core, algorithm, options, program.start(core, last))
 
 
 def _solution(

@@ -49,6 +49,19 @@ def test_each_algorithm_finds_the_closed_form_and_reports_its_work(algorithm, rn
     assert min(stats.solve_time, stats.setup_time) > 0
 
 
+@pytest.mark.parametrize("budget", [100, 2])
+def test_beyond_the_interior_point_methods_a_sharp_tolerance_is_tried_first(
+    budget, rng, monkeypatch
+):
+    monkeypatch.setattr("nucnorm_kkt.cvxpy._running._SHARP_ITERATIONS", budget)
+    M, mask = rng.standard_normal((30, 30)), rng.random((30, 30)) < 0.6
+    X = cp.Variable(M.shape)
+    objective = cp.Minimize(cp.normNuc(X) + cp.sum_squares((X - M)[mask]))
+    result = solved(objective, memory_limit=3e6).solver_stats.extra_stats
+    assert (result.status, result.method) == ("optimal", "admm")
+    assert result.message.endswith("1e-07" if budget == 100 else "1e-05")
+
+
 def test_a_sweep_starts_from_the_last_solution(rng):
     M, mask = rng.standard_normal((12, 10)), rng.random((12, 10)) < 0.6
     X, gamma = cp.Variable(M.shape), cp.Parameter(nonneg=True)
@@ -142,8 +155,11 @@ def test_a_limit_is_reported_in_the_way_of_cvxpy(limit, rng):
 
 def test_a_point_far_from_the_optimum_is_not_called_inaccurate(rng, monkeypatch):
     problem, _ = denoising(rng.standard_normal((5, 4)))
-    solve, end = nucnorm_kkt.cvxpy.solve_core, {"status": Status.INACCURATE, "message": "stalled"}
-    monkeypatch.setattr("nucnorm_kkt.cvxpy.solve_core", lambda *a: replace(solve(*a), **end))
+    solve, end = (
+        nucnorm_kkt.cvxpy._running.solve,
+        {"status": Status.INACCURATE, "message": "stalled"},
+    )
+    monkeypatch.setattr("nucnorm_kkt.cvxpy._running.solve", lambda *a: replace(solve(*a), **end))
     for end["relative_gap"], callback, status in [
         (1e-4, None, cp.OPTIMAL_INACCURATE),
         (0.5, lambda progress: False, cp.USER_LIMIT),
