@@ -17,6 +17,7 @@ class Distances:
         violation = np.abs(slack)
         outside = cones.per_row(np.maximum(-cones.depths(slack[:m]), 0))
         violation[:m] = np.minimum(outside, cones.largest_in_cone(violation[:m]))
+        slack[:m] = cones.largest_in_cone(np.abs(slack[:m]))
         self._balls = [norm for norm in problem.norms if norm.is_constraint]
         measures = np.array([_measure(norm, centre) for norm in self._balls]).reshape(-1, 2)
         self._rows = stack_rows([problem.rows, *(norm.reaches[None] for norm in self._balls)])
@@ -68,6 +69,16 @@ class Distances:
             if norm.slope is None and size and len(norm.A._used()) <= norm.B.size:
                 width = np.minimum(width, ratio(size, norm.sizes, np.inf))
         return width
+
+    def width_in_cones(self, units: Array) -> Array:
+        """A cone is scaled as a whole, so no variable should dwarf the others in it."""
+        cones, G = self._problem.cones, self._problem.G
+        sizes = row_norms(scaled(G, None, np.where(np.isfinite(units), units, 0)))
+        sizes[: cones.linear] = 0
+        counts = cones.per_cone(1.0 * (sizes > 0), np.add)
+        logs = cones.per_cone(np.log(np.where(sizes > 0, sizes, 1)), np.add)
+        inverse_means = cones.per_row(np.exp(-ratio(logs, counts)) * (counts > 0))
+        return ratio(1.0, np.sqrt(column_squares(scaled(G, inverse_means))), np.inf)
 
     def fill_in(self, units: Array) -> Array:
         """Size the variables that have no unit yet like the other terms of their constraints."""

@@ -77,6 +77,8 @@ def natural_units(problem: Problem, centre: Array, least: float = 0.0) -> Units:
     x = np.where(width > 0, np.minimum(x, width), x)
     has_only_cost = (squares == 0) & (curvature == 0) & (gradient != 0)
     x = np.where(has_only_cost, np.minimum(x, distances.width_of_balls()), x)
+    if has_only_cost.any() and not problem.cones.is_orthant:
+        x = np.where(has_only_cost, np.minimum(x, distances.width_in_cones(x)), x)
     return Units(centre, objective, distances.fill_in(x))
 
 

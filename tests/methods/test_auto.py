@@ -97,3 +97,13 @@ def test_admm_proves_a_conflict_with_the_bounds_that_its_step_holds():
     assert proof.multiplier * proof.Z.ravel("F") == pytest.approx(result.z_lower - result.z_upper)
     margin = bound * result.z_lower.sum() - result.z_upper.sum() - proof.multiplier * ball.bound
     assert margin == pytest.approx(1)
+
+
+def test_admm_solves_a_semidefinite_program_whose_costs_differ_widely(rng):
+    """The relaxation of a largest cut. Its dual bound is the check."""
+    k, (rows, columns) = 30, np.triu_indices(30, 1)
+    c, entries = rng.standard_normal(len(rows)) ** 3, np.arange(len(rows))
+    G = sparse.csr_array((-np.ones(len(c)), (rows * k + columns, entries)), shape=(k * k, len(c)))
+    cone = {"G": G, "h": np.eye(k).ravel(), "dims": {"s": [k]}}
+    result = nucnorm_approx(c=c, **cone, method="admm", tol=1e-6, max_iter=2000)
+    assert result.objective == pytest.approx(-np.trace(result.z.reshape(k, k)), rel=1e-5)
