@@ -36,7 +36,7 @@ from ._slra import (
 )
 from ._solve import nucnorm_approx, nucnorm_regularized
 from ._status import ConvergenceWarning, Status
-from ._sysid import DenoisedOutputs, Identification, denoise_outputs, identify, impulse_response
+from ._sysid import DenoisedOutputs, Identification, Outlier, denoise_outputs, identify, impulse_response
 
 __all__ = [
     "ConeProgram",
@@ -61,6 +61,7 @@ __all__ = [
     "NormResult",
     "NuclearNorm",
     "Operator",
+    "Outlier",
     "Progress",
     "RelaxationResult",
     "Result",

@@ -1,20 +1,23 @@
 """Tables 4 and 5 of Liu, Hansson and Vandenberghe (2013): validation fits on the DaISy records.
 
 The data are raw, and the initial state is refitted on the validation part. A negative fit
-counts as 0.
+counts as 0. The columns of Table 4 are those of identify_systems.py, and "validated" passes the
+validation record to identify, as the paper does.
 """
 
+import warnings
 from collections.abc import Iterator
 
 import numpy as np
 
-from nucnorm_kkt import identify
+from nucnorm_kkt import IdentificationWarning, identify
 
-from timing import timed
+import timing  # noqa: F401
 
-from common import DAISY_RECORDS, is_quick, load_daisy, require_daisy
-from identify_rivals import installed_rivals, rival_fit, safe_fit
-from identify_systems import Case
+from common import DAISY_RECORDS, command_line, load_daisy, require_daisy
+from identify_records import Case
+from identify_rivals import installed_rivals
+from identify_systems import compare, print_headings
 
 SPLITS = [(500, 1500), (500, 1500), (300, 700), (1000, 3000), (300, 500)]
 SPLITS += [(300, 700), (500, 1000), (500, 1500), (250, 750), (300, 500)]
@@ -41,43 +44,40 @@ def print_row(label: str, values: list, form: str = "10.1f") -> None:
 
 def table_4(count: int) -> None:
     rivals, rows = installed_rivals(), []
-    print("Table 4. 'validated' passes the validation record in, as the paper does; 'default' is")
-    print("identify(u, y); 'plant' is the default model without its drift states.")
-    print_row("", ["paper", "validated", "default", "plant", *rivals, "seconds"], ">10")
+    print_headings(rivals, "validated", "paper")
     for (name, case), paper in zip(cases(count), TABLE_4, strict=False):
-        test = (case.u_test, case.y_test)
-        seconds, default = timed(lambda case=case: identify(case.u, case.y))
-        models = (identify(case.u, case.y, validation=test).model, default.model, default.plant)
-        theirs = [rival_fit(rival, case.u, case.y, *test) for rival in rivals.values()]
-        rows.append([paper, *(safe_fit(model, *test) for model in models), *theirs, seconds])
+        validated = identify(case.u, case.y, validation=(case.u_test, case.y_test)).model
+        rows.append([*compare(case, rivals)[:-1], case.fit(validated), paper])
         print_row(name, rows[-1])
     print_row("mean", list(np.mean(rows, axis=0)))
-    print(f"The default runs took {np.sum(rows, axis=0)[-1]:.1f} s together.\n")
 
 
 def table_5(count: int, percents: list[int]) -> None:
-    print("Table 5: entries of u and y removed at random; validated / default.")
-    print_row("", [f"{percent}%" for percent in percents], ">14")
-    rng, rows = np.random.default_rng(2013), []
+    print("\nTable 5: the default's fit with entries of u and y removed at random.")
+    print_row("", [f"{percent}%" for percent in percents], ">10")
+    rows = []
     for name, case in cases(count):
-        test, fits = (case.u_test, case.y_test), []
+        rng = np.random.default_rng([2013, len(rows)])
+        draws, sides = [100 * rng.random(side.shape) for side in (case.u, case.y)], (case.u, case.y)
+        rows.append([])
         for percent in percents:
-            u, y = (
-                np.where(100 * rng.random(signal.shape) < percent, np.nan, signal)
-                for signal in (case.u, case.y)
-            )
-            fits.append([safe_fit(identify(u, y, validation=v).model, *test) for v in (test, None)])
-        rows.append(fits)
-        print_row(name, [f"{a:.1f} / {b:4.1f}" for a, b in fits], ">14")
-    print_row("mean", [f"{a:.1f} / {b:4.1f}" for a, b in np.mean(rows, axis=0)], ">14")
-    print_row("paper", [np.mean(TABLE_5[percent][:count]) for percent in percents], "14.1f")
+            u, y = (np.where(d < percent, np.nan, s) for d, s in zip(draws, sides, strict=True))
+            rows[-1].append(case.fit(identify(u, y).model))
+        print_row(name, rows[-1])
+    print_row("mean", list(np.mean(rows, axis=0)))
+    print_row("paper", [np.mean(TABLE_5[percent][:count]) for percent in percents])
 
 
 def main() -> None:
-    count, percents = (1, [20]) if is_quick(__doc__) else (10, list(TABLE_5))
+    parser = command_line(__doc__)
+    parser.add_argument("--missing", type=int, nargs="*", default=[30], choices=list(TABLE_5))
+    options = parser.parse_args()
     require_daisy()
+    warnings.simplefilter("ignore", IdentificationWarning)
+    count = 1 if options.quick else len(SPLITS)
     table_4(count)
-    table_5(count, percents)
+    if options.missing:
+        table_5(count, options.missing)
 
 
 if __name__ == "__main__":

@@ -7,22 +7,44 @@ import numpy as np
 from .._validation import Array
 
 _GROWTH = 1e6  # a simulation that grows more than this has lost its accuracy
+_BLOCK, _BLOCKS = 16, 100  # on so many blocks of samples, two passes beat log N of them
 _LARGEST_POWER = 1e3  # squaring a larger power of A would cancel too many digits
 
 
 def propagate(A: Array, forcing: Array, start: Array) -> Array:
     """Return the states x(0..N-1), (N, n), for the forcing w, (N, n), and x(0) = start."""
+    if len(forcing) >= _BLOCK * _BLOCKS and len(A):
+        return _propagate_in_blocks(A, forcing, start)
     states = np.vstack([start, forcing[:-1]])
     step, power = 1, A.T
     # Each round doubles the number of past terms that every state has summed.
     while step < len(states) and (size := np.abs(power).max(initial=0)) > 1e-60:
         if size > _LARGEST_POWER:
-            states = np.vstack([start, forcing[:-1]])
-            for t in range(1, len(states)):
-                states[t] += A @ states[t - 1]
-            break
+            return _propagate_by_steps(A, forcing, start)
         states[step:] += states[:-step] @ power
         step, power = 2 * step, power @ power
+    return states
+
+
+def _propagate_in_blocks(A: Array, forcing: Array, start: Array) -> Array:
+    """Step through all blocks side by side: from rest to find their starts, then from those."""
+    N, n = forcing.shape
+    blocks = np.pad(forcing, [(0, -N % _BLOCK), (0, 0)]).reshape(-1, _BLOCK, n).swapaxes(0, 1)
+    power, ends = np.linalg.matrix_power(A, _BLOCK), blocks[0]
+    if np.abs(power).max() > _LARGEST_POWER:
+        return _propagate_by_steps(A, forcing, start)
+    for w in blocks[1:]:
+        ends = ends @ A.T + w
+    states, x = np.empty((len(ends), _BLOCK, n)), propagate(power, ends, start)
+    for t, w in enumerate(blocks):
+        states[:, t], x = x, x @ A.T + w
+    return states.reshape(-1, n)[:N]
+
+
+def _propagate_by_steps(A: Array, forcing: Array, start: Array) -> Array:
+    states = np.vstack([start, forcing[:-1]])
+    for t in range(1, len(states)):
+        states[t] += A @ states[t - 1]
     return states
 
 

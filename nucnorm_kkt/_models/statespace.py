@@ -14,6 +14,7 @@ from . import simulation
 from .continuous import ContinuousModel, extract_dead_time, undo_bilinear, undo_hold
 from .delays import Delayed, add_delays, split_delays
 from .export import control_system
+from .missing_inputs import likeliest_inputs
 from .recursion import longest_simulation
 from .signals import (
     IdentificationWarning,
@@ -228,14 +229,15 @@ class StateSpace:
         (n,) ndarray
             Or (experiments, n), for a list.
         """
-        runs, outputs = self._record(u, y)
+        runs, outputs = self._record(u, y, fits_gaps=True)
         starts = self._fitted_starts(runs, longest_simulation(self._split().A))
         return starts if outputs.is_list else starts[0]
 
     def fit(self, u: Any, y: Any, *, x0: Any = None, horizon: int | None = None) -> float:
         """Return 100 (1 - |y - simulated| / |y - mean(y)|), averaged over the outputs.
 
-        100 is a perfect fit, and 0 is no better than a constant.
+        100 is a perfect fit, and 0 is no better than a constant. Missing inputs get their
+        likeliest values, given the outputs, so a record that lacks many flatters a model.
 
         Parameters
         ----------
@@ -253,7 +255,7 @@ class StateSpace:
             If the model is too unstable to simulate the record, so that one-step predictions
             are judged.
         """
-        runs, outputs = self._record(u, y)
+        runs, outputs = self._record(u, y, fits_gaps=horizon is None)
         spread = _spread(outputs.stacked)
         if not spread.all():
             name = self.output_names[int(np.argmin(spread))]
@@ -384,9 +386,22 @@ class StateSpace:
                 raise ValueError(f"input {name!r} is wholly missing: every sample is NaN")
         return [interpolate(array) - self.u0 for array in inputs.arrays]
 
-    def _record(self, u: Any, y: Any) -> tuple[list[tuple[Array, Array]], Signals]:
+    def _record(
+        self, u: Any, y: Any, fits_gaps: bool = False
+    ) -> tuple[list[tuple[Array, Array]], Signals]:
         inputs, outputs = read_record(u, y, (self.input_names, self.output_names))
-        return list(zip(self._deviations(inputs), outputs.arrays, strict=True)), outputs
+        runs, parts = (
+            list(zip(self._deviations(inputs), outputs.arrays, strict=True)),
+            self._split(),
+        )
+        for k, (gappy, measured) in enumerate(zip(inputs.arrays, outputs.arrays, strict=True)):
+            spread = _spread(measured)
+            if fits_gaps and spread.all() and len(measured) <= longest_simulation(parts.A):
+                runs[k] = (
+                    likeliest_inputs(parts, gappy - self.u0, measured - self.y0, spread),
+                    measured,
+                )
+        return runs, outputs
 
     def _split(self) -> Delayed:
         return split_delays(self.A, self.B, self.C, self.D, self.K)

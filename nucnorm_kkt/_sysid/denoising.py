@@ -6,13 +6,19 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from .._limits import Limits, read_limits
 from .._linalg import singular_values
+from .._memory import require_memory
+from .._models.reweighting import log_det_weight
 from .._models.signals import interpolate, read_record
 from .._operators import HankelOperator, block_hankel
 from .._problem.result import Result
 from .._solve import nucnorm_approx
 from .._validation import Array, Sparse, as_array, as_count, as_positive
-from .settings import as_output_bounds, count_columns, rows_of_2009_form
+from .settings import as_output_bounds
+from .subspaces.block_rows import count_columns, rows_of_2009_form
+
+_COPIES = 5  # of a matrix, that even the leanest method holds at once
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -27,7 +33,7 @@ class DenoisedOutputs:
     singular_values, measured_singular_values : ndarray
         Those of Y U_perp, for ``y`` and for the measured outputs (with gaps interpolated).
     result : Result
-        The solve. Its ``rank`` is the order of the system that explains ``y``.
+        The last solve. Its ``rank`` is the order of the system that explains ``y``.
     """
 
     y: Any
@@ -52,6 +58,12 @@ def denoise_outputs(
     weights: Any = None,
     max_error: Any = None,
     bounds: Any = None,
+    reweight: int = 0,
+    tol: float | None = None,
+    max_iter: int | None = None,
+    time_limit: float | None = None,
+    memory_limit: float | None = None,
+    verbose: bool = False,
     **settings: Any,
 ) -> DenoisedOutputs:
     """Move measured outputs toward those of a linear system of low order.
@@ -82,16 +94,25 @@ def denoise_outputs(
         A bound on each sample's Euclidean error or, if 2-D, on each entry's. It may be infinite.
     bounds : (lower, upper), optional
         Bounds on the outputs. Each is a scalar, an (outputs,) array_like or None.
+    reweight : int, default 0
+        Further solves, with Y multiplied on the left by the log-det heuristic's weight. They
+        spare the large singular values, which the nuclear norm shrinks along with the noise.
+    tol, max_iter, time_limit, memory_limit, verbose : optional
+        As in `nucnorm_approx`. The time limit is for all the solves together.
     **settings
-        Those of `nucnorm_approx`, such as method and tol.
+        The other settings of `nucnorm_approx`, such as method.
 
     Returns
     -------
     DenoisedOutputs
     """
+    limits = read_limits(tol, max_iter, time_limit, memory_limit, verbose)
+    reweight = as_count("reweight", reweight)
     inputs, outputs = read_record(u, y)
     if np.isnan(inputs.stacked).any():
-        raise ValueError("u contains NaN, but this problem needs complete inputs: use identify")
+        raise ValueError(
+            "u has gaps (NaN or absent rows), but this problem needs complete inputs: use identify"
+        )
     measured, lengths = outputs.stacked, list(map(len, outputs.arrays))
     for name, channel in zip(outputs.names, measured.T, strict=True):
         if np.isnan(channel).all():
@@ -107,19 +128,48 @@ def denoise_outputs(
             f"the record is too short for block_rows={rows}: with {m} input(s) and {lengths} "
             "samples, U has no null space"
         )
-    U = np.hstack([block_hankel(run, rows) for run in inputs.arrays])
     columns = [length - rows + 1 for length in lengths]
-    operator = HankelOperator(rows, columns, block_shape=(p, 1), annihilate=U)
+    _check_memory(rows * m, rows * p, sum(columns), settings.get("method"), limits)
 
     x0 = np.vstack([interpolate(run) for run in outputs.arrays]).ravel()
     terms = _constraints(max_error, as_output_bounds(bounds, p), measured)
     if gamma is not None or weights is not None:
         gamma = as_positive("gamma", 1 if gamma is None else gamma)
         terms.update(Q=gamma * _quadratic(weights, measured), x0=x0)
-    result = nucnorm_approx(operator, np.zeros(operator.shape), **terms, **settings)
+
+    def operator(left: Array | None = None) -> HankelOperator:
+        U = np.hstack([block_hankel(run, rows) for run in inputs.arrays])
+        return HankelOperator(rows, columns, block_shape=(p, 1), left=left, annihilate=U)
+
+    def solve(A: HankelOperator, **start: Any) -> Result:
+        keywords: dict[str, Any] = {"tol": tol, "max_iter": max_iter, "memory_limit": memory_limit}
+        keywords |= {**terms, **settings, **start, "time_limit": limits.time_left}
+        return nucnorm_approx(A, np.zeros(A.shape), verbose=verbose, **keywords)
+
+    plain = operator()
+    result = solve(plain)
+    X, values, before = result.matrix, result.singular_values, plain.apply(x0)
+    # What the first solve took away was noise. Singular values above it are to be spared.
+    noise = singular_values(before - X)[0] if reweight else 0
+    for _ in range(reweight):
+        if not (result.success and result.rank and noise):
+            break
+        result = solve(operator(log_det_weight(X, noise)), warm_start=result.x)
+        X = plain.apply(result.x)
+        values = singular_values(X)
     denoised = outputs.like(np.split(result.x.reshape(-1, p).copy(), np.cumsum(lengths)[:-1]))
-    before = singular_values(operator.apply(x0))
-    return DenoisedOutputs(denoised, rows, result.singular_values, before, result)
+    return DenoisedOutputs(denoised, rows, values, singular_values(before), result)
+
+
+def _check_memory(U_rows: int, Y_rows: int, columns: int, method: Any, limits: Limits) -> None:
+    """Refuse from the shapes what no solve could hold, before U is factored for it."""
+    floats = _COPIES * columns * (U_rows + Y_rows)
+    if method == "cvxopt":
+        floats += _COPIES * (Y_rows + columns) ** 2
+    what = f"denoise_outputs on a {Y_rows} x {columns} matrix" + f" with method={method!r}" * bool(
+        method
+    )
+    require_memory(what, 8 * floats, limits.memory_limit)
 
 
 def _quadratic(weights: Any, measured: Array) -> Array | Sparse:

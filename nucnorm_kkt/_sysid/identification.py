@@ -6,28 +6,26 @@ from typing import Any
 
 import numpy as np
 
-from .._methods import METHODS
+from .._limits import read_limits
+from .._memory import require_memory
 from .._models.signals import Signals, interpolate, read_record, same_period, sampling_period
 from .._parallel import check_executor
-from .._planning import make_options
-from .._validation import Array, as_choice, as_positive
+from .._progress import IterationLog
+from .._status import warn
+from .._validation import Array, as_count, as_positive
 from . import settings as parse
 from .choice.search import search
 from .fitting.candidates import Fitter
 from .fitting.estimate import Experiment
 from .gaps.expectation import expected_signals
-from .record import Scale, as_experiments, check_channels, check_independent
+from .record import Record, check_channels, check_independent, joined
 from .report.cautions import warn_if_unsupported
-from .report.noise_model import (
-    find_drift,
-    innovation_covariance,
-    with_drift_states,
-    with_kalman_gain,
-)
-from .result import Identification, Trial, to_state_space
+from .report.summary import summarize
+from .result import Identification
 from .settings import IdentifySettings
-from .subspaces.factorization import Layout
+from .subspaces.block_rows import choose_block_rows, spare_samples
 from .subspaces.sweep import SubspaceSweep
+from .survey.survey import Survey, survey, with_feedthrough_settled
 
 
 def identify(
@@ -35,6 +33,7 @@ def identify(
     y: Any,
     order: int | None = None,
     *,
+    delay: Any = None,
     gamma: Any = None,
     block_rows: int | None = None,
     weighting: str | None = None,
@@ -46,29 +45,41 @@ def identify(
     bounds: Any = None,
     operating_point: Any = True,
     drift: bool | None = None,
-    feedthrough: bool = True,
-    stable: bool = True,
+    outliers: bool = True,
+    feedthrough: bool | None = None,
+    stable: bool | None = None,
     refine: bool | str = True,
     dt: Any = None,
     executor: Executor | None = None,
+    tol: float | None = None,
+    max_iter: int | None = None,
+    time_limit: float | None = None,
+    memory_limit: float | None = None,
+    verbose: bool = False,
     **solver: Any,
 ) -> Identification:
     """Identify a discrete-time linear model from a record, which may be raw and have gaps.
 
-    The nuclear norm subspace method of Liu, Hansson and Vandenberghe (2013) gives candidate
-    models, the best of each order are refined, and one rule chooses among them. Every channel
-    is first scaled to unit variance, so the result does not depend on units.
+    A survey of the record finds its outliers, dead time, feedback and levels. The subspace method
+    of Liu, Hansson and Vandenberghe (2013) then gives candidate models, the best of each order are
+    refined, and one rule chooses among them. The result does not depend on units.
 
     Parameters
     ----------
     u : (samples, inputs) or (samples,) array_like, list of arrays, or None
     y : (samples, outputs) or (samples,) array_like, or list of arrays
-        NaN is missing. A list of arrays is several experiments. pandas names are kept.
+        NaN is missing. A list of arrays is several experiments. pandas names are kept, and an
+        index of dates, durations or floats is read as time: absent rows are missing.
     order : int, optional
-        The number of states. By default it is chosen.
+        The number of states, apart from those for dead time and levels. By default it is chosen.
+    delay : int, sequence of int or mapping from input names, optional
+        The dead time in samples, for all inputs or for each. By default it is estimated, up to an
+        eighth of the record. With ``order`` or ``refine=False``, an estimate is kept only if it
+        halves the error.
     gamma : float or sequence of float, optional
         The weight on the outputs' squared deviation, in scaled units, or several to choose
-        from. ``inf`` keeps the measurements: the plain SVD method. By default it is chosen.
+        from. ``inf`` keeps the measurements: the plain SVD method. By default it is chosen
+        on a short record, with ``validation`` and without refinement, and is otherwise infinite.
     block_rows : int, optional
         The Hankel matrices' future block rows r, and as many past ones. By default chosen.
     weighting : {"ivm", "cva", "po-moesp", "n4sid", "none"}, optional
@@ -91,21 +102,34 @@ def identify(
         True estimates it with the model, and False takes it to be zero.
     drift : bool, optional
         Whether each output gets a further state, a random walk that carries its level. By
-        default an output gets one if its errors wander slowly, unless ``order`` is given.
-    feedthrough : bool, default True
-        False holds D at zero.
-    stable : bool, default True
-        Reflect unstable poles into the unit disc. Turn it off for an unstable plant.
+        default all do if the experiments differ in level. Otherwise an output gets one if its
+        errors wander slowly, unless ``order`` is given.
+    outliers : bool, default True
+        Set gross outliers aside as missing, with a warning. False keeps every measurement.
+    feedthrough : bool, optional
+        False holds D at zero. By default it is zero if it gains nothing, or is a controller's.
+    stable : bool, optional
+        True reflects unstable poles into the unit disc, and False leaves them. By default the
+        model is unstable only if that predicts clearly better.
     refine : bool or {"simulation", "whitened", "prediction"}, default True
         The errors to minimize from the subspace models; True tries each, and then blends the
         plausible models. A refined model is kept only if the rule prefers it. False also leaves
         gaps as the nuclear norm fills them.
-    dt : float, default 1
-        The model's sampling period.
+    dt : float or timedelta, optional
+        The model's sampling period. By default the time index's step (in seconds, for dates and
+        durations), or else 1.
     executor : concurrent.futures.Executor, optional
         Runs the sweep in parallel, as in `nucnorm_path`.
+    tol, max_iter : optional
+        For each convex solve, as in `nucnorm_approx`. With instruments, tol is 1e-3 by default.
+    time_limit : float, optional
+        In seconds. The search then ends with the best model so far, and a ConvergenceWarning.
+    memory_limit : float, optional
+        In bytes; 8e9 by default. A call that is estimated to need more is refused at once.
+    verbose : bool, default False
+        Print a line for each step.
     **solver
-        Settings of `nucnorm_approx`. The default is ``method="admm"`` with ``tol=1e-3``.
+        The other settings of `nucnorm_approx`, such as method.
 
     Returns
     -------
@@ -114,166 +138,136 @@ def identify(
     Warns
     -----
     IdentificationWarning
-        If the inputs are nearly collinear or do not excite a model of the order found, if the
-        record is short for that order, or if enforcing stability has spoilt the fit.
+        If outliers were set aside, if the model explains little, if the inputs are nearly
+        collinear or do not excite the model above the noise, or if the record is short for it.
     """
+    limits = read_limits(tol, max_iter, time_limit, memory_limit, verbose)
     inputs, outputs = read_record(u, y)
-    m, p, lengths = len(inputs.names), len(outputs.names), list(map(len, outputs.arrays))
-    orders, instruments = (
-        parse.as_orders(order, max_order),
-        parse.as_flag("instruments", instruments),
-    )
-    rows = parse.choose_block_rows(block_rows, orders, lengths, (m, p), instruments)
-    check_channels("input", inputs)
-    check_channels("output", outputs)
-    constant, u0, y0 = parse.as_operating_point(operating_point)
-    scales = Scale.of(inputs, u0), Scale.of(outputs, y0)
-    check_independent(scales[0].apply(inputs.stacked), inputs.names)
-
-    input_gamma, dt = (
-        as_positive("input_gamma", input_gamma, inf=True),
-        sampling_period(dt, outputs),
-    )
-    stacked = _is_stacked(formulation, inputs, outputs, input_gamma, instruments)
-    has_gaps = bool(np.isnan(outputs.stacked).any())
-    lower, upper = parse.as_output_bounds(bounds, p)
-    _check_execution(executor, solver)
+    m, p = len(inputs.names), len(outputs.names)
+    instruments = parse.as_flag("instruments", instruments)
     settings = IdentifySettings(
-        orders=orders,
+        orders=parse.as_orders(order, max_order),
         gammas=parse.as_gammas(gamma),
-        input_gamma=input_gamma,
-        block_rows=rows,
-        weightings=parse.as_weightings(weighting, instruments, stacked or not has_gaps),
+        input_gamma=as_positive("input_gamma", input_gamma, inf=True),
+        block_rows=None if block_rows is None else as_count("block_rows", block_rows, 2),
+        weighting=parse.as_weighting(weighting, instruments),
         instruments=instruments,
-        stacked=stacked,
-        names_problem=formulation is not None or gamma is not None or input_gamma < np.inf,
-        constant=constant,
-        feedthrough=parse.as_flag("feedthrough", feedthrough),
-        stable=parse.as_flag("stable", stable),
-        drift=(None if order is None else False)
-        if drift is None
-        else parse.as_flag("drift", drift),
+        formulation=parse.as_formulation(formulation),
+        centre=parse.as_operating_point(operating_point, m, p),
+        delay=parse.as_delay(delay, inputs.names),
+        outliers=parse.as_flag("outliers", outliers),
+        feedthrough=parse.as_optional_flag("feedthrough", feedthrough),
+        stable=parse.as_optional_flag("stable", stable),
+        drift=parse.as_optional_flag("drift", drift),
         refinements=parse.as_refinements(refine, m),
-        bounds=(scales[1].apply(lower), scales[1].apply(upper)),
+        bounds=parse.as_output_bounds(bounds, p),
         executor=executor,
         solver=solver,
+        limits=limits,
     )
-    if input_gamma < np.inf and settings.gammas is not None and np.isinf(settings.gammas[-1]):
-        raise ValueError("a finite input_gamma needs a finite gamma")
-    held_out = _read_validation(validation, (inputs, outputs), scales, constant)
-    found = _identify((inputs, outputs), scales, held_out, settings, dt)
+    dt = sampling_period(dt, outputs)
+    _check(inputs, outputs, settings)
+    held_out = _read_validation(validation, inputs, outputs)
+    found = _identify(inputs, outputs, held_out, settings, dt)
     return replace(found, u=None) if u is None else found
 
 
 def _identify(
-    sides: tuple[Signals, Signals],
-    scales: tuple[Scale, Scale],
-    validation: list[Experiment] | None,
+    inputs: Signals,
+    outputs: Signals,
+    held_out: list[Array] | None,
     settings: IdentifySettings,
     dt: float,
 ) -> Identification:
-    inputs, outputs = sides
-    m = len(inputs.names)
-    sweep = SubspaceSweep(_scaled(sides, scales), settings, 5 if validation is None else 8)
-    rows = settings.block_rows[0] if settings.instruments else max(settings.block_rows[0] // 2, 1)
+    m, limits = len(inputs.names), settings.limits
+    note = IterationLog(limits.verbose, {}).note
+
+    found = survey(joined(inputs, outputs), m, settings)
+    record = found.record.delayed(found.delay)
+    check_independent(np.vstack(record.measured)[:, :m], inputs.names)
+    note(
+        f"Survey: dead time {found.delay}, "
+        f"{max(record.constants, 1)} level(s); {limits.elapsed:.2f} s"
+    )
+
+    lower, upper = (found.scale[m:].apply(bound) for bound in settings.bounds)
+    settings = replace(settings, bounds=(lower, upper))
+    sweep = SubspaceSweep(record, settings, held_out is not None)
+    note(f"Gaps: {np.isnan(np.vstack(record.measured)).sum()} filled; {limits.elapsed:.2f} s")
+
+    found = with_feedthrough_settled(found, sweep.completed.signals, settings)
+    validation = None if held_out is None else _validation_experiments(held_out, found, settings)
     fitter = Fitter(
-        sweep.record,
+        sweep.experiments,
         validation,
-        sweep.factorization(Layout(rows, rows, settings.constant)),
+        sweep.innovations(),
         inputs=m,
-        feedthrough=settings.feedthrough,
-        stable=settings.stable,
-        drift=settings.drift is not False,
+        feedthrough=found.feedthrough,
+        stable=settings.stable is not False,
+        drift=settings.may_drift or record.constants > 1,
+        feedback=found.feedback,
+        filled=record.missing_inputs,
+        brief=record.is_long,
         whitens=settings.refinements != ("simulation",),
     )
-    chosen, tried, sources = search(sweep, fitter, settings)
-    warn_if_unsupported(chosen, fitter, inputs)
-    bare = with_kalman_gain(chosen.estimate, fitter)
-    drifts = np.full(len(outputs.names), bool(settings.drift))
-    drifts = find_drift(bare, fitter) if settings.drift is None else drifts
-    estimate = with_drift_states(bare, fitter, drifts)
-    labels = {"dt": dt, "input_names": inputs.names, "output_names": outputs.names}
-    (plant, _), (model, starts) = (
-        to_state_space(each, scales, innovation_covariance(each, sweep.record), **labels)
-        for each in (bare, estimate)
+    choice = search(sweep, fitter, settings)
+    note(
+        f"Choice: order {choice.chosen.order}, of {len(choice.tried)} models from "
+        f"{len(choice.sources)} subspaces; {limits.elapsed:.2f} s"
     )
-    source, signals = sources[chosen.source], sources[chosen.source].solution.signals
-    return Identification(
-        model=model,
-        plant=plant,
-        order=model.order,
-        drifting=tuple(name for name, has in zip(outputs.names, drifts, strict=True) if has),
-        gamma=source.solution.gamma,
-        block_rows=source.block_rows,
-        weighting=source.weighting,
-        singular_values=source.subspace.singular_values,
-        measured_singular_values=source.measured_singular_values,
-        u=_unscaled(inputs, scales[0], [w[:, :m] for w in signals]),
-        y=_unscaled(outputs, scales[1], [w[:, m:] for w in signals]),
-        initial_states=starts,
-        refinement=chosen.refinement,
-        stabilized=chosen.stabilized,
-        fit=fitter.fit(estimate, sweep.record),
-        validation_fit=None if validation is None else fitter.fit(estimate, validation),
-        trials=tuple(
-            Trial(c.order, s.solution.gamma, s.block_rows, s.weighting, c.refinement, c.score)
-            for c in tried
-            for s in [sources[c.source]]
-        ),
-        result=source.solution.result,
-    )
+    if not limits.time_left:
+        warn("identify reached its time_limit: the model is the best of those it had tried")
+
+    sides = inputs, outputs
+    result = summarize(sides, held_out, found, sweep.completed, choice, fitter, settings, dt)
+    warn_if_unsupported(result, choice, fitter, settings)
+    return result
 
 
-def _scaled(sides: tuple[Signals, Signals], scales: tuple[Scale, Scale]) -> list[Array]:
-    pairs = zip(sides[0].arrays, sides[1].arrays, strict=True)
-    return [np.hstack([scales[0].apply(u), scales[1].apply(y)]) for u, y in pairs]
+def _check(inputs: Signals, outputs: Signals, settings: IdentifySettings) -> None:
+    """Refuse, before any heavy work, what cannot be done."""
+    m, p, lengths = len(inputs.names), len(outputs.names), list(map(len, outputs.arrays))
+    rows = max(choose_block_rows(settings, lengths, m, p))
+    check_channels("input", inputs)
+    check_channels("output", outputs)
+    check_executor(settings.executor)
+    parse.check_solver(settings)
+    gammas, delay = settings.gammas, settings.delay
+    if settings.input_gamma < np.inf and gammas is not None and np.isinf(gammas[-1]):
+        raise ValueError("a finite input_gamma needs a finite gamma")
+    if delay is not None and delay.max(initial=0) > spare_samples(settings, lengths, m, p):
+        raise ValueError(f"delay {delay} leaves too few of the record's {sum(lengths)} samples")
+    # The Jacobian of a model of modest order and its filtered copies; the LQ factorization.
+    order, side = max(settings.orders[0], min(settings.orders[-1], 8)), 2 * rows * (m + p)
+    floats = 4 * sum(lengths) * (order + 1) * (m + 2 * p) + 6 * side**2
+    floats += 8 * (0 if delay is None else int(delay.sum())) ** 2
+    require_memory("identify", 8 * floats, settings.limits.memory_limit)
 
 
-def _unscaled(given: Signals, scale: Scale, values: list[Array]) -> Any:
-    """Undo the scaling. A measurement that was kept comes back to the last bit."""
-    pairs = zip(given.arrays, values, strict=True)
-    return given.like(
-        [np.where(scale.apply(old) == new, old, scale.undo(new)) for old, new in pairs]
-    )
-
-
-def _is_stacked(
-    formulation: Any, inputs: Signals, outputs: Signals, input_gamma: float, instruments: bool
-) -> bool:
-    moves_inputs = bool(np.isnan(inputs.stacked).any()) or input_gamma < np.inf
-    has_gaps = bool(np.isnan(outputs.stacked).any())
-    if formulation is None:
-        return moves_inputs or (has_gaps and instruments)
-    if as_choice("formulation", formulation, ("projected", "stacked")) == "stacked":
-        return True
-    if moves_inputs or (has_gaps and instruments and not inputs.names):
-        raise ValueError(
-            "formulation='projected' needs complete, exact inputs: use formulation='stacked'"
-        )
-    return False
-
-
-def _check_execution(executor: Any, solver: dict[str, Any]) -> None:
-    """Check now what only a convex solve would read: a run may need none."""
-    check_executor(executor)
-    method = as_choice("method", solver.get("method", "admm"), ("auto", *METHODS))
-    options = {key: value for key, value in solver.items() if key != "method"}
-    make_options("cvxopt" if method == "auto" else method, **options)
-
-
-def _read_validation(
-    validation: Any, like: tuple[Signals, Signals], scales: tuple[Scale, Scale], constant: bool
-) -> list[Experiment] | None:
+def _read_validation(validation: Any, inputs: Signals, outputs: Signals) -> list[Array] | None:
     if validation is None:
         return None
     if not isinstance(validation, tuple | list) or len(validation) != 2:
         raise TypeError("validation must be a pair (u, y)")
-    sides = read_record(validation[0], validation[1], (like[0].names, like[1].names), "validation ")
-    if not same_period(sides[1].dt, like[1].dt):
+    sides = read_record(validation[0], validation[1], (inputs.names, outputs.names), "validation ")
+    if not same_period(sides[1].dt, outputs.dt):
         raise ValueError(
-            f"the validation record steps by {sides[1].dt:g}, but the record by {like[1].dt:g}"
+            f"the validation record steps by {sides[1].dt:g}, but the record by {outputs.dt:g}"
         )
     check_channels("validation output", sides[1])
-    measured, inputs = _scaled(sides, scales), len(sides[0].names)
-    filled = expected_signals(measured, [interpolate(w) for w in measured], inputs)
-    return as_experiments(measured, filled, inputs, constant)
+    return joined(*sides)
+
+
+def _validation_experiments(
+    signals: list[Array], found: Survey, settings: IdentifySettings
+) -> list[Experiment]:
+    m, constants = found.record.inputs, found.record.constants
+    record = Record([found.scale.apply(w) for w in signals], m, min(constants, 1))
+    if max(record.lengths) <= found.delay.max(initial=0) + 1:
+        raise ValueError(f"the validation record is no longer than the dead time {found.delay}")
+    record = record.delayed(found.delay)
+    start = [interpolate(w) for w in record.measured]
+    experiments = record.experiments(expected_signals(record.measured, start, m, settings.limits))
+    # It is at none of the identification experiments' own levels.
+    others = [(0, 0), (0, constants - record.constants)]
+    return [replace(experiment, u=np.pad(experiment.u, others)) for experiment in experiments]

@@ -1,14 +1,21 @@
-"""The caller's experiments: checking and scaling them."""
+"""The caller's experiments: checking, scaling and shifting them."""
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._models.signals import IdentificationWarning, Signals
+from .._models.signals import IdentificationWarning, Signals, interpolate
 from .._status import warn
-from .._validation import Array, as_vector
+from .._validation import Array, Indices
 from .fitting.estimate import Experiment
+
+FEW_GAPS = 0.05  # a share of the entries
+_LONG = 6000  # output values
+
+
+def joined(inputs: Signals, outputs: Signals) -> list[Array]:
+    """Return each experiment's signals w = (u, y)."""
+    return [np.hstack(pair) for pair in zip(inputs.arrays, outputs.arrays, strict=True)]
 
 
 def check_channels(kind: str, signals: Signals) -> None:
@@ -46,12 +53,16 @@ class Scale:
     size: Array
 
     @classmethod
-    def of(cls, signals: Signals, centre: Any) -> "Scale":
-        """Scale about a given centre, or about the mean if that is None."""
-        values, mean = signals.stacked, np.nanmean(signals.stacked, axis=0)
-        centre = as_vector("operating_point", mean if centre is None else centre, len(mean))
+    def of(cls, signals: list[Array], centre: Array | None = None) -> "Scale":
+        """Scale about a given centre, or about the mean."""
+        values = np.vstack(signals)
+        mean = np.nanmean(values, axis=0)
         peak = np.nanmax(np.abs(values - mean), axis=0)  # so that no square overflows
-        return cls(centre, peak * np.nanstd((values - mean) / peak, axis=0))
+        size = peak * np.nanstd((values - mean) / np.where(peak, peak, 1), axis=0)
+        return cls(mean if centre is None else centre, np.where(peak, size, 1))
+
+    def __getitem__(self, channels: slice) -> "Scale":
+        return Scale(self.centre[channels], self.size[channels])
 
     def apply(self, values: Array) -> Array:
         return (values - self.centre) / self.size
@@ -60,15 +71,62 @@ class Scale:
         return values * self.size + self.centre
 
 
-def as_experiments(
-    measured: list[Array], filled: list[Array], inputs: int, constant: bool
-) -> list[Experiment]:
-    """Split signals w = (u, y), given with their gaps and without, into experiments."""
-    return [
-        Experiment(
-            np.hstack([w[:, :inputs], np.ones((len(w), int(constant)))]),
-            w[:, inputs:],
-            ~np.isnan(gappy[:, inputs:]),
-        )
-        for gappy, w in zip(measured, filled, strict=True)
-    ]
+@dataclass(frozen=True)
+class Record:
+    """The experiments' signals w = (u, y) in scaled units, with NaN where they are missing."""
+
+    measured: list[Array]
+    inputs: int
+    # Constant inputs: the first carries the operating point, and any others the levels of the
+    # experiments after the first.
+    constants: int
+
+    @property
+    def lengths(self) -> list[int]:
+        return [len(w) for w in self.measured]
+
+    @property
+    def outputs(self) -> int:
+        return int(self.measured[0].shape[1] - self.inputs)
+
+    @property
+    def is_long(self) -> bool:
+        """Whether time matters more than the last bit of information in the record."""
+        return sum(self.lengths) * self.outputs > _LONG
+
+    @property
+    def has_gaps(self) -> bool:
+        return any(np.isnan(w).any() for w in self.measured)
+
+    @property
+    def missing_inputs(self) -> int:
+        return sum(int(np.isnan(w[:, : self.inputs]).sum()) for w in self.measured)
+
+    def missing_share(self, channels: slice = slice(None)) -> float:
+        return float(np.isnan(np.vstack(self.measured)[:, channels]).mean())
+
+    def experiments(self, filled: list[Array] | None = None) -> list[Experiment]:
+        """Return the experiments with these signals, or with straight lines across the gaps."""
+        m, experiments = self.inputs, []
+        for k, gappy in enumerate(self.measured):
+            w = interpolate(gappy) if filled is None else filled[k]
+            constants = np.tile(np.isin(np.arange(self.constants), (0, k)), (len(w), 1))
+            u = np.hstack([w[:, :m], constants])
+            experiments.append(Experiment(u, w[:, m:], ~np.isnan(gappy[:, m:])))
+        return experiments
+
+    def places(self, delay: Indices, first: int | None = None) -> list[tuple[Indices, Indices]]:
+        """Return the entries of each experiment that make up its rows (u(t − delay), y(t)).
+
+        By default they start once the inputs are known. Before that, the first input is held.
+        A last row always remains.
+        """
+        lags = np.pad(delay, (0, self.outputs))
+        first = int(lags.max()) if first is None else first
+        times = [np.arange(min(first, length - 1), length) for length in self.lengths]
+        return [(np.maximum(t[:, None] - lags, 0), np.arange(len(lags))) for t in times]
+
+    def delayed(self, delay: Indices, first: int | None = None) -> "Record":
+        """Return the record of the plant without its dead time."""
+        pairs = zip(self.measured, self.places(delay, first), strict=True)
+        return replace(self, measured=[w[places] for w, places in pairs])

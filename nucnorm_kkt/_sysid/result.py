@@ -7,9 +7,7 @@ import numpy as np
 
 from .._models.statespace import StateSpace
 from .._problem.result import Result
-from .._validation import Array
-from .fitting.estimate import Estimate
-from .record import Scale
+from .._validation import Array, Indices
 
 
 class Trial(NamedTuple):
@@ -23,6 +21,16 @@ class Trial(NamedTuple):
     score: float
 
 
+class Outlier(NamedTuple):
+    """A measurement that `identify` set aside. ``time`` is its stamp, or else its sample."""
+
+    experiment: int
+    sample: int
+    time: Any
+    channel: str
+    value: float
+
+
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Identification:
     """An identified model, and how it was found.
@@ -34,7 +42,9 @@ class Identification:
     plant : StateSpace
         The same without drift states, for design: it has the same response to the inputs.
     order : int
-        The number of the model's states, drift states included.
+        The number of the model's states, with those for dead time and drift.
+    delay : (inputs,) ndarray of int
+        Each input's dead time in samples. The model's first states hold it.
     drifting : tuple of str
         The outputs that have a drift state. Those states come last, and no input moves them.
     gamma : float
@@ -54,14 +64,26 @@ class Identification:
     stabilized : bool
         Whether unstable poles were reflected into the unit disc on the way to this model.
     fit : float
-        As `StateSpace.fit`, on the identification data. It is that of the one-step predictions
-        if the model cannot be simulated: with no input, or if it is unstable.
+        As `StateSpace.fit`, on the identification data without the outliers.
+    fit_by : {"simulation", "prediction"}
+        The fit is that of the one-step predictions if a simulation cannot follow the record: with
+        no input, or if the plant is unstable, or if feedback or an integrator lets disturbances
+        carry the simulation away.
     validation_fit : float or None
         The same on the validation record. It is optimistic, since that record chose the model.
     trials : tuple of named tuples
         The order, gamma, block_rows, weighting, refinement and score of each model tried.
     result : Result or None
         The convex solve behind u and y, in scaled units, if there was one.
+    feedback : bool
+        Whether the inputs were found to react to the outputs.
+    outliers : tuple of Outlier
+        The experiment, sample, time, channel and value of each measurement that was set aside.
+    residuals : array, pandas object or list of them
+        The errors of the one-step predictions, in the form of y. NaN where an output is missing,
+        set aside, or within the first dead time.
+    solve_time : float
+        Wall-clock seconds.
     """
 
     model: StateSpace
@@ -82,63 +104,37 @@ class Identification:
     validation_fit: float | None
     trials: tuple[Trial, ...]
     result: Result | None
+    fit_by: str = "simulation"
+    feedback: bool = False
+    outliers: tuple[Outlier, ...] = ()
+    residuals: Any = None
+    solve_time: float = float("nan")
+
+    @property
+    def delay(self) -> Indices:
+        """Each input's dead time in samples."""
+        return self.model.delay
 
     def __repr__(self) -> str:
         p, m = self.model.D.shape
         lines = [f"Identification: order {self.order}, {m} input(s), {p} output(s)"]
         validated = "" if self.validation_fit is None else f", {self.validation_fit:.1f}% validated"
-        lines.append(f"fit {self.fit:.1f}%{validated}; the choice of {len(self.trials)} models")
+        by = " by prediction" * (self.fit_by == "prediction")
+        lines.append(f"fit {self.fit:.1f}%{by}{validated}; the choice of {len(self.trials)} models")
         step = "plain SVD" if np.isinf(self.gamma) else f"nuclear norm with gamma {self.gamma:.3g}"
         lines.append(f"{step}, {self.block_rows} block rows, weighting {self.weighting!r}")
         if self.refinement == "consensus":
             lines.append("refined toward the median of the plausible models")
         elif self.refinement:
             lines.append(f"refined by minimizing the {self.refinement} error")
+        if self.delay.any():
+            lines.append(f"the first {self.delay.sum()} state(s) hold the dead time {self.delay}")
+        if self.feedback:
+            lines.append("the inputs react to the outputs")
+        if self.outliers:
+            lines.append(f"{len(self.outliers)} outlier(s) were set aside")
         if self.drifting:
             lines.append(f"the last state(s) follow the drift of {', '.join(self.drifting)}")
         if self.stabilized:
             lines.append("stability was enforced")
         return "\n  ".join(lines)
-
-
-def to_state_space(
-    estimate: Estimate, scales: tuple[Scale, Scale], covariance: Array, **fields: Any
-) -> tuple[StateSpace, Array]:
-    """Return the model in the caller's units, and every experiment's initial state."""
-    u, y = scales
-    m = len(u.size)
-    B, D = estimate.B[:, :m], estimate.D[:, :m]
-    x_rest, u_rest, y_rest = _nearest_equilibrium(estimate, m)
-    starts = estimate.x0 - x_rest
-    model = StateSpace(
-        estimate.A,
-        B / u.size,
-        y.size[:, None] * estimate.C,
-        y.size[:, None] * D / u.size,
-        x0=starts[0],
-        K=estimate.K / y.size,
-        u0=u.undo(u_rest),
-        y0=y.undo(y_rest),
-        innovation_covariance=covariance * np.outer(y.size, y.size),
-        **fields,
-    )
-    return model, starts
-
-
-def _nearest_equilibrium(estimate: Estimate, m: int) -> tuple[Array, Array, Array]:
-    """Return the steady state, input and output that lie closest to the data's mean.
-
-    Holding the input at its mean would put an integrating plant's level at infinity.
-    """
-    A, C, n = estimate.A, estimate.C, len(estimate.A)
-    B, b = estimate.B[:, :m], estimate.B[:, m:].sum(axis=1)
-    D, d = estimate.D[:, :m], estimate.D[:, m:].sum(axis=1)
-    if not b.any() and not d.any():
-        return np.zeros(n), np.zeros(m), np.zeros(len(C))
-    balance = np.hstack([np.eye(n) - A, -B])
-    point = np.linalg.lstsq(balance, b, rcond=None)[0]
-    directions = np.linalg.svd(balance)[2][n:].T
-    signals = np.block([[np.zeros((m, n)), np.eye(m)], [C, D]])
-    distance = signals @ point + np.r_[np.zeros(m), d]
-    point = point - directions @ np.linalg.lstsq(signals @ directions, distance, rcond=None)[0]
-    return point[:n], point[n:], C @ point[:n] + D @ point[n:] + d

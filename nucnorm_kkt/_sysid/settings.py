@@ -6,41 +6,98 @@ from typing import Any
 
 import numpy as np
 
-from .._validation import Array, as_array, as_choice, as_count, as_positive, as_vector
-from .subspaces.factorization import WEIGHTINGS, Layout
+from .._limits import Limits
+from .._solve import nucnorm_approx
+from .._validation import Array, Indices, as_choice, as_count, as_positive, as_vector
+from .subspaces.factorization import WEIGHTINGS
 
-_BLOCK_ROWS = (7, 15, 28)  # the paper's 15, and about half and twice that
-_PAPERS_BLOCK_ROWS = 15
 _REFINEMENTS = ("simulation", "whitened", "prediction")
+_ADMM_SETTINGS = {"x_update", "line_search", "accelerate"}
+_SOLVER_SETTINGS = {"method", "callback", "factorization", "smoothing", *_ADMM_SETTINGS}
+_SWEEP_TOL = 1e-3  # the 2013 paper's; the fit changes no more beyond this
 
 
 @dataclass(frozen=True, kw_only=True)
 class IdentifySettings:
+    """Wherever a setting may be None, that leaves it to the data."""
+
     orders: range
-    gammas: Array | None  # None: chosen from the data
+    gammas: Array | None
     input_gamma: float
-    block_rows: tuple[int, ...]  # the first is for the convex problem
-    weightings: tuple[str, ...]  # so is the first of these
+    block_rows: int | None
+    weighting: str | None
     instruments: bool
-    stacked: bool  # problems (16)-(19), and not (14)-(15)
-    names_problem: bool  # the caller gave a formulation or a weight
-    constant: bool
-    feedthrough: bool
-    stable: bool
-    drift: bool | None  # None: where the data call for it
+    formulation: str | None
+    centre: Array | None  # the operating point
+    delay: Indices | None
+    outliers: bool
+    feedthrough: bool | None
+    stable: bool | None
+    drift: bool | None
     refinements: tuple[str, ...]
-    bounds: tuple[Array, Array]  # on the outputs, scaled
+    bounds: tuple[Array, Array]  # on the outputs
     executor: Any
     solver: Mapping[str, Any]
+    limits: Limits
 
-    def layout(self, block_rows: int, past_outputs: bool = True) -> Layout:
-        return Layout(block_rows, block_rows * self.instruments, self.constant, past_outputs)
+    @property
+    def order_is_given(self) -> bool:
+        return len(self.orders) == 1
+
+    @property
+    def may_drift(self) -> bool:
+        return not self.order_is_given if self.drift is None else self.drift
+
+    def solver_keywords(self) -> dict[str, Any]:
+        """Return the settings of the next convex solve."""
+        limits, keywords = self.limits, dict(self.solver)
+        if _ADMM_SETTINGS & keywords.keys():
+            keywords.setdefault("method", "admm")
+        # The 2009 form reads the order from small singular values, so it needs them accurate.
+        is_rough = self.instruments and keywords.get("method", "auto") in ("auto", "admm")
+        return {
+            **keywords,
+            "tol": limits.tol or (_SWEEP_TOL if is_rough else None),
+            "max_iter": limits.max_iter,
+            "time_limit": limits.time_left,
+            "memory_limit": limits.memory_limit,
+        }
+
+
+def check_solver(settings: IdentifySettings) -> None:
+    """Check now what only a convex solve would read: a run may need none."""
+    if unknown := sorted(settings.solver.keys() - _SOLVER_SETTINGS):
+        raise TypeError(f"identify() got an unexpected keyword argument {unknown[0]!r}")
+    if settings.solver:
+        keywords = {**settings.solver_keywords(), "max_iter": None, "time_limit": None}
+        if callable(keywords.get("callback")):
+            del keywords["callback"]
+        nucnorm_approx(np.ones((1, 1, 1)), np.zeros((1, 1)), Q=1, **keywords)
 
 
 def as_flag(name: str, value: Any) -> bool:
     if not isinstance(value, bool | np.bool_):
         raise TypeError(f"{name} must be True or False, not {value!r}")
     return bool(value)
+
+
+def as_optional_flag(name: str, value: Any) -> bool | None:
+    return None if value is None else as_flag(name, value)
+
+
+def as_delay(delay: Any, names: tuple[str, ...]) -> Indices | None:
+    """Return each input's dead time. A mapping or a pandas series gives it by name."""
+    if delay is None:
+        return None
+    if hasattr(delay, "items") and any(isinstance(name, str) for name, _ in delay.items()):
+        given = {str(name): value for name, value in delay.items()}
+        if unknown := sorted(given.keys() - set(names)):
+            raise ValueError(f"delay names {unknown}, but the inputs are {names}")
+        delay = [given.get(name, 0) for name in names]
+    samples = as_vector("delay", delay, len(names))
+    if np.asarray(delay).dtype == bool or (samples < 0).any() or (samples % 1).any():
+        raise ValueError(f"delay must be whole numbers of samples, at least 0, not {delay!r}")
+    return np.minimum(samples, 2**31).astype(np.intp)
 
 
 def as_orders(order: Any, max_order: Any) -> range:
@@ -68,22 +125,20 @@ def as_refinements(refine: Any, inputs: int) -> tuple[str, ...]:
     return _REFINEMENTS if inputs else ("simulation", "prediction")
 
 
-def as_weightings(weighting: Any, instruments: bool, outputs_known: bool) -> tuple[str, ...]:
-    """``outputs_known`` is False where W1 would have to be made from outputs with gaps."""
+def as_weighting(weighting: Any, instruments: bool) -> str | None:
     if weighting is None:
-        if not instruments:
-            return ("none",)
-        return ("ivm", "cva", "po-moesp") if outputs_known else ("po-moesp",)
+        return None if instruments else "none"
     name = weighting.lower() if isinstance(weighting, str) else weighting
     name = as_choice("weighting", "po-moesp" if name == "moesp" else name, WEIGHTINGS)
     if not instruments and name != "none":
         raise ValueError(f"weighting {name!r} needs instruments=True; the 2009 form has none")
-    if not outputs_known and name in ("ivm", "cva"):
-        raise ValueError(
-            f"weighting {name!r} needs complete outputs in formulation='projected': "
-            "use 'po-moesp', 'n4sid' or 'none', or formulation='stacked'"
-        )
-    return (name,)
+    return name
+
+
+def as_formulation(formulation: Any) -> str | None:
+    if formulation is None:
+        return None
+    return as_choice("formulation", formulation, ("projected", "stacked"))
 
 
 def as_output_bounds(bounds: Any, outputs: int) -> tuple[Array, Array]:
@@ -100,58 +155,11 @@ def as_output_bounds(bounds: Any, outputs: int) -> tuple[Array, Array]:
     return lower, upper
 
 
-def as_operating_point(value: Any) -> tuple[bool, Any, Any]:
-    """Return whether it is estimated, and the centres of u and y (None is the mean)."""
+def as_operating_point(value: Any, m: int, p: int) -> Array | None:
+    """Return (u0, y0) as one vector, or None if it is to be estimated."""
     if isinstance(value, bool | np.bool_):
-        return (True, None, None) if value else (False, 0, 0)
+        return None if value else np.zeros(m + p)
     if not isinstance(value, tuple | list) or len(value) != 2:
         raise TypeError(f"operating_point must be True, False or a pair (u0, y0), not {value!r}")
-    u0, y0 = value
-    return False, as_array("operating_point", 0 if u0 is None else u0), as_array("y0", y0)
-
-
-def count_columns(lengths: list[int], rows: int) -> int:
-    return sum(max(length - rows + 1, 0) for length in lengths)
-
-
-def rows_of_2009_form(lengths: list[int], m: int, p: int) -> int:
-    """Return about 30 rows in all, or fewer if Y U_perp would be taller than it is wide."""
-    rows = max(30 // p, 2)
-    while rows > 1 and count_columns(lengths, rows) < rows * (m + p):
-        rows -= 1
-    return rows
-
-
-def choose_block_rows(
-    block_rows: Any, orders: range, lengths: list[int], shape: tuple[int, int], instruments: bool
-) -> tuple[int, ...]:
-    """Return the numbers of block rows to try, with the convex problem's first."""
-    (m, p), order, depth = shape, orders[0], 2 if instruments else 1
-    least = max(-(-order // p) + 1, 2)
-    samples = f"{sum(lengths)} samples of {m} input(s) and {p} output(s)"
-    if block_rows is not None:
-        rows = as_count("block_rows", block_rows, 2)
-        if rows < least:
-            raise ValueError(
-                f"order {order} is too high for {rows} block rows of {p} output(s), which "
-                f"determine at most {(rows - 1) * p} states: block_rows must be at least {least}"
-            )
-        if count_columns(lengths, depth * rows) < rows * m + max(order, 1) + 2:
-            raise ValueError(f"the record is too short for block_rows={rows}: it has {samples}")
-        return (rows,)
-
-    def fits(rows: int) -> bool:
-        return count_columns(lengths, depth * rows) >= 1.1 * rows * (depth * m + p) + 2
-
-    if not fits(least):
-        needed = int(np.ceil(1.1 * least * (depth * m + p))) + 1 + depth * least
-        goal = f"order {order}" if order else "identification"
-        raise ValueError(
-            f"the record is too short for {goal}: it has {samples}, and needs at least "
-            f"{needed} in one experiment"
-        )
-    first = _PAPERS_BLOCK_ROWS if instruments else rows_of_2009_form(lengths, m, p)
-    wanted = [first, *(_BLOCK_ROWS if instruments else ())]
-    wanted = [rows if rows >= least else 2 * least - 2 for rows in wanted]
-    fitting = (next(r for r in range(rows, 1, -1) if fits(r)) for rows in wanted)
-    return tuple(dict.fromkeys(fitting))
+    u0, y0 = 0 if value[0] is None else value[0], value[1]
+    return np.r_[as_vector("operating_point", u0, m), as_vector("operating_point", y0, p)]

@@ -98,3 +98,18 @@ def test_two_experiments_sit_side_by_side(data):
 def test_bad_arguments(data, keywords, message):
     with pytest.raises((TypeError, ValueError), match=message):
         denoise_outputs(*data, **keywords)
+
+
+def test_reweighting_spares_the_signal(record):
+    u, clean, y = record[0][:150] - 3, record[1][:150] - 50, record[2][:150] - 50
+    plain, spared = (denoise_outputs(u, y, 0.3, block_rows=10, reweight=k) for k in (0, 2))
+    assert np.linalg.norm(spared.y - clean) < 0.7 * np.linalg.norm(plain.y - clean)
+    Y, U = (np.array([w[i : i + 141] for i in range(10)]) for w in (spared.y, u))
+    assert_allclose(spared.singular_values, linalg.svdvals(Y @ linalg.null_space(U)), atol=1e-8)
+
+
+@pytest.mark.parametrize("keywords", [{"memory_limit": 1e8}, {"method": "cvxopt"}])
+def test_a_refusal_comes_before_the_operator(keywords, rng, monkeypatch):
+    monkeypatch.setattr("nucnorm_kkt._sysid.denoising.HankelOperator", None)
+    with pytest.raises(MemoryError, match="30 x 199971"):
+        denoise_outputs(*rng.normal(size=(2, 200_000)), 1, **keywords)

@@ -163,10 +163,10 @@ def test_an_integrator_has_a_finite_operating_point(rng):
 def test_stability_is_enforced_and_reported(rng):
     unstable, u = StateSpace(1.03, 1, 1, 0), rng.normal(size=150)
     y = unstable.simulate(u)
-    free = identify(u, y, stable=False)
-    assert not free.stabilized and free.model.poles == pytest.approx([1.03])
+    for free in (identify(u, y), identify(u, y, stable=False)):
+        assert not free.stabilized and free.model.poles == pytest.approx([1.03])
     with pytest.warns(IdentificationWarning, match="stable=False"):
-        forced = identify(u, y, 1, operating_point=False)
+        forced = identify(u, y, 1, operating_point=False, stable=True)
     assert forced.stabilized and abs(forced.model.poles[0]) < 1
     assert "stability was enforced" in repr(forced)
 

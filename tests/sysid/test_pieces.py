@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose
 from scipy import linalg, signal
 
 from nucnorm_kkt import identify
+from nucnorm_kkt._limits import Limits
 from nucnorm_kkt._models.signals import interpolate
 from nucnorm_kkt._sysid.fitting.estimate import Estimate, Experiment, LocalCoordinates, apply_filter
 from nucnorm_kkt._sysid.fitting.kalman import stabilize
@@ -39,7 +40,7 @@ def papers_factors(u, y, weighting, past_outputs=True):
 def test_weightings(weighting, rng):
     u, y = rng.normal(size=(60, 2)), rng.normal(size=(60, 2))
     W1, right = papers_factors(u, y, weighting)
-    factorization = Factorization([Experiment(u, y, y == y)], Layout(R, R, constant=False))
+    factorization = Factorization([Experiment(u, y, y == y)], Layout(R, R, constants=0))
     G = factorization.G(factorization.weights(weighting))
     expected = linalg.svdvals(W1 @ hankel(y, R, R, 55) @ right)[:6]
     assert_allclose(linalg.svdvals(G), expected, rtol=1e-9)
@@ -80,10 +81,11 @@ def test_convex_problems_against_clarabel(problem, random_system, rng):
     assert found.result.objective == pytest.approx(expected, rel=1e-5)
 
 
-def test_the_jacobian_agrees_with_finite_differences(random_system, rng):
+@pytest.mark.parametrize("kept", [0.8, 1])
+def test_the_jacobian_agrees_with_finite_differences(kept, random_system, rng):
     system, K = random_system(3, 2, 2), 0.05 * rng.normal(size=(3, 2))
     estimate = Estimate(system.A, system.B, system.C, system.D, K, rng.normal(size=(2, 3)))
-    record = [Experiment(*rng.normal(size=(2, N, 2)), rng.random((N, 2)) < 0.8) for N in (40, 25)]
+    record = [Experiment(*rng.normal(size=(2, N, 2)), rng.random((N, 2)) < kept) for N in (40, 25)]
     chart = LocalCoordinates.about(estimate, dynamics=True, B=True, D=True, K=True)
     filters, theta = rng.normal(size=(2, 3)), 0.003 * rng.normal(size=chart.size)
 
@@ -111,6 +113,6 @@ def test_a_gap_in_an_autoregression_gets_its_conditional_mean(rng):
     w = signal.lfilter([1], [1, 0.8], rng.normal(size=(5000, 1)), axis=0)
     gappy, times = w.copy(), np.arange(50, 4950, 50)
     gappy[times] = np.nan
-    (filled,) = expected_signals([gappy], [interpolate(gappy)], inputs=0)
+    (filled,) = expected_signals([gappy], [interpolate(gappy)], 0, Limits())
     expected = -0.8 * (w[times - 1] + w[times + 1]) / (1 + 0.8**2)
     assert np.sqrt(np.mean((filled[times] - expected) ** 2)) < 0.12

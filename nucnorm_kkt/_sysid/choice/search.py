@@ -1,90 +1,123 @@
 """The search over subspaces, orders and refinements."""
 
-import numpy as np
+from dataclasses import replace
+from typing import NamedTuple
 
-from ..._parallel import run_jobs
-from ..fitting.candidates import Candidate, Fitter
+from ..fitting.candidates import Candidate, Fitter, attempts, best_of, exact_among
 from ..fitting.least_squares import EXACT
+from ..fitting.scores import GOOD_ERROR
 from ..settings import IdentifySettings
 from ..subspaces.sweep import SubspaceEstimate, SubspaceSweep
+from .prediction import better_predictor
 from .vote import Vote
 
 _ALWAYS_TRIED = 8  # orders
 _PATIENCE = 5  # orders past the best so far
-_RANK_TOL_2009 = 1e-3  # that paper's rule for the order, once the nuclear norm has been applied
-_LONG_RECORD = 20_000  # measured outputs; beyond this only the likeliest orders are refined
 
 
-def search(
-    sweep: SubspaceSweep, fitter: Fitter, settings: IdentifySettings
-) -> tuple[Candidate, list[Candidate], list[SubspaceEstimate]]:
-    """Return the chosen candidate, all that were tried, and the subspaces they came from."""
+class Choice(NamedTuple):
+    chosen: Candidate
+    tried: list[Candidate]
+    sources: list[SubspaceEstimate]  # which the candidates refer to by their index
+
+
+def search(sweep: SubspaceSweep, fitter: Fitter, settings: IdentifySettings) -> Choice:
+    """Fit models to the subspaces, refine the best of each order, and choose one."""
     sources = sweep.plain()
     tried = _sweep_orders(sources, 0, fitter, settings)
-    if not _exact(tried) or settings.gammas is not None:
+    if settings.gammas is not None or not (exact_among(tried) or not settings.limits.time_left):
         known, sources = len(sources), sources + sweep.optimized()
         tried += _sweep_orders(sources, known, fitter, settings)
+    if not tried:  # the nuclear norm has left fewer states than the caller asked for
+        order = max(source.resolved for source in sources)
+        tried = _sweep_orders(sources, 0, fitter, replace(settings, orders=range(order, order + 1)))
     orders = sorted({candidate.order for candidate in tried})
-    finalists = [_best([c for c in tried if c.order == order]) for order in orders]
-    jobs = _refinements(finalists, fitter, settings)
-    refined = list(run_jobs(fitter.refine, jobs, settings.executor))
-    return _choose(finalists + refined, fitter, settings), tried + refined, sources
+    finalists = [best_of([c for c in tried if c.order == order]) for order in orders]
+    refined = _refine(finalists, fitter, settings)
+    chosen = _choose(finalists + refined, fitter, settings)
+    if fitter.simulates(chosen.estimate.A) and chosen.error >= EXACT and settings.limits.time_left:
+        chosen = better_predictor(chosen, tried + refined, sources, fitter, settings) or chosen
+    return Choice(chosen, tried + refined, sources)
 
 
 def _sweep_orders(
     sources: list[SubspaceEstimate], first: int, fitter: Fitter, settings: IdentifySettings
 ) -> list[Candidate]:
     """Raise the order for the sources from the first on, until it has long stopped paying."""
-    p, is_given = fitter.record[0].y.shape[1], len(settings.orders) == 1
     tried: list[Candidate] = []
     for order in settings.orders:
         jobs = [
             (source.subspace, order, index)
             for index, source in enumerate(sources[first:], first)
-            if is_given or order <= _highest_order(source, p, settings)
+            if order <= source.resolved and (settings.order_is_given or order <= source.rank)
         ]
         if not jobs or (tried and 2 * fitter.parameters(order) > fitter.count):
             break
-        tried += run_jobs(fitter.from_subspace, jobs, settings.executor)
-        if _exact(tried) or order >= max(_ALWAYS_TRIED, _best(tried).order + _PATIENCE):
+        tried += attempts(fitter.from_subspace, jobs, settings.executor)
+        if exact_among(tried) or order >= max(_ALWAYS_TRIED, best_of(tried).order + _PATIENCE):
+            break
+        if order and not settings.limits.time_left:
             break
     return tried
 
 
-def _highest_order(source: SubspaceEstimate, outputs: int, settings: IdentifySettings) -> int:
-    is_2009 = not settings.instruments and source.solution.gamma < np.inf
-    rank = source.subspace.rank(_RANK_TOL_2009) if is_2009 else source.subspace.rank()
-    return min(rank, (source.block_rows - 1) * outputs)
-
-
-def _refinements(
+def _refine(
     finalists: list[Candidate], fitter: Fitter, settings: IdentifySettings
-) -> list[tuple[Candidate, str]]:
-    best, kinds = _best(finalists).order, settings.refinements
-    lowest, highest = (best - 2, best + 1) if fitter.count > _LONG_RECORD else (1, best + 3)
-    starts = [c for c in finalists if max(lowest, 1) <= c.order <= highest]
-    if _exact(finalists):
+) -> list[Candidate]:
+    best, kinds = best_of(finalists).order, settings.refinements
+    starts = [c for c in finalists if 1 <= c.order <= best + 3]
+    if exact_among(finalists):
         # Only the last digits are left to gain, or a lower order that is as exact.
         starts, kinds = [c for c in starts if EXACT**1.5 < c.error < EXACT**0.5], kinds[:1]
-    return [(start, kind) for start in starts for kind in kinds]
+    elif fitter.brief and kinds and starts:
+        return _refine_likeliest(finalists, fitter, settings)
+    starts.sort(key=lambda start: abs(start.order - best))  # in case time runs out
+    return sorted(_refine_each(starts, kinds, fitter, settings), key=lambda c: c.order)
+
+
+def _refine_likeliest(
+    finalists: list[Candidate], fitter: Fitter, settings: IdentifySettings
+) -> list[Candidate]:
+    """On a long record, walk briefly through the orders while that pays, and finish the best."""
+    kinds, starts = settings.refinements, {c.order: c for c in finalists if c.order}
+    main = "whitened" if "whitened" in kinds else kinds[-1]
+    first = best_of(list(starts.values()))
+    refined = _refine_each([first], (main,), fitter, settings)
+    for step in (-1, 1):
+        order = first.order + step
+        # A pair of poles takes two states.
+        while order in starts and abs(order - best_of([first, *refined]).order) <= 2:
+            refined += _refine_each([starts[order]], (main,), fitter, settings)
+            order += step
+    others = tuple(kind for kind in kinds if kind != main)
+    refined += _refine_each([best_of([first, *refined])], others, fitter, settings)
+    best = best_of([first, *refined])
+    in_full = replace(fitter, brief=False)
+    return refined + _refine_each([best], (best.refinement or main,), in_full, settings)
+
+
+def _refine_each(
+    starts: list[Candidate], kinds: tuple[str, ...], fitter: Fitter, settings: IdentifySettings
+) -> list[Candidate]:
+    jobs = ((start, kind) for start in starts for kind in kinds if settings.limits.time_left)
+    return attempts(fitter.refine, jobs, settings.executor)
 
 
 def _choose(finalists: list[Candidate], fitter: Fitter, settings: IdentifySettings) -> Candidate:
-    if exact := _exact(finalists):
+    if exact := exact_among(finalists):
         return min(exact, key=lambda c: (c.order, c.error))
-    best = _best(finalists)
-    is_decided = fitter.validation is not None or len(settings.orders) == 1
+    best = best_of(finalists)
+    is_decided = fitter.validation is not None or settings.order_is_given
     if is_decided or not fitter.simulates(best.estimate.A):
         return best
+    # Under feedback the models that simulate the record best are those of the controller.
+    if fitter.is_held_back(best) or (fitter.feedback and best.error > GOOD_ERROR):
+        return best
     vote = Vote([c for c in finalists if fitter.simulates(c.estimate.A)], fitter)
+    if vote.is_moot:
+        return best
     # Blending moves the static gain, which only an estimated operating point can make up for.
-    blends = len(settings.refinements) > 1 and settings.constant and fitter.count <= _LONG_RECORD
-    return vote.blend(vote.winner()) if blends else vote.winner()
-
-
-def _best(candidates: list[Candidate]) -> Candidate:
-    return min(candidates, key=lambda c: (c.error >= EXACT, c.score))
-
-
-def _exact(candidates: list[Candidate]) -> list[Candidate]:
-    return [candidate for candidate in candidates if candidate.error < EXACT]
+    blends = len(settings.refinements) > 1 and settings.centre is None
+    if blends and not fitter.brief and settings.limits.time_left:
+        return vote.blend(vote.winner())
+    return vote.winner()

@@ -3,17 +3,20 @@
 The best score often goes to a model whose slow pole mimics a disturbance, and which runs away on
 new data. Such models disagree with each other. So every model gets a vote that falls with its
 score, and the one with the least expected distance from the others wins.
+Only a model whose score is not clearly worse than the best may win.
 """
 
 import numpy as np
 
 from ..._models.recursion import propagate
 from ..._validation import Array
-from ..fitting.candidates import Candidate, Fitter
+from ..fitting.candidates import Candidate, Fitter, attempt
 from ..fitting.estimate import Estimate
+from ..fitting.scores import is_clearly_better
 
 _CAUTION = 24.0  # how much wider the vote is spread than the criterion alone would have it
 _SURPRISE = 0.2  # the score's rise with the log of a response's excess variance
+_INTEGRATING = np.log(2)  # an excess that no plant shows whose record covers its response
 _TIE = 1.1  # risks within this factor of the least are left to the score
 _LONGEST_MEMORY = 4.0  # or tiny, smooth errors would give every poor model a vote
 _MEDIAN_STEPS = 20
@@ -30,17 +33,26 @@ class Vote:
         responses = np.array([self._respond(c.estimate) for c in candidates])
         # A response far larger than the measured one, which has unit variance, is less plausible.
         excess = np.log(np.maximum(responses.var(axis=1), 1)).mean(axis=1)
+        best = min(c.score for c in candidates)
+        may_win = np.array(
+            [not is_clearly_better(best, c.score, fitter.record) for c in candidates]
+        )
+        # Unless the record allows no other kind: then the plant integrates.
+        self.is_moot = excess[may_win].min() > _INTEGRATING
+        excess = np.maximum(excess, excess[may_win].min())
         scores = np.array([c.score for c in candidates]) + _SURPRISE * excess
         # Correlated errors, in time or between outputs, are less evidence than their number.
         memory = min(candidates[scores.argmin()].memory, _LONGEST_MEMORY)
         evidence = fitter.count / responses.shape[2] / memory
         votes = np.exp((scores.min() - scores) * evidence / (2 * _CAUTION))
-        ranking = [i for i in np.argsort(scores) if votes[i] > 1e-3]
+        ranking = [i for i in np.argsort(scores) if votes[i] > 1e-3 or may_win[i]]
+        self._may_win = may_win[ranking]
         self._voters = [candidates[i] for i in ranking]
         self._responses, self._votes = responses[ranking], votes[ranking]
 
     def winner(self) -> Candidate:
         risks = np.array([self._risk(response) for response in self._responses])
+        risks[~self._may_win] = np.inf
         return self._voters[int(np.argmax(risks <= _TIE * risks.min()))]
 
     def blend(self, start: Candidate) -> Candidate:
@@ -51,7 +63,7 @@ class Vote:
         for _ in range(_MEDIAN_STEPS):  # Weiszfeld's iteration, for each output
             median = np.einsum("kp,ktp->tp", weights / weights.sum(axis=0), self._responses)
             weights = self._votes[:, None] / (self._distances(median) + 1e-12)
-        blended = self._fitter.refine_toward(start, self._probe, median)
+        blended = attempt(self._fitter.refine_toward, start, self._probe, median) or start
         before, after = (self._risk(self._respond(c.estimate)) for c in (start, blended))
         return blended if after < before else start
 

@@ -12,7 +12,7 @@ from scipy import fft
 from ..._models.recursion import observability, propagate, spectral_radius
 from ..._validation import Array, Indices, Mask
 
-_COLUMNS_AT_ONCE = 64  # bounds the FFTs' memory on long records
+_COLUMNS_AT_ONCE = 16  # keeps the FFTs of a long record in the cache
 
 
 @dataclass(frozen=True)
@@ -134,20 +134,29 @@ class LocalCoordinates:
         for k, experiment in enumerate(record):
             x, e = estimate.run(experiment, estimate.x0[k])
             N, kernel = len(e), responses[:, :, : len(e) + 1]
-            length = fft.next_fast_len(N + kernel.shape[2], real=True)
+            length = fft.next_fast_len(N + kernel.shape[2] + filters.shape[1], real=True)
             signals = fft.rfft(np.hstack([x @ self.centre.C.T, experiment.u, e]).T, length)
             place = np.r_[: 1 + count, 1 + count + k * n + np.arange(n)]
-            columns = np.zeros((len(place), N))
+            columns = np.empty((len(place), N))
             for output, taps in enumerate(filters):
-                spectra = fft.rfft(kernel[output], length)
+                known, spectra = experiment.known[:, output], fft.rfft(kernel[output], length)
                 columns[0] = e[:, output]
+                columns[1 + count :] = 0
+                columns[1 + count :, : kernel.shape[2] - 1] = kernel[output, :n, 1:]
+                if is_whole := known.all():
+                    spectra *= fft.rfft(taps, length)  # the convolution filters these for free
                 for first in range(0, count, _COLUMNS_AT_ONCE):
                     some = slice(first, min(first + _COLUMNS_AT_ONCE, count))
-                    product = spectra[equations[some]] * signals[sources[some]]
-                    columns[1:][some] = fft.irfft(product, length)[:, :N]
-                columns[1 + count :, : kernel.shape[2] - 1] = kernel[output, :n, 1:]
-                known = experiment.known[:, output]
-                filtered = apply_filter(taps, columns if known.all() else columns[:, known])
+                    product = spectra[equations[some]]
+                    product *= signals[sources[some]]
+                    columns[1:][some] = fft.irfft(product, length, overwrite_x=True)[:, :N]
+                if is_whole:
+                    filtered = columns[:, len(taps) - 1 :]
+                    filtered[0] = apply_filter(taps, columns[0])
+                    free = columns[1 + count :, : kernel.shape[2] + len(taps)]
+                    free[:, len(taps) - 1 :] = apply_filter(taps, free)
+                else:
+                    filtered = apply_filter(taps, columns[:, known])
                 gram[np.ix_(place, place)] += filtered @ filtered.T
         return gram
 

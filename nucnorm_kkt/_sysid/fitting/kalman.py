@@ -20,7 +20,7 @@ def kalman_gain(A: Array, C: Array, factorization: Factorization) -> Array:
     noises, inputs = [], []
     for experiment in factorization.record:
         for U, Phi, Y in layout.blocks(experiment):
-            x, m = Phi @ state_on_past.T, experiment.u.shape[1] - layout.constant
+            x, m = Phi @ state_on_past.T, experiment.u.shape[1] - layout.constants
             noises.append(np.hstack([x[1:] - x[:-1] @ A.T, Y[:-1, :p] - x[:-1] @ C.T]))
             inputs.append(np.hstack([U[:-1, :m], U[:-1, layout.r * m :]]))
     noise, u = np.vstack(noises), np.vstack(inputs)

@@ -15,7 +15,7 @@ from .estimate import Estimate, Experiment, LocalCoordinates, apply_filter, coun
 EXACT = 1e-14  # a mean square error below this, in scaled units, is rounding
 _RIDGE = 1e-13  # relative to the Gram matrix's diagonal: the coordinates may be redundant
 _TOL = 1e-3
-_EVALUATIONS = 25
+_EVALUATIONS = (25, 5)  # in full, and in brief: from a good start, a few steps gain the most
 
 
 def largest_usable_radius(record: list[Experiment]) -> float:
@@ -39,7 +39,9 @@ def solve_linear(local: LocalCoordinates, record: list[Experiment], filters: Arr
     return local.at(theta)
 
 
-def minimize_error(local: LocalCoordinates, record: list[Experiment], filters: Array) -> Estimate:
+def minimize_error(
+    local: LocalCoordinates, record: list[Experiment], filters: Array, brief: bool = False
+) -> Estimate:
     """Minimize the error by the Levenberg-Marquardt method.
 
     The optimizer sees the errors rotated onto the first axis, and the Jacobian rotated with
@@ -67,7 +69,7 @@ def minimize_error(local: LocalCoordinates, record: list[Experiment], filters: A
     tol = min(_TOL, 3 / count_measured(record).sum())
     # MINPACK calls no BLAS, whose threads in SciPy would fight NumPy's. Its first step is at
     # most 100 x_scale long.
-    settings = {"ftol": tol, "xtol": 1e-12, "x_scale": 0.01, "max_nfev": _EVALUATIONS}
+    settings = {"ftol": tol, "xtol": 1e-12, "x_scale": 0.01, "max_nfev": _EVALUATIONS[brief]}
     solution = optimize.least_squares(
         errors, np.zeros(local.size), lambda theta: jacobian(tuple(theta)), method="lm", **settings
     )

@@ -8,9 +8,18 @@ from ..._validation import Array, Mask
 from .estimate import Estimate, Experiment, count_measured
 from .least_squares import EXACT
 
+GOOD_ERROR, USELESS_ERROR = 0.3**2, 0.8**2  # mean squares, in scaled units: fits of 70% and 20%
 _NOISE_LAGS = 6
 _SLOW = 2 / 3  # the noise model then amplifies a constant threefold
+_CLEAR_LEAD = 0.1  # a tenth of the errors' variance
 _PENALTY = 1.5  # times Schwarz's, since real errors are not quite those of the noise model
+
+
+def is_clearly_better(score: float, other: float, record: list[Experiment]) -> bool:
+    """Say whether a score is ahead by more than chance or a model's imperfection can explain."""
+    return score < other - _CLEAR_LEAD - information_criterion(
+        np.ones(record[0].y.shape[1]), 2, record
+    )
 
 
 def whiten(errors: list[list[Array]]) -> tuple[Array, Array]:
@@ -43,7 +52,7 @@ def drifting_outputs(errors: list[list[Array]]) -> Mask:
     return coloured & np.any(sums[coloured] > _SLOW)
 
 
-def information_criterion(variances: Array, parameters: int, record: list[Experiment]) -> float:
+def information_criterion(variances: Array, parameters: float, record: list[Experiment]) -> float:
     """Return Schwarz's criterion for each measured number, with a small-sample correction."""
     counts = count_measured(record)
     total = int(np.sum(counts))

@@ -7,6 +7,7 @@ data it ends at the exact trajectory.
 import numpy as np
 from scipy import linalg
 
+from ..._limits import Limits
 from ..._operators import block_hankel
 from ..._validation import Array, Mask
 from ..subspaces.factorization import triangular_factor
@@ -20,8 +21,11 @@ _MAX_ITER = 500
 _DATA_PER_COEFFICIENT = 6
 
 
-def expected_signals(measured: list[Array], start: list[Array], inputs: int) -> list[Array]:
+def expected_signals(
+    measured: list[Array], start: list[Array], inputs: int, limits: Limits
+) -> list[Array]:
     """Return the signals with each gap at its expected value, given all that was measured."""
+    measured = [_with_holds(w, inputs) for w in measured]
     gaps = [np.isnan(w) for w in measured]
     if not any(mask.any() for mask in gaps):
         return measured
@@ -44,6 +48,8 @@ def expected_signals(measured: list[Array], start: list[Array], inputs: int) -> 
             if gaps[k].any():
                 step, deviations[k] = _condition(signals[k], gaps[k], whitener, draws[k])
                 signals[k][gaps[k]] += step
+        if not limits.time_left:
+            return signals
         innovations = np.abs(np.diag(root)[-q:])
         loss = np.log(innovations).sum()
         if previous - loss < 1e-3:
@@ -55,6 +61,21 @@ def expected_signals(measured: list[Array], start: list[Array], inputs: int) -> 
     for k, w in zip(used, exact, strict=True):
         signals[k] = w
     return signals
+
+
+def _with_holds(w: Array, inputs: int) -> Array:
+    """Fill a short gap between equal values of an input that moves in steps: it has not moved."""
+    w = w.copy()
+    for u in w.T[:inputs]:
+        known, gaps, moves = np.flatnonzero(~np.isnan(u)), np.flatnonzero(np.isnan(u)), np.diff(u)
+        rate = np.sum(np.abs(moves) > 0) / max(np.sum(~np.isnan(moves)), 1)
+        after = np.searchsorted(known, gaps)
+        if np.sum(moves == 0) > np.sum(np.abs(moves) > 0):
+            inside = (after > 0) & (after < len(known))
+            gaps, left, right = gaps[inside], known[after[inside] - 1], known[after[inside]]
+            is_held = (u[left] == u[right]) & ((right - left - 1) * rate < 1)
+            u[gaps[is_held]] = u[left[is_held]]
+    return w
 
 
 def _factor(w: Array, gaps: Mask, deviations: Array, lags: int) -> Array:

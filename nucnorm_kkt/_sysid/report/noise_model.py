@@ -49,6 +49,14 @@ def with_drift_states(estimate: Estimate, fitter: Fitter, drifts: Mask) -> Estim
     return replace(_augment(estimate, drifts), K=_fit_gain(estimate, fitter, drifts).K)
 
 
+def with_levels_as_states(estimate: Estimate, inputs: int) -> Estimate:
+    """Start the drift states, one for each output, at each experiment's own level."""
+    levels, x0 = estimate.D[:, inputs + 1 :], estimate.x0.copy()
+    if levels.size:
+        x0[1:, -len(levels) :] += levels.T
+    return replace(estimate, x0=x0)
+
+
 def innovation_covariance(estimate: Estimate, record: list[Experiment]) -> Array:
     """Return the covariance of the prediction errors, over the outputs that were measured."""
     pairs = zip(record, estimate.x0, strict=True)

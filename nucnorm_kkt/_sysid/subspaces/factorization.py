@@ -25,7 +25,7 @@ class Layout:
 
     r: int
     s: int
-    constant: bool  # the last input is the constant that carries the operating point
+    constants: int  # the last inputs, which carry the operating point and the levels
     past_outputs: bool = True  # False leaves the outputs out of Phi
 
     def columns(self, experiment: Experiment) -> int:
@@ -34,13 +34,13 @@ class Layout:
     def blocks(self, experiment: Experiment) -> Iterator[tuple[Array, Array, Array]]:
         """Yield U', Phi' and Y', a few thousand times at once."""
         r, s, count = self.r, self.s, self.columns(experiment)
-        m, p = experiment.u.shape[1] - self.constant, experiment.y.shape[1]
+        m, p = experiment.u.shape[1] - self.constants, experiment.y.shape[1]
         for first in range(0, count, _COLUMNS_AT_ONCE):
             times = slice(first, first + _COLUMNS_AT_ONCE + r + s - 1)
             U = block_hankel(experiment.u[times, :m], r + s).T
             Y = block_hankel(experiment.y[times], r + s).T
             yield (
-                np.hstack([U[:, s * m :], np.ones((len(U), int(self.constant)))]),
+                np.hstack([U[:, s * m :], experiment.u[: len(U), m:]]),
                 np.hstack([U[:, : s * m], Y[:, : s * p * self.past_outputs]]),
                 Y[:, s * p :],
             )
@@ -110,6 +110,10 @@ class Factorization:
         if weighting == "n4sid":
             W2 = W2 @ triangular_factor(self.Phi @ W2).T
         return Weights(W1, W1_inverse, W2)
+
+    def subspace(self, weighting: str) -> Subspace:
+        weights = self.weights(weighting)
+        return Subspace.of(self.G(weights), weights)
 
     def G(self, weights: Weights) -> Array:
         left = weights.W1 @ self.Pi_Y.T

@@ -5,7 +5,6 @@ Stacked: |F(u, y)|* in (16), (18) and (19).
 """
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -17,7 +16,6 @@ from ..._validation import Array, Mask
 from ..settings import IdentifySettings
 from .factorization import Factorization, Weights
 
-_SWEEP = {"method": "admm", "tol": 1e-3}  # the paper's; the fit changes no more beyond this
 _WIDEST_SWEEP = 1e3
 
 
@@ -65,7 +63,7 @@ class SignalProblem:
         cls, rows: int, measured: list[Array], start: list[Array], settings: IdentifySettings
     ) -> "SignalProblem":
         counts = [len(w) - rows + 1 for w in measured if len(w) >= rows]
-        constant = np.ones((1, sum(counts))) if settings.constant else None
+        constant = np.ones((1, sum(counts))) if settings.centre is None else None
         block = (measured[0].shape[1], 1)
         operator = HankelOperator(rows, counts, block_shape=block, annihilate=constant)
         variables = np.vstack([np.full(w.shape, len(w) >= rows) for w in measured])
@@ -86,18 +84,17 @@ class SignalProblem:
     def solve(self, gammas: Array) -> list[Solution]:
         """Solve for each weight. An infinite one holds the measurements fixed."""
         solutions, finite = [], gammas[np.isfinite(gammas)]
-        B = np.zeros(self.operator.shape)
+        B, solver = np.zeros(self.operator.shape), self.settings.solver_keywords
         if len(finite) < len(gammas):
             Q, bounds = self._terms(np.inf)
-            result = nucnorm_approx(
-                self.operator, B, Q=Q, x0=self._x0, bounds=bounds, **self._solver
-            )
+            result = nucnorm_approx(self.operator, B, Q=Q, x0=self._x0, bounds=bounds, **solver())
             solutions.append(self._solution(np.inf, result))
         # With input_gamma, the two weights do not scale together, so each point stands alone.
         together = np.isinf(self.settings.input_gamma)
         for part in filter(len, [finite] if together else finite[:, None]):
             Q, bounds = self._terms(part[0])
-            keywords = {"bounds": bounds, "executor": self.settings.executor, **self._solver}
+            keywords = {"bounds": bounds, "executor": self.settings.executor, **solver()}
+            keywords["time_limit"] /= len(part)  # it applies to each point
             curve = nucnorm_path(self.operator, B, Q / part[0], self._x0, part, **keywords)
             solutions += [self._solution(*pair) for pair in zip(part, curve, strict=True)]
         return solutions
@@ -106,11 +103,6 @@ class SignalProblem:
     def _x0(self) -> Array:
         start = np.where(np.isnan(self.measured), np.vstack(self.start), self.measured)
         return start[self.variables]
-
-    @property
-    def _solver(self) -> dict[str, Any]:
-        given = dict(self.settings.solver)
-        return {**_SWEEP, **given} if given.get("method", "admm") == "admm" else given
 
     def _terms(self, gamma: float) -> tuple[Array, tuple[Array, Array]]:
         """Return the diagonal of Q, and bounds that fix each entry whose weight is infinite."""

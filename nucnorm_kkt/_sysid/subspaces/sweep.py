@@ -6,14 +6,15 @@ import numpy as np
 
 from ..._models.signals import interpolate
 from ..._validation import Array
-from ..fitting.estimate import Experiment
 from ..gaps.expectation import expected_signals
-from ..record import as_experiments
+from ..record import FEW_GAPS, Record
 from ..settings import IdentifySettings
+from .block_rows import choose_block_rows
 from .factorization import Factorization, Layout, Subspace
 from .nuclear_norm import SignalProblem, Solution
 
-_MOST_OUTPUTS_SWEPT = 6000  # on longer records the nuclear norm costs much and changes little
+_SHORT = 200  # measured samples of each output
+_RANK_TOL_2009 = 1e-3  # that paper's rule for the order, once the nuclear norm has been applied
 
 
 @dataclass(frozen=True)
@@ -25,121 +26,166 @@ class SubspaceEstimate:
     weighting: str
     solution: Solution
     measured_singular_values: Array
+    resolved: int  # the singular vectors that are more than the error of a convex solve
+    rank: int  # the highest order worth trying
 
 
 class SubspaceSweep:
     """Completes a record, and then estimates its subspace in each way that the settings allow."""
 
-    def __init__(self, measured: list[Array], settings: IdentifySettings, points: int) -> None:
-        """``points`` is the number of weights gamma to try, if none are given."""
-        self._measured, self._settings, self._points = measured, settings, points
-        self._inputs = measured[0].shape[1] - len(settings.bounds[0])
+    def __init__(self, record: Record, settings: IdentifySettings, is_validated: bool) -> None:
+        """The settings' bounds must be in the record's scaled units."""
+        self._record, self._settings, self._is_validated = record, settings, is_validated
+        self._stacked = _is_stacked(record, settings)
+        self._weightings = _weightings(
+            settings, self._stacked or not record.has_gaps, record.is_long
+        )
+        self._block_rows = choose_block_rows(
+            settings, record.lengths, record.inputs, record.outputs
+        )
         self._factorizations: dict[Layout, Factorization] = {}
-        self._completed = Solution(np.inf, [self._clip(interpolate(w)) for w in measured])
         self._solved: list[Solution] | None = None
-        self._has_gaps = any(np.isnan(w).any() for w in measured)
-        self.record = self._experiments(self._completed.signals)
-        if self._has_gaps:
+        self.completed = Solution(np.inf, [self._clip(interpolate(w)) for w in record.measured])
+        self.experiments = record.experiments(self.completed.signals)
+        if record.has_gaps:
             self._complete()
 
-    def factorization(self, layout: Layout) -> Factorization:
-        """Return that of the completed record."""
-        if layout not in self._factorizations:
-            self._factorizations[layout] = Factorization(self.record, layout)
-        return self._factorizations[layout]
+    def innovations(self) -> Factorization:
+        """Return a factorization with the past outputs among its instruments."""
+        rows = self._block_rows[0]
+        rows = rows if self._settings.instruments else max(rows // 2, 1)
+        return self._factorization(Layout(rows, rows, self._record.constants))
 
     def plain(self) -> list[SubspaceEstimate]:
         """Return the subspaces for an infinite gamma: those of the SVD method."""
-        settings, sources = self._settings, []
-        if settings.gammas is not None and np.isfinite(settings.gammas[0]):
+        gammas, sources = self._settings.gammas, []
+        if gammas is not None and np.isfinite(gammas[0]):
             return []
-        for rows in settings.block_rows:
-            factorization = self.factorization(self._layout(rows))
-            for weighting in settings.weightings:
-                weights = factorization.weights(weighting)
-                subspace = Subspace.of(factorization.G(weights), weights)
-                values = subspace.singular_values
-                sources.append(SubspaceEstimate(subspace, rows, weighting, self._completed, values))
+        for rows in self._block_rows:
+            factorization = self._factorization(self._layout(rows))
+            for weighting in self._weightings:
+                subspace = factorization.subspace(weighting)
+                origin = rows, weighting, self.completed, subspace.singular_values
+                highest = (rows - 1) * self._record.outputs
+                sources.append(SubspaceEstimate(subspace, *origin, highest, subspace.rank()))
         return sources
 
     def optimized(self) -> list[SubspaceEstimate]:
         """Return the subspaces of the signals that the nuclear norm has denoised."""
-        settings = self._settings
-        rows, weighting = settings.block_rows[0], settings.weightings[0]
-        factorization = self.factorization(self._layout(rows))
-        weights = factorization.weights(weighting)
-        before = Subspace.of(factorization.G(weights), weights).singular_values
-        sources = []
+        rows, weighting, sources = self._block_rows[0], self._weightings[0], []
+        factorization = self._factorization(self._layout(rows))
+        before = factorization.subspace(weighting).singular_values
         for solution in self._sweep():
             assert solution.result is not None
+            resolved = min(solution.result.rank, (rows - 1) * self._record.outputs)
             if self._sweeps_stacked:
-                own = Factorization(self._experiments(solution.signals), factorization.layout)
-                own_weights = own.weights(weighting)
-                subspace = Subspace.of(own.G(own_weights), own_weights)
+                experiments = self._record.experiments(solution.signals)
+                subspace = Factorization(experiments, factorization.layout).subspace(weighting)
             else:
-                subspace = Subspace.of(solution.result.matrix, weights)
-            sources.append(SubspaceEstimate(subspace, rows, weighting, solution, before))
+                subspace = Subspace.of(solution.result.matrix, factorization.weights(weighting))
+            rank = subspace.rank() if self._settings.instruments else subspace.rank(_RANK_TOL_2009)
+            origin = rows, weighting, solution, before
+            sources.append(SubspaceEstimate(subspace, *origin, resolved, rank))
         return sources
-
-    @property
-    def _is_long(self) -> bool:
-        return sum(experiment.y.size for experiment in self.record) > _MOST_OUTPUTS_SWEPT
 
     @property
     def _sweeps_stacked(self) -> bool:
         """Say whether gamma is swept in (16) or (18), and not in (14) on the completed record."""
         settings = self._settings
-        return settings.stacked and (settings.names_problem or not settings.refinements)
+        is_named = settings.formulation is not None or settings.gammas is not None
+        is_named |= settings.input_gamma < np.inf
+        return self._stacked and (is_named or not settings.refinements)
+
+    @property
+    def _sweep_pays(self) -> bool:
+        """Refinement reaches the same model from a plain subspace, unless the record is short."""
+        settings, record = self._settings, self._record
+        is_asked = settings.formulation is not None or settings.input_gamma < np.inf
+        if is_asked or self._is_validated or not (settings.refinements and settings.instruments):
+            return not record.is_long
+        known = sum(np.sum(~np.isnan(w[:, record.inputs :])) for w in record.measured)
+        return known <= _SHORT * record.outputs and not record.is_long
 
     def _sweep(self) -> list[Solution]:
-        settings = self._settings
+        gammas = self._settings.gammas
         if self._solved is not None:
             return self._solved
-        if settings.gammas is None:
-            if self._is_long:
-                return []
-        elif np.isinf(settings.gammas[-1]):
+        if not self._sweep_pays if gammas is None else np.isinf(gammas[-1]):
             return []
         # Gaps that are already well filled count as measured: free, they would zero the small G.
-        filled = settings.stacked and not self._sweeps_stacked
-        problem = self._problem(self._sweeps_stacked, filled)
-        gammas = problem.useful_gammas(self._points) if settings.gammas is None else settings.gammas
+        problem = self._problem(self._sweeps_stacked, self._stacked and not self._sweeps_stacked)
+        if gammas is None:
+            gammas = problem.useful_gammas(8 if self._is_validated else 5)
         return problem.solve(gammas[np.isfinite(gammas)])
 
     def _complete(self) -> None:
-        gammas = self._settings.gammas
-        if gammas is None and self._is_long and self._settings.refinements:
-            first = self._completed
+        settings, record = self._settings, self._record
+        gammas = settings.gammas
+        # Expectation-maximization needs the nuclear norm's start only where the gaps are many.
+        is_easy = record.is_long or record.missing_share() < FEW_GAPS
+        if gammas is None and settings.formulation is None and settings.refinements and is_easy:
+            first = self.completed
         elif gammas is None or np.isinf(gammas[0]):
-            first = self._problem(self._settings.stacked).solve(np.array([np.inf]))[0]
+            first = self._problem(self._stacked).solve(np.array([np.inf]))[0]
         else:
-            self._solved = self._problem(self._settings.stacked).solve(gammas)
+            self._solved = self._problem(self._stacked).solve(gammas)
             first = self._solved[0]
-        pairs = zip(self._measured, first.signals, strict=True)
+        pairs = zip(record.measured, first.signals, strict=True)
         signals = [np.where(np.isnan(w), guess, w) for w, guess in pairs]
-        if self._settings.refinements:
-            signals = expected_signals(self._measured, signals, self._inputs)
-        self._completed = Solution(np.inf, [self._clip(w) for w in signals], first.result)
+        if settings.refinements:
+            signals = expected_signals(record.measured, signals, record.inputs, settings.limits)
+        self.completed = Solution(np.inf, [self._clip(w) for w in signals], first.result)
         # A projected path that is already solved must keep the weights that it was solved with.
-        if self._solved is None or self._settings.stacked:
+        if self._solved is None or self._stacked:
             self._factorizations.clear()
-        self.record = self._experiments(self._completed.signals)
+        self.experiments = record.experiments(self.completed.signals)
 
     def _problem(self, stacked: bool, filled: bool = False) -> SignalProblem:
-        settings, start = self._settings, self._completed.signals
-        layout, measured = self._layout(settings.block_rows[0]), start if filled else self._measured
+        settings, start = self._settings, self.completed.signals
+        layout = self._layout(self._block_rows[0])
+        measured = start if filled else self._record.measured
         if stacked:
             return SignalProblem.stacked(layout.r + layout.s, measured, start, settings)
-        factorization = self.factorization(layout)
-        weights = factorization.weights(settings.weightings[0])
+        factorization = self._factorization(layout)
+        weights = factorization.weights(self._weightings[0])
         return SignalProblem.projected(factorization, weights, measured, start, settings)
 
-    def _layout(self, rows: int) -> Layout:
-        return self._settings.layout(rows, self._settings.stacked or not self._has_gaps)
+    def _factorization(self, layout: Layout) -> Factorization:
+        if layout not in self._factorizations:
+            self._factorizations[layout] = Factorization(self.experiments, layout)
+        return self._factorizations[layout]
 
-    def _experiments(self, signals: list[Array]) -> list[Experiment]:
-        return as_experiments(self._measured, signals, self._inputs, self._settings.constant)
+    def _layout(self, rows: int) -> Layout:
+        past_outputs = self._stacked or not self._record.has_gaps
+        return Layout(rows, rows * self._settings.instruments, self._record.constants, past_outputs)
 
     def _clip(self, w: Array) -> Array:
-        outputs = np.clip(w[:, self._inputs :], *self._settings.bounds)
-        return np.hstack([w[:, : self._inputs], outputs])
+        inputs, outputs = np.split(w, [self._record.inputs], axis=1)
+        return np.hstack([inputs, np.clip(outputs, *self._settings.bounds)])
+
+
+def _is_stacked(record: Record, settings: IdentifySettings) -> bool:
+    """Say whether the problems are (16) to (19), and not (14) and (15)."""
+    moves_inputs = record.missing_inputs > 0 or settings.input_gamma < np.inf
+    lacks_instruments = record.has_gaps and settings.instruments
+    if settings.formulation != "projected":
+        return settings.formulation == "stacked" or moves_inputs or lacks_instruments
+    if moves_inputs or (lacks_instruments and not record.inputs):
+        raise ValueError(
+            "formulation='projected' needs complete, exact inputs: use formulation='stacked'"
+        )
+    return False
+
+
+def _weightings(settings: IdentifySettings, outputs_known: bool, is_long: bool) -> tuple[str, ...]:
+    """``outputs_known`` is False where W1 would have to be made from outputs with gaps."""
+    if settings.weighting is None:
+        if not outputs_known:
+            return ("po-moesp",)
+        return ("ivm", "po-moesp") if is_long else ("ivm", "cva", "po-moesp")  # CVA tends to IVM
+    if not outputs_known and settings.weighting in ("ivm", "cva"):
+        raise ValueError(
+            f"weighting {settings.weighting!r} needs complete outputs in formulation='projected': "
+            "use 'po-moesp', 'n4sid' or 'none', or formulation='stacked'"
+        )
+    return (settings.weighting,)

@@ -1,9 +1,13 @@
 """Identify a simulated plant: from exact data, by the 2009 method, and from a raw, gappy record."""
 
+import sys
+from pathlib import Path
+
 import numpy as np
 
 from nucnorm_kkt import StateSpace, denoise_outputs, identify, impulse_response, plot, realize
 
+sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 from common import is_quick, save_figure
 
 A = [[0.9, 0.25, 0], [-0.25, 0.9, 0], [0, 0, 0.7]]

@@ -1,0 +1,69 @@
+"""A second choice, by one-step predictions, for plants that a simulation cannot follow.
+
+They are unstable, or they integrate under feedback. The first choice has reflected their poles.
+"""
+
+from dataclasses import replace
+
+from ..._models.recursion import spectral_radius
+from ..fitting.candidates import Candidate, Fitter, attempts, best_of, exact_among
+from ..fitting.scores import USELESS_ERROR, is_clearly_better
+from ..settings import IdentifySettings
+from ..subspaces.sweep import SubspaceEstimate
+
+_MORE_STATES = 4  # than the first choice has: an unstable pole and the noise may need them
+_HOPELESS = 0.5  # a lag in the score that refinement does not make up
+
+
+def better_predictor(
+    chosen: Candidate,
+    tried: list[Candidate],
+    sources: list[SubspaceEstimate],
+    fitter: Fitter,
+    settings: IdentifySettings,
+) -> Candidate | None:
+    """Return a model that predicts clearly better than those judged by simulation, if any does."""
+    is_useless = chosen.error > USELESS_ERROR and bool(settings.refinements)
+    fitter = replace(fitter, validation=None)
+    free = replace(fitter, stable=bool(settings.stable), predicts=True)
+    jobs = []
+    for order in range(1, chosen.order + _MORE_STATES + 1):
+        starts = [c for c in tried if c.order == order and c.refinement is None]
+        is_unstable = settings.stable is None and 2 * sum(c.stabilized for c in starts) > len(
+            starts
+        )
+        if is_unstable or is_useless:
+            jobs += [(sources[c.source].subspace, order, c.source) for c in starts]
+    models = attempts(free.from_subspace, jobs, settings.executor)
+    if not models:
+        return None
+    simulated = best_of([fitter.rescore(c) for c in (chosen, best_of(tried))])
+    if best_of(models).score > simulated.score + _HOPELESS:
+        return None
+    best = _refined(models, free, settings)
+
+    is_unstable = spectral_radius(best.estimate.A) > 1
+    if not is_unstable and not is_useless:
+        return None
+    # Its rivals get a Kalman gain too, where that is its only lead.
+    starts = [best] * is_unstable + [chosen] * (is_unstable or len(best.estimate.C) > 1)
+    stable = replace(free, stable=True)
+    rivals = attempts(stable.refine, [(c, "prediction") for c in starts if c.order])
+    rival = best_of([simulated, *rivals])
+    if is_clearly_better(best.score, rival.score, fitter.record):
+        return best
+    if is_useless and is_unstable and best.score < rival.score:
+        return best  # there is nothing to lose
+    is_better = len(best.estimate.C) == 1 and is_clearly_better(
+        rival.score, simulated.score, fitter.record
+    )
+    return rival if is_useless and is_better else None
+
+
+def _refined(models: list[Candidate], fitter: Fitter, settings: IdentifySettings) -> Candidate:
+    if exact := exact_among(models):
+        return min(exact, key=lambda c: c.order)
+    orders = sorted({c.order for c in models if c.order <= best_of(models).order + 1})
+    starts = [best_of([c for c in models if c.order == order]) for order in orders]
+    jobs = [(start, "prediction") for start in starts if settings.refinements]
+    return best_of(starts + attempts(fitter.refine, jobs, settings.executor))

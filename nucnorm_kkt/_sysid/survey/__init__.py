@@ -1,0 +1,1 @@
+"""Step 1: find the outliers, dead time, feedback and levels that a plain fit would miss."""

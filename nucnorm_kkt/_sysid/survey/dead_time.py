@@ -1,0 +1,77 @@
+"""Each input's dead time: regressions find it roughly, and state-space models settle it."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..._limits import Limits
+from ..._validation import Indices
+from ..fitting.scores import USELESS_ERROR, information_criterion, is_clearly_better
+from ..record import Record
+from .quick_fit import QuickFit
+from .regression import Regression
+
+_TIE = 6  # a fall in the sum of squares, in variances of the noise, that chance can give
+
+
+def rough_delay(regression: Regression) -> Indices:
+    """Return the samples that each input takes to act, less the one that a state takes anyway."""
+    starts = regression.windows()[0]
+    onsets = [regression.onset(i, starts) for i in range(len(starts))]
+    return np.clip(np.array(onsets) - 1, 0, regression.longest)
+
+
+def settled_delay(
+    record: Record,
+    rough: Indices,
+    regression: Regression,
+    fit: Callable[[Record, int | None], QuickFit],
+    only_if_vital: bool,
+    limits: Limits,
+) -> Indices:
+    """Return the delays near the rough ones whose model scores best, or zeros if they gain nothing.
+
+    ``fit`` takes a record and the highest order. With ``only_if_vital`` they must halve the error.
+    """
+    longest = min(int(rough.max()) + regression.lags, regression.longest)
+    skip = 0 if regression.starts_at_rest else longest  # all are scored on the same samples
+    first = fit(record.delayed(rough, skip), None)
+    experiments, tried = first.fitter.record, {tuple(rough): first}
+    price = information_criterion(np.ones(record.outputs), 1, experiments)
+
+    def cost(delay: Indices) -> float:
+        if delay.min() < 0 or delay.max() > longest or not limits.time_left:
+            return np.inf
+        if tuple(delay) not in tried:
+            highest = first.model.order + 1 if delay.any() else None
+            tried[tuple(delay)] = fit(record.delayed(delay, skip), highest)
+        return tried[tuple(delay)].score + price * np.count_nonzero(delay)
+
+    delay = rough
+    for step in np.eye(len(rough), dtype=np.intp)[rough > 0]:
+        delay = _descend(cost, delay, step)
+        # One sample more, with feedthrough, is the same model: report the shorter.
+        for shorter in (delay - step, delay * (1 - step)):
+            if cost(shorter) < cost(delay) + _TIE / first.fitter.count:
+                delay = shorter
+    none = 0 * delay
+    if not cost(delay) < cost(none) < np.inf:
+        return none if limits.time_left else delay
+    late, prompt = tried[tuple(delay)].model, tried[tuple(none)].model
+    if only_if_vital:
+        return delay if 4 * late.error < prompt.error else none
+    saves_states = late.order < prompt.order and late.error < USELESS_ERROR
+    return (
+        delay if saves_states or is_clearly_better(late.score, prompt.score, experiments) else none
+    )
+
+
+def _descend(cost: Callable[[Indices], float], delay: Indices, step: Indices) -> Indices:
+    """Move along one axis while the cost falls, by strides that double."""
+    while True:
+        start = delay
+        for stride in (-step, step, -3 * step, 3 * step):  # more states can hide a small error
+            while cost(delay + stride) < cost(delay) - 1e-9:
+                delay, stride = delay + stride, 2 * stride
+        if delay is start:
+            return delay

@@ -1,0 +1,105 @@
+"""Gross outliers: values far from all others, and spikes that a model does not explain."""
+
+from typing import Any
+
+import numpy as np
+from scipy import ndimage
+
+from ..._models.signals import interpolate
+from ..._validation import Array, Mask
+from ..record import Scale
+from .regression import Regression
+
+_LEAST_BULK = 0.7  # the share of a channel that is taken to be sound
+_GULF = 5  # a far value is this many times as far from the median as the next one
+_WINDOW = 11  # a running median of this many samples passes steps, and no burst of up to five
+_SPIKE = 10  # times the median deviation: about seven standard deviations
+_GROSS = 0.5  # times the output's spread: a smaller spike does little harm
+
+
+def far_values(values: Array) -> Mask:
+    """Mark the values that an empty gulf parts from the bulk, such as a logger's -9999."""
+    median = np.nanmedian(values)
+    distances = np.abs(values - median)
+    ranked = np.sort(distances[~np.isnan(distances)])
+    ranked = ranked[int(_LEAST_BULK * len(ranked)) - 1 :]
+    # A bulk that does not vary is a signal at rest, and the far values are all its news.
+    gulfs = (ranked[1:] / _GULF > ranked[:-1]) & (ranked[:-1] > 1e-9 * abs(median))
+    return distances >= (ranked[1:][gulfs][0] if gulfs.any() else np.inf)
+
+
+def stands_out(values: Array) -> Mask:
+    """Mark an input's pulses or glitches: values much further out than nearly all the others."""
+    distances = np.abs(values - np.nanmedian(values))
+    return distances > 2.5 * np.nanquantile(distances, 0.95, method="lower")
+
+
+def is_pulsed(values: Array) -> bool:
+    """Say whether an input rests at one level, apart from a few far larger moves."""
+    distances = np.abs(values - np.nanmedian(values))
+    return bool(np.nanmax(distances) > _GULF**2 * np.nanquantile(distances, _LEAST_BULK))
+
+
+def input_glitches(signals: list[Array], inputs: int, longest: int) -> Mask:
+    """Mark the inputs' extreme values, if the outputs are better explained without them."""
+    w, ends = np.vstack(signals), np.cumsum([len(run) for run in signals])[:-1]
+    # A spike in an output could pass for the response to a glitch.
+    y = w[:, inputs:]
+    usual = np.nanquantile(np.abs(y - np.nanmedian(y, axis=0)), _LEAST_BULK, axis=0)
+    scaled = y / np.where(usual, usual, np.inf)
+    y[spikes(scaled, scaled)] = np.nan
+
+    def loss(aside: Mask) -> float:
+        """Return the regression's loss, in units of what chance can gain."""
+        runs = np.split(np.where(aside, np.nan, w), ends)
+        scale = Scale.of(runs)
+        regression = Regression([scale.apply(run) for run in runs], inputs, longest)
+        return regression.windows()[1] / regression.chance if regression.is_possible else np.nan
+
+    glitches = np.zeros(w.shape, dtype=bool)
+    # A far value must prove that it acted, and a value that only stands out that it did not.
+    for suspects, margin in ((far_values, 1), (stands_out, -1)):
+        # A logger that fails spoils every input at once, so first try them all.
+        for channels in dict.fromkeys([tuple(range(inputs)), *zip(range(inputs))]):
+            trial = glitches.copy()
+            for i in channels:
+                marked = glitches[:, i] | suspects(np.where(glitches[:, i], np.nan, w[:, i]))
+                rest = w[~marked & ~np.isnan(w[:, i]), i]
+                trial[:, i] = marked if np.ptp(rest) else glitches[:, i]
+            if (trial != glitches).any() and loss(trial) < loss(glitches) + margin:
+                glitches = trial
+    return glitches
+
+
+def spikes(outputs: Array, errors: Array, is_guess: Any = False) -> Mask:
+    """Mark the scaled outputs that jump away both from their neighbours and from a model.
+
+    The model is trusted less for a while after each sample whose input ``is_guess``.
+    """
+    is_unsure = np.convolve(np.broadcast_to(is_guess, len(outputs)), np.ones(_WINDOW))[
+        : len(outputs)
+    ]
+    gross = np.where(is_unsure, _GULF, _GROSS)
+    jumps, misses = (_deviations(signal) for signal in (outputs, errors))
+    found = np.zeros(outputs.shape, dtype=bool)
+    for i, known in enumerate(~np.isnan(outputs).T):
+        if known.sum() > _WINDOW:
+            miss = misses[known, i]
+            usual = np.maximum(ndimage.median_filter(miss, 3 * _WINDOW), np.median(miss))
+            found[known, i] = (miss > _SPIKE * usual) & (
+                np.minimum(miss, jumps[known, i]) > gross[known]
+            )
+    return found
+
+
+def _deviations(signal: Array) -> Array:
+    """Return each value's distance from the median of its known neighbours."""
+    deviations, neighbours = interpolate(signal), np.arange(_WINDOW) != _WINDOW // 2
+    for column, known in zip(deviations.T, ~np.isnan(signal).T, strict=True):
+        values = column[known]
+        middle = [
+            ndimage.rank_filter(values, rank, footprint=neighbours, mode="mirror")
+            for rank in (_WINDOW // 2 - 1, _WINDOW // 2)
+        ]
+        column[known] = np.abs(values - np.mean(middle, axis=0))
+    return deviations
