@@ -1,10 +1,14 @@
 """Recover the missing samples of three complex damped tones, whose Hankel matrix has rank 3."""
 
+import sys
+from pathlib import Path
+
 import numpy as np
 from scipy import sparse
 
 from nucnorm_kkt import HankelOperator, nucnorm_approx
 
+sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 from common import is_quick
 
 

@@ -1,10 +1,14 @@
 """Regression with many responses, Y = F X + noise, where X stays within a nuclear norm ball."""
 
+import sys
+from pathlib import Path
+
 import numpy as np
 from scipy import linalg, sparse
 
 from nucnorm_kkt import IdentityOperator, NuclearNorm, SumSquares, nucnorm_approx
 
+sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 from common import is_quick
 
 

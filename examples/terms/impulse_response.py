@@ -1,10 +1,14 @@
 """Fit an impulse response to a short record, with a Hankel nuclear norm that favours low order."""
 
+import sys
+from pathlib import Path
+
 import numpy as np
 from scipy import linalg, signal
 
 from nucnorm_kkt import HankelOperator, SumSquares, nucnorm_approx
 
+sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 from common import is_quick
 
 

@@ -1,10 +1,14 @@
 """Complete a three-way tensor by the sum of the nuclear norms of its three unfoldings."""
 
+import sys
+from pathlib import Path
+
 import numpy as np
 from scipy import sparse
 
 from nucnorm_kkt import NuclearNorm, SparseOperator, nucnorm_approx
 
+sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 from common import is_quick
 
 
