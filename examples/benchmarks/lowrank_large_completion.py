@@ -57,14 +57,14 @@ def against_an_svd(quick: bool) -> None:
 
 
 def at_scale(quick: bool) -> None:
-    """A tenth of the entries may mean the same known fraction, or as many in each row."""
-    p, q, count = (500, 300, 100_000) if quick else (50_000, 10_000, 5_000_000)
-    sizes = [(p, q, count), (int(p / 10**0.5), int(q / 10**0.5), count // 10)]
-    largest = None
-    for size in sizes if quick else [*sizes, (p // 10, q // 10, count // 10)]:
+    """The smaller table has a tenth of the entries, and as many of them for each parameter."""
+    large = (2000, 1000, 200_000) if quick else (50_000, 10_000, 5_000_000)
+    times = []
+    for size in (tuple(n // 10 for n in large), large):
         (seconds, line), peak = in_fresh_process(complete, *size)
-        largest = largest or seconds
-        print(f"{line}; {peak:.2f} GB; 1/{largest / seconds:.1f} of the first time", flush=True)
+        times.append(seconds)
+        print(f"{line}; {peak:.2f} GB", flush=True)
+    print(f"The larger took {times[1] / times[0]:.1f} times as long.")
 
 
 def with_outliers(quick: bool) -> None:

@@ -41,7 +41,7 @@ class Entries:
 
     def as_sparse(self, values: Array) -> Sparse:
         """Return the CSR array that has these values at the known positions."""
-        return sparse.csr_array((values, self.columns, self._starts), shape=self.shape)
+        return sparse.csr_array((values, *self._pattern), shape=self.shape)
 
     def as_dense(self, values: Array) -> Array:
         matrix = np.zeros(self.shape, values.dtype)
@@ -131,6 +131,11 @@ class Entries:
         level = a[has_row].mean()
         b = np.where(has_column, b, b[has_column].mean())
         return np.concatenate([np.where(has_row, a - level, 0), b + level])
+
+    @cached_property
+    def _pattern(self) -> tuple[Array, Array]:
+        kind = np.int32 if max(len(self), *self.shape) < 2**31 else np.int64
+        return self.columns.astype(kind), self._starts.astype(kind)
 
     @cached_property
     def positions(self) -> Indices:

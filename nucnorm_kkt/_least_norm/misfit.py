@@ -59,25 +59,26 @@ class Misfit:
         square = inner(y, y)
         return self.max_error * square**0.5 + self.threshold * square / 2
 
-    def multipliers(self, e: Array, rho: float, guess: float) -> tuple[Array, float]:
-        """Return the y that maximizes ``Re ⟨y, e⟩ - conjugate(y) - rho ‖y‖² / 2``.
+    def smoothed(self, e: Array, rho: float, guess: float) -> tuple[float, Array, float]:
+        """Return the maximum of ``Re ⟨y, e⟩ - conjugate(y) - rho ‖y‖² / 2``, and its y.
 
-        Also return the level at which e was clipped for it, which is a good guess for the next.
+        Also return the level at which e was clipped, a good guess for the next. e is overwritten.
         """
         if self.is_robust:
             level = clip_level(e, self.max_error, rho * self.outlier_cost, guess)
             y = clip_moduli(e, level)
             y *= self.outlier_cost / level
-            return y, level
-        length = inner(e, e) ** 0.5
+            return inner(y, e) - self.conjugate(y) - rho * inner(y, y) / 2, y, level
+        length, weight = inner(e, e) ** 0.5, rho + self.threshold
         excess = max(length - self.max_error, 0.0)
-        return e * (excess and excess / (length * (rho + self.threshold))), guess
+        e *= excess and excess / (length * weight)
+        return excess**2 / (2 * weight), e, guess
 
     def remainder(self, e: Array, rho: float, guess: float) -> tuple[Array, float]:
-        """Return the proximal map of the misfit at e, and a guess as `multipliers` does."""
+        """Return the proximal map of the misfit at e, and a guess as `smoothed` does."""
         if self.is_robust and self.is_exact:  # which leaves exact zeros
             return e - clip_moduli(e, rho * self.outlier_cost), guess
-        y, guess = self.multipliers(e, rho, guess)
+        _, y, guess = self.smoothed(e.copy(), rho, guess)
         return e - rho * y, guess
 
     def lower_bound(self, y: Array, spectral_norm: float, m: Array) -> tuple[Array, float]:

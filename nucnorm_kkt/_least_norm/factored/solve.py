@@ -158,7 +158,7 @@ class _Run:
             return optimal
         schedule, y = self._schedule, self.first_y
         if y is None or self.misfit.is_penalty:  # for which X determines it
-            y, _ = self.misfit.multipliers(self.m - self.X.fit, schedule.rho, 0.0)
+            y = self.misfit.smoothed(self.m - self.X.fit, schedule.rho, 0.0)[1]
         while True:
             Y = self.solver.entries.as_matrix(y)
             spectrum = Spectrum(Y, self.X.V, self._directions, self._count, self.solver.rng)

@@ -72,11 +72,11 @@ class Subproblem:
         self._weight = rho + misfit.threshold
         self._level = 0.0  # the last one at which errors were clipped, as a guess of the next
 
-    def loss(self, fit: Array) -> tuple[float, Array]:
+    def loss(self, fit: Array, *, may_overwrite: bool = False) -> tuple[float, Array]:
         """Return the second term, and the multipliers y, which are its gradient in e."""
-        e = self._target - fit
-        y, self._level = self._misfit.multipliers(e, self._rho, self._level)
-        return inner(y, e) - self._misfit.conjugate(y) - self._rho * inner(y, y) / 2, y
+        e = np.subtract(self._target, fit, out=fit if may_overwrite else None)
+        value, y, self._level = self._misfit.smoothed(e, self._rho, self._level)
+        return value, y
 
     def threshold(self, X: LowRank, directions: Array) -> tuple[LowRank, Array]:
         """Take a proximal gradient step in the span of X and the directions, which sets the rank.
@@ -123,7 +123,7 @@ class Subproblem:
             fit = entries.sample(W[:p, :k], W[p:, :k])
             if X.effects is not None:
                 fit += entries.spread(W[:, k])
-            return with_ridge(W, *self.loss(fit))
+            return with_ridge(W, *self.loss(fit, may_overwrite=True))
 
         for point, fall in descend(evaluate, precondition, W, *with_ridge(W, loss, y)):
             yield point[:p, :k], point[p:, :k], fall
