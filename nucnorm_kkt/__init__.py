@@ -36,7 +36,14 @@ from ._slra import (
 )
 from ._solve import nucnorm_approx, nucnorm_regularized
 from ._status import ConvergenceWarning, Status
-from ._sysid import DenoisedOutputs, Identification, Outlier, denoise_outputs, identify, impulse_response
+from ._sysid import (
+    DenoisedOutputs,
+    Identification,
+    Outlier,
+    denoise_outputs,
+    identify,
+    impulse_response,
+)
 
 __all__ = [
     "ConeProgram",
