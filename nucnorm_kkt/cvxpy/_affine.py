@@ -21,8 +21,8 @@ class Affine:
     """Entry r is ``offset[r]`` plus ``values[k] * x[columns[k]]`` for each k with ``rows[k] = r``.
 
     A matrix is flattened by columns. Values and offsets may be complex. Plain triplets let x grow
-    while a model is read, and a model's thousands of small expressions cost a tenth of what they
-    would as SciPy matrices.
+    while a model is read, and a model's thousands of small expressions are spared the cost of
+    building SciPy matrices.
     """
 
     rows: Indices

@@ -1,7 +1,7 @@
 """Reading CVXPY's affine atoms.
 
-CVXPY's own reader multiplies out every constant factor, and on the models that matter here it
-takes longer than our whole solve.
+CVXPY's own reader multiplies out every constant factor, which loses the structure and can take
+longer than our whole solve.
 """
 
 from collections.abc import Callable

@@ -1,7 +1,7 @@
 """Absolute values and Huber functions of single entries, as a term with a proximal map.
 
-Robust PCA and its relatives then need no rows at all, and ADMM takes a fifth of the iterations
-at a fifth of the cost. A variable that is in no norm, such as the outliers S in
+Robust PCA and its relatives then need no rows at all, and ADMM takes fewer and cheaper
+iterations. A variable that is in no norm, such as the outliers S in
 ``‖L‖* + γ‖S‖₁`` with ``L + S = M`` or ``‖L + S - M‖²``, is minimized out in closed form.
 """
 
