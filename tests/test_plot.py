@@ -133,3 +133,9 @@ def test_residuals_show_what_the_model_leaves_out(rng):
     assert max(np.abs(ax.lines[0].get_ydata()).max() for ax in level[1:]) < 0.15
     with pytest.raises(TypeError, match="give the record"):
         plot.residuals(MODEL)
+
+
+def test_residuals_of_an_identification_are_its_own(rng):
+    found = identify(None, MODEL.simulate(rng.normal(size=150))[:, 0], 1, gamma=np.inf)
+    ((series, _),) = plot.residuals(found)
+    assert_allclose(series.lines[0].get_ydata(), found.residuals)
