@@ -139,3 +139,14 @@ def test_residuals_of_an_identification_are_its_own(rng):
     found = identify(None, MODEL.simulate(rng.normal(size=150))[:, 0], 1, gamma=np.inf)
     ((series, _),) = plot.residuals(found)
     assert_allclose(series.lines[0].get_ydata(), found.residuals)
+
+
+def test_outliers_are_marked_and_left_out_of_the_fit(rng):
+    u = rng.normal(size=200)
+    y = MODEL.simulate(u)[:, 0] + 0.1 * rng.normal(size=200)
+    y[70] = 40
+    with pytest.warns(UserWarning, match="outlier"):
+        found = identify(u, y, 1, gamma=np.inf, delay=0)
+    ax = plot.outputs(found, u, y)
+    assert ax.lines[2].get_xydata().tolist() == [[70, 40]]
+    assert float(ax.get_title("left")[4:-1]) == pytest.approx(found.fit, abs=0.2)

@@ -12,7 +12,7 @@ from .._models import StateSpace
 from .._models.recursion import longest_simulation
 from .._models.signals import Signals, interpolate, read_record
 from .._sysid import Identification
-from .._validation import Array, as_count
+from .._validation import Array, Mask, as_count
 from ._axes import as_model, grid, legend
 
 _QUANTILE = 2.576  # of the normal distribution, for a band that holds 99%
@@ -25,7 +25,8 @@ def outputs(
     """Plot measured against simulated outputs, with their fit, and ticks at missing samples.
 
     One-step predictions stand in where a simulation cannot follow the record: if the model has
-    no input or is unstable, or if the identification was judged by prediction.
+    no input or is unstable, or if the identification was judged by prediction. The outliers
+    that it set aside are marked, and do not count.
 
     Parameters
     ----------
@@ -43,11 +44,13 @@ def outputs(
     matplotlib.axes.Axes, or an array of them if there are several outputs
     """
     wants_prediction = getattr(model, "fit_by", None) == "prediction"
-    model = as_model(model)
+    outliers, model = getattr(model, "outliers", ()), as_model(model)
     inputs, measured = read_record(u, y, (model.input_names, model.output_names))
     if len(measured.arrays) > 1:
         raise ValueError("u and y must be one experiment: plot each in turn")
-    u, y = inputs.arrays[0], measured.arrays[0]
+    u, raw = inputs.arrays[0], measured.arrays[0]
+    is_outlier = _find_outliers(outliers, raw, model.output_names)
+    y = np.where(is_outlier, np.nan, raw)
     is_unstable = longest_simulation(model.without_delay().A) < len(y)
     if model.K.any() and (wants_prediction or is_unstable or not u.size):
         kind, modelled = "predicted one step ahead", _predictions(model, u, y, x0)
@@ -63,7 +66,9 @@ def outputs(
         # Dots keep a sample between two gaps visible.
         panel.plot(time, y[:, i], ".-", color="0.55", ms=2, lw=0.7, label="measured")
         panel.plot(time, modelled[:, i], lw=1.2, label=kind)
-        _ticks(panel, time[np.isnan(y[:, i])], 0, "C3", "output missing")
+        if (rows := is_outlier[:, i]).any():
+            panel.plot(time[rows], raw[rows, i], "x", color="C3", label="outlier")
+        _ticks(panel, time[np.isnan(raw[:, i])], 0, "C3", "output missing")
         _ticks(panel, time[np.isnan(u).any(axis=1)], 0.96, "C1", "input missing")
         panel.set(ylabel=model.output_names[i], ymargin=0.1)
         panel.set_title(_fit_label(y[:, i], modelled[:, i]), loc="left", size="medium")
@@ -72,7 +77,7 @@ def outputs(
     for panel in panels:
         handles, labels = panel.get_legend_handles_labels()
         entries.update(zip(labels, handles, strict=True))
-    above = {"loc": "lower right", "bbox_to_anchor": (1, 1), "frameon": False, "ncols": 4}
+    above = {"loc": "lower right", "bbox_to_anchor": (1, 1), "frameon": False, "ncols": 5}
     panels[0].legend(entries.values(), entries.keys(), fontsize="small", borderaxespad=0, **above)
     return panels[0] if len(panels) == 1 else panels
 
@@ -136,6 +141,16 @@ def residuals(
     _shorten_dates(panels[:, 0], record)
     legend(panels[0, -1])
     return panels
+
+
+def _find_outliers(outliers: Any, y: Array, names: tuple[str, ...]) -> Mask:
+    """Mark those of an identification's outliers that this record holds."""
+    marks = np.zeros(y.shape, dtype=bool)
+    for outlier in outliers:
+        if outlier.channel in names and outlier.sample < len(y):
+            entry = outlier.sample, names.index(outlier.channel)
+            marks[entry] |= np.isclose(y[entry], outlier.value, rtol=1e-12, atol=0)
+    return marks
 
 
 def _predictions(model: StateSpace, u: Array, y: Array, x0: Any) -> Array:
