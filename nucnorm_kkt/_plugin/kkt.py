@@ -21,6 +21,7 @@ from .standard_form import StandardForm
 FACTORIZATIONS = ("auto", "cholesky", "qr")
 _WORST_CONDITION = 1e13  # past this, refinement cannot mend a Cholesky solve
 _WIDEST_SCALING = 1e13  # the root of s / z, whose product is seldom below 1e-12
+_LONGEST_STEP = 1 / np.finfo(float).eps  # beside it, a program of unit size is all rounding
 _REFINE_ABOVE = (1e5, 1e11)
 
 Solve = Callable[[Any, Any, Any], None]
@@ -74,6 +75,9 @@ class KKTSolver:
             for done in range(1, passes + 1):
                 from_cones = sum((block.gradient() for block in blocks), R_transposed @ s)
                 dx, dy = equations.solve(rx - from_cones, ry)
+                # Only coneqp runs off so, and only it catches this error here.
+                if form.solver == "coneqp" and dx @ dx > _LONGEST_STEP**2:
+                    raise ArithmeticError("the iterates have diverged")
                 for block in blocks:
                     block.substitute(dx)
                 x[:n] += dx

@@ -4,15 +4,17 @@ import time
 from collections.abc import Callable, Mapping
 from typing import Any
 
+from .._linalg import rough_spectral_norm
 from .._memory import as_memory_limit, require_memory
 from .._problem.build import build_problem
-from .._problem.centring import find_scaling
+from .._problem.centring import closer_units, find_scaling
 from .._problem.degeneracy import FullRank
 from .._problem.feasibility import settle_feasibility
 from .._problem.model import Problem
 from .._problem.referee import Referee
 from .._problem.report import Outcome, warn_unless_optimal
 from .._problem.result import Result
+from .._problem.scaling import Scaling
 from .._status import Status
 from .._validation import as_choice, as_positive
 from .kkt import FACTORIZATIONS, KKTSolver, Solve
@@ -69,15 +71,14 @@ class ConeProgram:
 
     def _judge(self, solution: Mapping[str, Any], tol: float) -> Result:
         self._check_solution(solution)
-        # A second-order cone pins down the gradient of Q only to the square root of the gap.
-        referee = Referee(
-            self._scaling, as_positive("tol", tol), strict=not self._form.has_epigraph, floor=_FLOOR
-        )
+        referee = self._referee(self._scaling, as_positive("tol", tol))
         point = self._full_rank.restore(self._form.point(*(solution[key] for key in "xyz")))
         proofs = [referee.examine_plainly(), *map(referee.examine, self._full_rank.rays)]
         if point.is_finite() and solution["x"] is not None and solution["z"] is not None:
             referee.grade(point)
-        if not referee.is_optimal and point.is_finite():
+        if referee.is_optimal:
+            referee = self._closer(referee)
+        elif point.is_finite():
             proofs.append(referee.examine(point, referee.tol))
         doubt = f"CVXOPT reported {solution['status']!r}, but its answer does not pass the check"
         outcome = next(filter(None, proofs), Outcome(Status.INACCURATE, doubt))
@@ -86,6 +87,24 @@ class ConeProgram:
                 outcome = search_ray(referee) or outcome
             outcome = settle_feasibility(referee, search_point, outcome.status) or outcome
         return referee.result(outcome, solution.get("iterations", 0), "cvxopt", self._start)
+
+    def _referee(self, scaling: Scaling, tol: float) -> Referee:
+        # A second-order cone pins down the gradient of Q only to the square root of the gap.
+        return Referee(scaling, tol, strict=not self._form.has_epigraph, floor=_FLOOR)
+
+    def _closer(self, first: Referee) -> Referee:
+        """Judge again around the solution, if the centre was so far off as to inflate the size."""
+        best, centre = first.best, first.scaling.units.centre
+        if best is None:
+            return first
+        # As ever, a small optimum is measured against what the norms were at the centre.
+        pairs = zip(first.problem.norms, best.point.w, strict=True)
+        least = sum(w * norm.weight * rough_spectral_norm(norm.matrix(centre)) for norm, w in pairs)
+        if not (units := closer_units(first.scaling, best, first.tol, least)):
+            return first
+        referee = self._referee(Scaling(first.problem, units), first.tol)
+        referee.grade_unscaled(best.point)
+        return referee
 
     def _check_solution(self, solution: Any) -> None:
         if not isinstance(solution, Mapping) or not {"x", "y", "z", "status"} <= set(solution):

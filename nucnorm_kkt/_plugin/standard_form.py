@@ -23,7 +23,7 @@ class StandardForm:
 
     def __init__(self, problem: Problem, solver: str) -> None:
         self._given, self._given_rows = problem, np.arange(len(problem.h))
-        self.has_epigraph = solver == "conelp" and problem.smooth.is_curved
+        self.solver, self.has_epigraph = solver, solver == "conelp" and problem.smooth.is_curved
         if self.has_epigraph:
             problem, self._given_rows = _with_epigraph(problem)
         self.problem, cones, self._G_transposed = problem, problem.cones, problem.G.T

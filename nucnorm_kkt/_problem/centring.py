@@ -17,6 +17,7 @@ from .._linalg import (
     is_positive_definite,
     ratio,
     rough_spectral_norm,
+    row_norms,
     scaled,
     stack_rows,
 )
@@ -26,7 +27,7 @@ from .check import Grade
 from .model import Norm, Problem
 from .normal import NormalEquations
 from .scaling import Scaling
-from .units import Units, first_centre, natural_units
+from .units import Units, epigraph_price, first_centre, natural_units, pull_on
 
 _WORTHWHILE = 30.0  # a centre that is not this many times better saves nothing
 _MOST_TRIALS, _LONGEST_ZOOM = 10, 1e6  # which together reach the level of rounding
@@ -52,12 +53,20 @@ def find_scaling(problem: Problem, *, may_zoom: bool = True) -> Scaling:
     return _zoomed(scaling) if may_zoom else scaling
 
 
-def closer_units(scaling: Scaling, solution: Grade, tol: float) -> Units | None:
-    """Return units around a solution, if in those it would be far from passing the check."""
+def closer_units(scaling: Scaling, solution: Grade, tol: float, least: float = 0.0) -> Units | None:
+    """Return units around a solution, if in those it would be far from passing the check.
+
+    ``least`` is a floor on the new unit of the objective.
+    """
     problem, x, norms = scaling.problem, solution.point.x, solution.norms
-    if not 10 * solution.gap < norms < solution.gap / (_SLACK * tol):
+    if norms >= solution.gap / (_SLACK * tol):
         return None
-    units = natural_units(problem, x, norms / len(solution.singular_values[0]))
+    if norms > 10 * solution.gap:
+        units = natural_units(problem, x, max(least, norms / len(solution.singular_values[0])))
+    elif solution.size > _WORTHWHILE**2 * scaling.units.objective:
+        units = natural_units(problem, x, scaling.units.objective)  # the norms may be zero
+    else:
+        return None
     # The rest of the objective may well be large beside the norms, but not dwarf them.
     d = x - scaling.units.centre
     misfit = min(float(d @ problem.smooth.curvature_times(d)), _WORTHWHILE**2 * norms)
@@ -103,14 +112,22 @@ class _Trial:
 
     def __init__(self, problem: Problem, *, with_constraints: bool) -> None:
         self._problem, smooth = problem, problem.smooth
-        self._is_loose = sum((norm.sizes for norm in problem.terms), smooth.diagonal) == 0
+        balls = problem.norms[len(problem.terms) :]
+        prices = [epigraph_price(norm, smooth.c, smooth.diagonal) for norm in balls]
+        # A norm under an epigraph variable is a term, in other words.
+        self._terms = [(norm, 1.0) for norm in problem.terms]
+        self._terms += [pair for pair in zip(balls, prices, strict=True) if pair[1]]
+        self._is_loose = sum((norm.sizes for norm, _ in self._terms), smooth.diagonal) == 0
         self._c = np.where(self._is_loose, 0, smooth.c)
         self.is_pulled = bool(smooth.is_curved or self._c.any())
         self._fits = [(norm.A, norm.B) for norm in problem.terms]
         self._rows, self._sides = problem.rows[:0], problem.sides[:0]
         if with_constraints:
             self._add_rows()
-            for norm in problem.norms[len(problem.terms) :]:
+        for norm, price in zip(balls, prices, strict=True):
+            if price:
+                self._add_fit(norm, price, True)
+            elif with_constraints:
                 self._add_ball(norm)
         self._equations = NormalEquations(smooth, [A for A, _ in self._fits], self._rows)
         self.is_cheap = self._equations.structure.is_diagonal or problem.n <= _LARGEST_DENSE
@@ -126,23 +143,30 @@ class _Trial:
         self._sides = weights[used] * problem.sides[used]
 
     def _add_ball(self, norm: Norm) -> None:
-        n, bound = norm.A.n, norm.bound or 0.0
-        # The middle of a ball is a fair guess only if its edge is near there.
-        is_far = norm.slope is None and np.linalg.norm(norm.B) > _WORTHWHILE * abs(bound)
+        bound, size = norm.bound or 0.0, np.linalg.norm(norm.B)
+        if norm.slope is None:  # the middle of a ball is a fair guess only if its edge is near
+            is_far = size > _WORTHWHILE * abs(bound)
+        else:  # and the tip of a cone, unless a loose variable can mend a violation
+            is_pressed = size > bound or pull_on(norm, self._c) > 0
+            is_far = is_pressed and not norm.slope[self._is_loose].any()
         if weight := _VIOLATED if is_far else _FAINT * norm.reaches[self._is_loose].any():
-            A = select_variables(norm.A, np.arange(n), np.full(n, weight))
-            self._fits.append((A, weight * norm.B))
-        if norm.slope is not None and norm.slope[self._is_loose].any():
-            self._rows = stack_rows([self._rows, _FAINT * norm.slope[None]])
-            self._sides = np.append(self._sides, -_FAINT * bound)
+            self._add_fit(norm, weight, is_far)
+
+    def _add_fit(self, norm: Norm, weight: float, is_firm: bool) -> None:
+        """Draw a constrained matrix to zero, and with it a limit that is free to follow."""
+        A = select_variables(norm.A, np.arange(norm.A.n), np.full(norm.A.n, weight))
+        self._fits.append((A, weight * norm.B))
+        if norm.slope is not None and (is_firm or norm.slope[self._is_loose].any()):
+            self._rows = stack_rows([self._rows, weight * norm.slope[None]])
+            self._sides = np.append(self._sides, -weight * (norm.bound or 0.0))
 
     def left_to_gain(self, x: Array, rho: float) -> float:
         """The trial ignores the slopes of loose variables, which may yet cross all their room."""
-        problem = self._problem
-        is_crossed = abs(problem.rows) @ (self._c != problem.smooth.c) > 0
-        is_crossed[: problem.bound_rows] = False
-        room = np.abs(problem.sides - problem.rows @ x)[is_crossed]
-        return max(self.is_pulled / rho, room.mean() if room.size else 0.0)
+        problem, rows = self._problem, abs(self._problem.rows)
+        rates = ratio(rows @ np.abs(problem.smooth.c - self._c), row_norms(rows) ** 2)
+        rates[: problem.bound_rows] = 0  # `natural_units` sees those
+        gains = np.minimum(rates * np.abs(problem.sides - problem.rows @ x), 1)[rates > 0]
+        return max(self.is_pulled / rho, gains.mean() if gains.size else 0.0)
 
     def solve(self, rho: float) -> tuple[Array, bool]:
         """Return the minimizer, and whether it leaves the norms no more than 1/ρ to settle."""
@@ -156,7 +180,8 @@ class _Trial:
             inverse = 1 / equations.diagonal(rho)
             x = conjugate_gradients(lambda d: equations.times(d, rho), r, inverse, 1e-8, 100)
         x = np.clip(x, problem.lower, problem.upper)
-        return x, all(rho * rough_spectral_norm(norm.matrix(x)) <= 1 for norm in problem.terms)
+        sizes = (price * rough_spectral_norm(norm.matrix(x)) for norm, price in self._terms)
+        return x, all(rho * size <= 1 for size in sizes)
 
 
 def _shortest_solution(equations: NormalEquations, rho: float, r: Array) -> Array:

@@ -16,7 +16,8 @@ class Distances:
         slack = problem.sides - problem.rows @ centre
         violation = np.abs(slack)
         outside = cones.per_row(np.maximum(-cones.depths(slack[:m]), 0))
-        violation[:m] = np.minimum(outside, cones.largest_in_cone(violation[:m]))
+        violation[:m] = np.minimum(outside, violation[:m])
+        self._outside = outside
         slack[:m] = cones.largest_in_cone(np.abs(slack[:m]))
         self._balls = [norm for norm in problem.norms if norm.is_constraint]
         measures = np.array([_measure(norm, centre) for norm in self._balls]).reshape(-1, 2)
@@ -26,18 +27,26 @@ class Distances:
 
     def costs(self, slope: Array, curvature: Array) -> Array:
         """Estimate what it costs to go to each boundary, and to mend each violation."""
-        rows, moves = self._rows, np.array([self._slack, self._violation])
-        if not moves.any():
-            return moves
+        if not (self._slack.any() or self._violation.any()):
+            return np.zeros((2, len(self._slack)))
         is_free = ~self._problem.is_fixed
         slope, curvature = self._tied(slope, curvature) * is_free, curvature * is_free
-        cost = ratio(moves, row_norms(scaled(rows, None, ratio(1.0, slope))))
+        cost = self._over_reach(ratio(1.0, slope))
         if not curvature.any():
             return cost
-        squared = ratio(moves, row_norms(scaled(rows, None, ratio(1.0, np.sqrt(curvature))))) ** 2
+        squared = self._over_reach(ratio(1.0, np.sqrt(curvature))) ** 2
         # A variable without curvature offers a way at the cost of its slope alone.
-        has_flat = abs(rows) @ ((slope > 0) & (curvature == 0)) > 0
+        has_flat = abs(self._rows) @ ((slope > 0) & (curvature == 0)) > 0
         return np.where(has_flat, cost, np.maximum(cost, squared))
+
+    def _over_reach(self, units: Array) -> Array:
+        """Return the slacks and the violations, in what a unit of the variables does to them."""
+        reach, m = row_norms(scaled(self._rows, None, units)), len(self._outside)
+        moves = ratio(np.array([self._slack, self._violation]), reach)
+        # A cone's violation may lie in constant entries, which any of the others must make up for.
+        in_cone = ratio(self._outside, self._problem.cones.largest_in_cone(reach[:m]))
+        moves[1, :m] = np.maximum(moves[1, :m], in_cone)
+        return moves
 
     def _tied(self, slope: Array, curvature: Array) -> Array:
         """Give a variable that costs nothing itself the price of those that its rows drag along.

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.linalg import norm as length
 
 from .._linalg import ratio, rough_spectral_norm
 from .._validation import Array
@@ -12,6 +13,7 @@ from .model import Norm, Problem
 # Where a quantity at the centre is a small difference of large terms, they set its size too.
 _CANCELLATION = 1e-8
 _OUTGROWN = 1e3
+_ALIGNED = 0.7  # a cosine
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,9 +50,17 @@ def natural_units(problem: Problem, centre: Array, least: float = 0.0) -> Units:
     """``least`` is a floor on the unit of the objective."""
     gradient, curvature = problem.smooth.gradient(centre), problem.smooth.diagonal
     squares, steepest = np.zeros((2, problem.n))
+    at_stake = 0.0
     for norm in problem.norms:
-        priced = _price(norm, gradient, curvature) * norm.sizes
+        price = epigraph_price(norm, gradient, curvature) if norm.is_constraint else 1.0
+        if not price and (price := pull_on(norm, gradient)):
+            steepest = steepest + price * norm.reaches
+            size = norm.weight * rough_spectral_norm(norm.matrix(centre))
+            at_stake = max(at_stake, price * max(size, abs(norm.limit(centre))))
+        priced = price * norm.sizes
         squares, steepest = squares + priced**2, steepest + norm.terms**0.5 * priced
+    if np.all(curvature[gradient != 0] > 0):
+        at_stake = min(at_stake, ratio(gradient**2, curvature).sum())
     # Curvature soon turns the gradient of a variable, so then that is no measure of its slope.
     slope = np.hypot(np.sqrt(squares), np.where(curvature > 0, 0, gradient))
     distances = Distances(problem, centre)
@@ -61,11 +71,12 @@ def natural_units(problem: Problem, centre: Array, least: float = 0.0) -> Units:
         room = np.where(curvature > 0, room, np.minimum(room, distances.room(-gradient)))
     objective = max(
         least,
+        at_stake,
         *(norm.weight * rough_spectral_norm(norm.matrix(centre)) for norm in problem.terms),
         float(to_mend.max(initial=0.0)),
         _gain(np.abs(gradient) - steepest, curvature, room),
         _CANCELLATION * _gain(np.abs(gradient), curvature, room),
-        _CANCELLATION * float(np.linalg.norm(np.sqrt(squares) * centre)),
+        _CANCELLATION * float(length(np.sqrt(squares) * centre)),
         _CANCELLATION**1.5 * float(curvature @ centre**2),
     )
     if objective == 0:
@@ -82,12 +93,24 @@ def natural_units(problem: Problem, centre: Array, least: float = 0.0) -> Units:
     return Units(centre, objective, distances.fill_in(x))
 
 
-def _price(norm: Norm, gradient: Array, curvature: Array) -> float:
-    """Return what the objective pays for a norm: one, or what it costs to raise its limit."""
+def epigraph_price(norm: Norm, gradient: Array, curvature: Array) -> float:
+    """Return what it costs to raise a norm's limit by a variable that does nothing else."""
     if norm.slope is None:
-        return float(not norm.is_constraint)
+        return 0.0
     is_epigraph = (norm.slope * gradient > 0) & (curvature == 0) & (norm.sizes == 0)
     return min(gradient[is_epigraph] / norm.slope[is_epigraph], default=0.0)
+
+
+def pull_on(norm: Norm, gradient: Array) -> float:
+    """Return the multiple of a limit's slope that makes up most of a gradient, or else zero.
+
+    That is the price of a norm whose epigraph variable is mixed with the others.
+    """
+    if norm.slope is None:
+        return 0.0
+    slope, pull = ratio(norm.slope, norm.reaches), ratio(gradient, norm.reaches)
+    along = float(slope @ pull)
+    return along / (slope @ slope) if along > _ALIGNED * length(slope) * length(pull) else 0.0
 
 
 def _gain(pull: Array, curvature: Array, room: Array) -> float:

@@ -13,6 +13,7 @@ from families import Substitution, expanded
 from planted import plant
 from reference import certificate, violation
 from stress import TOLERANCES, judge, solve, takes
+from stress import problem as stress_problem
 
 pytestmark = pytest.mark.filterwarnings("ignore::nucnorm_kkt.ConvergenceWarning")
 WAYS = ["cvxopt", "reduced", "admm", "conelp", "coneqp"]
@@ -104,3 +105,23 @@ def test_default_options_by_hand_reach_a_small_optimum(way, noise, rng):
         result = solve({"A": A, "B": B, **square}, way)
         assert result.status == "optimal"
         assert_allclose(result.x, x, atol=noise + 1e-5)
+
+
+def test_coneqp_by_hand_stops_before_a_run_along_a_ray_breaks_its_arithmetic():
+    result = solve(stress_problem(92, stream=2).given, "coneqp")
+    assert result.status == "unbounded" and result.iterations < 20
+
+
+@pytest.mark.parametrize(
+    ("stream", "seed", "always"),
+    [(2, 205, ""), (2, 282, ""), (4, 218, "small_optimum")]
+    + [(3, seed, "epigraph ill_conditioned far_off") for seed in (8, 85, 122, 131)],
+)
+def test_a_norm_under_a_distant_or_mixed_epigraph_variable_gets_no_false_status(
+    stream, seed, always
+):
+    planted = stress_problem(seed, always.split(), {"infeasible", "descent"}, stream)
+    for way in ways(planted.given):
+        verdict, why = judge(planted, solve(planted.given, way), TOLERANCES[way])
+        is_by_hand = way in ("conelp", "coneqp")  # which gets no second try in better units
+        assert verdict == "solved" or (is_by_hand and verdict == "stopped short"), (way, why)
