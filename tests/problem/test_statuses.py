@@ -123,5 +123,5 @@ def test_a_norm_under_a_distant_or_mixed_epigraph_variable_gets_no_false_status(
     planted = stress_problem(seed, always.split(), {"infeasible", "descent"}, stream)
     for way in ways(planted.given):
         verdict, why = judge(planted, solve(planted.given, way), TOLERANCES[way])
-        is_by_hand = way in ("conelp", "coneqp")  # which gets no second try in better units
-        assert verdict == "solved" or (is_by_hand and verdict == "stopped short"), (way, why)
+        may_stop = way not in ("cvxopt", "reduced")  # only those try again in better units
+        assert verdict == "solved" or (may_stop and verdict == "stopped short"), (way, why)
