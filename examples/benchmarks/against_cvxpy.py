@@ -93,21 +93,10 @@ def compare(label: str, problem: dict[str, Any], rival: tuple[Any, ...] | None) 
     print(f"  against CVXPY + {name}: {', '.join(ratios)}", flush=True)
 
 
-def flop_share(n: int) -> None:
-    """Count only the Schur matrix: two products with all the A_i and two Gram matrices."""
-    problem, M = random_problem(n), np.ones((10 * n, 10 * n))
-    peak = 2 * len(M) ** 3 / timed(lambda: M @ (M + 0), 5)[0]
-    seconds, result = timed(lambda: nucnorm_approx(**problem, method="reduced"), 3)
-    rate = 5.5 * n**4 * result.iterations / seconds
-    print(f"Dense {n}, reduced: {rate / 1e9:.0f} GFlop/s over the whole call,", end=" ")
-    print(f"{rate / peak:.0%} of the {peak / 1e9:.0f} of a large matrix product")
-
-
 def main() -> None:
     start = time.perf_counter()
     if is_quick(__doc__):
         compare("dense 10", random_problem(10), ("Clarabel", cvxpy_dense, 10, {}))
-        flop_share(20)
         return
     compare("dense 50", random_problem(50), ("Clarabel", cvxpy_dense, 50, {}))
     compare("dense 100", random_problem(100), ("SCS", cvxpy_dense, 100, SCS))
@@ -116,12 +105,10 @@ def main() -> None:
     records = [("dryer", 250, 4.2), ("exchanger", 500, 1.0), ("exchanger", 1000, 1.0)]
     for name, samples, gamma in records if has_daisy() else []:
         problem = denoising_problem(*centred_record(name, samples), 30, gamma)
-        rival = ("SCS", cvxpy_denoising, name, samples, gamma) if samples < 1000 else None
+        rival = ("SCS", cvxpy_denoising, name, samples, gamma) if name == "dryer" else None
         compare(f"{name}, N = {samples}", problem, rival)
     if not has_daisy():
         print(NO_DAISY)
-    for n in (150, 300):
-        flop_share(n)
     print(f"The run took {time.perf_counter() - start:.0f} s")
 
 

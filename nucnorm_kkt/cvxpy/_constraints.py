@@ -16,7 +16,7 @@ _SIGNS = {"equality": 1, "zero": 1, "inequality": 1, "nonpos": 1, "nonneg": -1}
 
 
 @dataclass(frozen=True, eq=False)
-class Block:
+class RowBlock:
     """Real rows that are zero, at most zero, or in second-order or semidefinite cones.
 
     ``sizes`` are those of the cones, as in CVXOPT's ``dims``. ``magnitude`` is that of the
@@ -28,11 +28,11 @@ class Block:
     magnitude: float = 0.0
 
 
-Multipliers = Mapping[Block, Array]
+Multipliers = Mapping[RowBlock, Array]
 DualValue = Callable[[Multipliers], Any]
 
 
-def by_block(blocks: list[Block], multipliers: Array) -> Multipliers:
+def by_block(blocks: list[RowBlock], multipliers: Array) -> Multipliers:
     """Divide the multipliers of the blocks' rows among the blocks."""
     ends = np.cumsum([block.rows.size for block in blocks], dtype=int)
     return dict(zip(blocks, np.split(multipliers, ends)[:-1], strict=True))
@@ -42,7 +42,7 @@ class Constraints:
     """The blocks so far, by their cone: "zero", and CVXOPT's "l", "q" and "s"."""
 
     def __init__(self, reader: ExpressionReader) -> None:
-        self.blocks: dict[str, list[Block]] = {"zero": [], "l": [], "q": [], "s": []}
+        self.blocks: dict[str, list[RowBlock]] = {"zero": [], "l": [], "q": [], "s": []}
         self._read = reader.read
 
     def add(self, constraint: Any, atom: Any = None) -> DualValue:
@@ -69,21 +69,21 @@ class Constraints:
         block = self.add_rows(-rows if _SIGNS[name] < 0 else rows, name in ("equality", "zero"))
         return lambda z: _shaped(_joined(z[block]) if is_complex else z[block], constraint.shape)
 
-    def add_rows(self, rows: Affine, is_zero: bool = False) -> Block:
+    def add_rows(self, rows: Affine, is_zero: bool = False) -> RowBlock:
         offset = abs(rows.offset)
         magnitude = max(offset[offset < math.inf].max(initial=0), abs(rows.values).max(initial=0))
-        self.blocks["zero" if is_zero else "l"].append(block := Block(rows, [], magnitude))
+        self.blocks["zero" if is_zero else "l"].append(block := RowBlock(rows, [], magnitude))
         return block
 
-    def add_box(self, limits: Affine, v: Affine) -> Block:
+    def add_box(self, limits: Affine, v: Affine) -> RowBlock:
         """Add |v| ≤ limits, for real entries."""
         return self.add_rows(stack([v - limits, -v - limits]))
 
-    def add_ball(self, radius: Affine, v: Affine) -> Block:
+    def add_ball(self, radius: Affine, v: Affine) -> RowBlock:
         """Add ‖v‖ ≤ radius."""
         v = v.parts()
         v = v.take(np.union1d(v.rows, np.flatnonzero(v.offset)))  # a mask leaves many zeros
-        self.blocks["q"].append(block := Block(stack([radius.real, v]), [1 + v.size]))
+        self.blocks["q"].append(block := RowBlock(stack([radius.real, v]), [1 + v.size]))
         return block
 
     def _box(self, constraint: Any) -> DualValue | None:
@@ -124,7 +124,7 @@ class Constraints:
         columns = [numbered((X.size // t.size, t.size), start) for start in starts]
         order = np.vstack([np.arange(t.size), *columns])
         rows = stack([self._read(t).real, entries.real, entries.imag]).take(order.ravel("F"))
-        self.blocks["q"].append(block := Block(rows, [len(order)] * t.size))
+        self.blocks["q"].append(block := RowBlock(rows, [len(order)] * t.size))
 
         def dual(z: Multipliers) -> np.ndarray:
             heads, tails = np.split(z[block].reshape(order.shape, order="F"), [1])
@@ -141,7 +141,7 @@ class Constraints:
             imag = places + expr.size
             places = np.block([[places, imag + expr.size], [imag, places]])
         halves = [entries.real.take(each.ravel()) for each in (places, places.swapaxes(1, 2))]
-        block = Block(add(halves).scaled(0.5), [places.shape[1]] * len(places))
+        block = RowBlock(add(halves).scaled(0.5), [places.shape[1]] * len(places))
         self.blocks["s"].append(block)
 
         def dual(z: Multipliers) -> np.ndarray:

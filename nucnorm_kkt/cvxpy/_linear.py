@@ -7,7 +7,7 @@ import numpy as np
 from .._problem.result import Result
 from .._validation import Array, Indices, Mask
 from ._affine import ROUNDING, stack
-from ._constraints import Block
+from ._constraints import RowBlock
 
 
 class LinearRows:
@@ -16,7 +16,7 @@ class LinearRows:
     ``is_open`` marks the rows that have not yet been dropped or taken as something simpler.
     """
 
-    def __init__(self, zero: Sequence[Block], nonpositive: Sequence[Block], n: int) -> None:
+    def __init__(self, zero: Sequence[RowBlock], nonpositive: Sequence[RowBlock], n: int) -> None:
         self.blocks = [*zero, *nonpositive]
         rows = stack([block.rows for block in self.blocks]).check(may_be_infinite=True)
         sizes = [block.rows.size for block in self.blocks]

@@ -13,7 +13,7 @@ from cvxpy.reductions import Complex2Real, Dcp2Cone
 
 from .._validation import Indices
 from ._affine import Affine, add, stack
-from ._constraints import Block, Constraints
+from ._constraints import Constraints, RowBlock
 from ._expressions import (
     ExpressionReader,
     as_squares,
@@ -28,7 +28,7 @@ from ._variables import parametrize
 
 
 @dataclass(frozen=True, eq=False)
-class Norm:
+class FoundNorm:
     """A nuclear or spectral norm, and the column of x that stands for it."""
 
     is_nuclear: bool
@@ -51,7 +51,7 @@ class Moduli:
 
     entries: Affine
     columns: Indices
-    block: Block
+    block: RowBlock
 
 
 class Model:
@@ -63,7 +63,7 @@ class Model:
 
     def __init__(self, problem: cp.Problem, memory_limit: float) -> None:
         self.n = 0
-        self.norms: list[Norm] = []
+        self.norms: list[FoundNorm] = []
         self.forms: list[QuadraticForm] = []
         self.moduli: list[Moduli] = []
         self.variables: dict[int, Affine] = {}
@@ -155,7 +155,7 @@ class Model:
         if zeros.any():
             argument.variables[zeros] = self._allocate(int(zeros.sum()))
             self._constraints.add_rows(Affine.entries(argument.variables[zeros]), is_zero=True)
-        self.norms.append(Norm(kind(atom) == "normnuc", argument, columns[0]))
+        self.norms.append(FoundNorm(kind(atom) == "normnuc", argument, columns[0]))
         return Affine.entries(columns)
 
     def _reduce(self, atom: Any) -> Affine:

@@ -14,7 +14,7 @@ from .._validation import Array, Sparse
 from ._affine import Affine, compact, stack
 from ._constraints import Multipliers, by_block
 from ._linear import Bounds, LinearRows
-from ._model import Model, Norm
+from ._model import FoundNorm, Model
 
 
 class Program:
@@ -31,8 +31,8 @@ class Program:
         self._rows = LinearRows(model.blocks["zero"], model.blocks["l"], model.n)
 
         self._is_kept = ~model.is_spare
-        self._terms: list[Norm] = []
-        self._limited: list[tuple[Norm, int | None]] = []
+        self._terms: list[FoundNorm] = []
+        self._limited: list[tuple[FoundNorm, int | None]] = []
         self._sort_norms(cone_rows)
         self._is_kept[[form.column for form in model.forms]] = False
         self._numbers = self._is_kept.cumsum() - 1
@@ -78,7 +78,7 @@ class Program:
     def _matrix(self, entries: Affine) -> Sparse:
         return entries.renumbered(self._numbers).matrix(self.n)
 
-    def _norm(self, norm: Norm, weight: float) -> Any:
+    def _norm(self, norm: FoundNorm, weight: float) -> Any:
         argument = norm.argument
         A = embed_variables(argument.A, self._numbers[argument.variables], self.n)
         Term = NuclearNorm if norm.is_nuclear else SpectralNorm
@@ -87,7 +87,7 @@ class Program:
     def _norm_terms(self) -> list[Any]:
         return [self._norm(norm, self._model.cost[norm.column]) for norm in self._terms]
 
-    def _norm_constraint(self, norm: Norm, row: int | None) -> NormConstraint:
+    def _norm_constraint(self, norm: FoundNorm, row: int | None) -> NormConstraint:
         if row is None:
             slope = np.eye(1, self.n, self._numbers[norm.column])[0]
             return NormConstraint(self._norm(norm, 1.0), 0.0, slope)
