@@ -14,6 +14,8 @@ from .._memory import require_memory
 from .._methods.options import Options, Progress
 from .._problem.model import Point, Problem
 from .._problem.result import Result
+from .._problem.scaling import Scaling
+from .._problem.units import Units
 from .._progress import IterationLog
 from .._status import Status
 from .._validation import Array
@@ -48,6 +50,7 @@ def run_core(
     start: Point | None,
     iterate: Callable[[Array, float], tuple[Array, float]],
     first_rho: float | None = None,
+    units: Units | None = None,
 ) -> Result:
     """``iterate`` turns the core's x and objective into what the callback is to see."""
     callback = settings.callback
@@ -58,7 +61,8 @@ def run_core(
 
     shared = None if first_rho is None else {"rho": first_rho}
     options = Options(settings.limits, None if callback is None else translated, shared=shared)
-    return solve(problem, settings.method, options, start)
+    scaling = None if units is None else Scaling(problem, units)
+    return solve(problem, settings.method, options, start, scaling)
 
 
 def solve_fit(fit: Fit, settings: MethodSettings, start: Start | None) -> LeastNormResult:
@@ -96,7 +100,7 @@ def _solve(fit: Fit, settings: MethodSettings, start: Start | None) -> LeastNorm
     for _ in range(_ATTEMPTS):
         left = None if limits.max_iter is None else limits.max_iter - spent
         attempt = replace(settings, limits=replace(limits, tol=aim, max_iter=left))
-        core = run_core(form.problem, attempt, point, form.iterate, form.first_rho)
+        core = run_core(form.problem, attempt, point, form.iterate, form.first_rho, form.units)
         spent += core.iterations
         X, y = form.solution(core)
         result = certified(fit, X, y, core, tol, aim)
