@@ -23,6 +23,7 @@ from ._status import Status
 
 _DEAREST_RESCUE = 100.0  # the cost, in about seconds, up to which the plugin takes over unasked
 _DEAREST_SEARCH = 2.0  # and up to which it, and not ADMM, looks for a feasible point
+_MOST_RESTARTS = 3  # each gains about as many digits as the tolerance has
 _FAIR_TRY = 100  # iterations; a caller who allows fewer wants no further work
 
 
@@ -162,15 +163,18 @@ class _Course:
 
     def _look_closer(self) -> None:
         """Solve again from the solution, if the centre was so far off that it inflated the size."""
-        first, method = self._referee, self.method
-        if self._monitor.is_spent or first.best is None:
-            return
-        if units := closer_units(first.scaling, first.best, first.tol):
+        for _ in range(_MOST_RESTARTS):
+            first, method = self._referee, self.method
+            if self._monitor.is_spent or first.best is None:
+                return
+            if not (units := closer_units(first.scaling, first.best, first.tol)):
+                return
             self._note("it starts afresh, centred at that solution")
             self._rescale(units)
             self._settled(self._attempt(method, None))
             if not self._referee.is_optimal:
                 self._monitor.referee, self.method = first, method
+                return
 
 
 def _run(method: str, scaled: Problem, options: Options, monitor: Monitor) -> Stop:

@@ -16,7 +16,7 @@ from .._validation import Array, as_choice, as_positive, as_vector
 from .box import read_box
 from .cross_validation import choose_gamma
 from .methods import METHODS, TableSolver, with_method
-from .misfit import Misfit
+from .misfit import MisfitRule
 from .result import LeastNormResult, Start, as_start
 from .settings import (
     Callback,
@@ -132,7 +132,7 @@ def complete_matrix(
     if isinstance(gamma, str):
         return job.cross_validated(settings, start, tick)
     result = job.solve(
-        Misfit(max_error=radius) if gamma is None else Misfit(gamma), settings, start
+        MisfitRule(max_error=radius) if gamma is None else MisfitRule(gamma), settings, start
     )
     if is_exact:
         _warn_of_noise(result, table)
@@ -179,7 +179,7 @@ class _Completion:
             self._table.warn_of_empty_lines(f"with zeros{nearest}; effects=True gives means")
 
     def solve(
-        self, misfit: Misfit, settings: MethodSettings, start: Start | None
+        self, misfit: MisfitRule, settings: MethodSettings, start: Start | None
     ) -> LeastNormResult:
         result = self._solver.solve(misfit, settings, start)
         gamma = misfit.gamma if misfit.is_penalty else None
@@ -196,7 +196,7 @@ class _Completion:
         for k in with_progress_bar(np.argsort(gammas).tolist(), len(gammas), progress):
             limits = replace(settings.limits, start=time.perf_counter())
             start = solved[k] = self.solve(
-                Misfit(float(gammas[k])), replace(settings, limits=limits), start
+                MisfitRule(float(gammas[k])), replace(settings, limits=limits), start
             )
         results, entries = tuple(solved[k] for k in range(len(gammas))), self._table.entries
         errors = (r.predict(entries.rows, entries.columns) - entries.values for r in results)
@@ -213,5 +213,5 @@ class _Completion:
                 f"gamma='cv' used up its half of time_limit={settings.limits.time_limit:g} s after "
                 f"{len(choice.errors)} values of gamma, so a larger one may predict better"
             )
-        result = self.solve(Misfit(choice.gamma), settings, start or choice.start)
+        result = self.solve(MisfitRule(choice.gamma), settings, start or choice.start)
         return result._with(held_out_errors=choice.errors)

@@ -14,7 +14,7 @@ from .box import Box
 from .entries import Entries
 from .factored import FactoredSolver
 from .methods import TableSolver
-from .misfit import Misfit
+from .misfit import MisfitRule
 from .result import LeastNormResult
 
 _ENOUGH_HELD_OUT = 4000  # entries; their mean square error is then good to a few percent
@@ -29,7 +29,7 @@ _COLUMNS = {"gamma": ".4g", "rank": "d", "held-out error": ".5g", "seconds": ".2
 
 
 @dataclass(frozen=True, eq=False)
-class Choice:
+class GammaChoice:
     gamma: float
     errors: dict[float, float]
     start: LeastNormResult | None  # the solution of one fold
@@ -42,7 +42,7 @@ class _Fold:
         self.result: LeastNormResult | None = None
 
     def errors(self, gamma: float, limits: Limits, box: Box | None) -> Array:
-        self.result = self.solver.solve(Misfit(gamma), limits, self.result, _is_settled)
+        self.result = self.solver.solve(MisfitRule(gamma), limits, self.result, _is_settled)
         where = self.held_out.rows, self.held_out.columns
         predicted = self.result.predict(*where)
         return (predicted if box is None else box.clip(predicted, *where)) - self.held_out.values
@@ -53,7 +53,7 @@ def _is_settled(progress: Progress) -> bool:
     return max(progress.relative_gap, progress.dual_residual) <= _TOL
 
 
-def choose_gamma(whole: TableSolver, limits: Limits, tick: Callable[[], object]) -> Choice:
+def choose_gamma(whole: TableSolver, limits: Limits, tick: Callable[[], object]) -> GammaChoice:
     """Raise γ from where the solution is zero, until a higher rank no longer predicts better.
 
     It may take half of the time limit.
@@ -71,7 +71,7 @@ def choose_gamma(whole: TableSolver, limits: Limits, tick: Callable[[], object])
     for gamma in (first * _RATIO ** np.arange(math.log(_WIDEST_RANGE, _RATIO))).tolist():
         misses = np.concatenate([fold.errors(gamma, limits, whole.box) for fold in folds])
         if not limits.time_left:
-            return Choice(best, errors, start, True)
+            return GammaChoice(best, errors, start, True)
         error = errors[gamma] = unit * float(np.sqrt(np.mean(np.abs(misses / unit) ** 2)))
         result = folds[0].result
         assert result is not None
@@ -89,7 +89,7 @@ def choose_gamma(whole: TableSolver, limits: Limits, tick: Callable[[], object])
         if failures == _PATIENCE:
             break
         last_rank, last_fitted = rank, fitted
-    return Choice(best, errors, start, False)
+    return GammaChoice(best, errors, start, False)
 
 
 def _folds(entries: Entries, has_effects: bool, rng: np.random.Generator) -> Iterator[_Fold]:

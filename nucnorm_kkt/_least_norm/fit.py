@@ -22,7 +22,7 @@ from .._problem.units import Units
 from .._validation import Array
 from .entries import Entries
 from .equations import Equations
-from .misfit import Misfit, clip_moduli
+from .misfit import MisfitRule, clip_moduli
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +30,7 @@ class Fit:
     """Data, and how closely X must meet them. General equations must be met exactly."""
 
     data: Entries | Equations
-    misfit: Misfit = Misfit()
+    misfit: MisfitRule = MisfitRule()
 
     def zeros(self) -> Array:
         return np.zeros(self.data.shape, complex if self.data.is_complex else float)
@@ -103,7 +103,7 @@ class PrimalForm:
         return split(X.ravel()) if self._data.is_complex else X.ravel()
 
 
-def _first_rho(X: Array, misfit: Misfit) -> float:
+def _first_rho(X: Array, misfit: MisfitRule) -> float:
     """ADMM starts best at a threshold ‖X‖₂/ρ of a few times the median singular value."""
     squares = np.linalg.eigvalsh(small_gram(X))
     median = np.median(squares[squares > 1e-14 * squares[-1]])

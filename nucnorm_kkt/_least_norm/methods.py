@@ -12,7 +12,7 @@ from .dense import require_dense_memory, solve_fit
 from .entries import Entries
 from .factored import STALLED, FactoredSolver, default_tol
 from .fit import Fit
-from .misfit import Misfit
+from .misfit import MisfitRule
 from .result import LeastNormResult, Start
 from .settings import MethodSettings, suits_interior_point
 from .whole_table import WholeTable
@@ -69,7 +69,7 @@ class TableSolver:
         return FactoredSolver(self.entries, self.has_effects, self.rng)
 
     def solve(
-        self, misfit: Misfit, settings: MethodSettings, start: Start | None
+        self, misfit: MisfitRule, settings: MethodSettings, start: Start | None
     ) -> LeastNormResult:
         if settings.method != "factored":
             if self.box is None and not self.has_effects:

@@ -17,7 +17,7 @@ from .._validation import Array
 
 
 @dataclass(frozen=True)
-class Misfit:
+class MisfitRule:
     """The errors e cost ``gamma ‖e‖²``; with an infinite gamma, ``‖e‖ <= max_error`` must hold.
 
     In that case outliers may first be taken out of e, at ``outlier_cost`` times their moduli.
@@ -45,8 +45,8 @@ class Misfit:
         """λ = 1/(2γ), by which the singular values of a full matrix would shrink."""
         return 0.5 / self.gamma
 
-    def in_units_of(self, scale: float) -> "Misfit":
-        return Misfit(self.gamma * scale, self.max_error / scale, self.outlier_cost)
+    def in_units_of(self, scale: float) -> "MisfitRule":
+        return MisfitRule(self.gamma * scale, self.max_error / scale, self.outlier_cost)
 
     def cost(self, e: Array) -> float:
         """Return the cost of errors that meet any constraint."""

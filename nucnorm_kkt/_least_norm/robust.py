@@ -12,7 +12,7 @@ from .._validation import Array, as_positive
 from .entries import Entries
 from .factored import default_tol
 from .methods import METHODS, TableSolver, with_method
-from .misfit import Misfit, clip_level, clip_moduli, negligible_outlier
+from .misfit import MisfitRule, clip_level, clip_moduli, negligible_outlier
 from .result import LeastNormResult, as_start
 from .settings import Callback, progress_ticker, read_seed, read_settings, warn_unless_optimal
 from .table import read_table
@@ -87,7 +87,7 @@ def robust_pca(
     settings = settings.ticking(progress_ticker(True)) if progress else settings
 
     # No multiplier exceeds one, so from there on nothing is an outlier.
-    misfit = Misfit(max_error=radius, outlier_cost=gamma if gamma < 1 else np.inf)
+    misfit = MisfitRule(max_error=radius, outlier_cost=gamma if gamma < 1 else np.inf)
     result = TableSolver(entries, None, False, rng).solve(misfit, settings, start)
     outliers = _outliers(result, entries, misfit, limits.tol or default_tol(entries, misfit))
     result = result._with(
@@ -98,7 +98,7 @@ def robust_pca(
     return warn_unless_optimal(table.dressed(result, max_error is not None))
 
 
-def _outliers(result: LeastNormResult, entries: Entries, misfit: Misfit, tol: float) -> Array:
+def _outliers(result: LeastNormResult, entries: Entries, misfit: MisfitRule, tol: float) -> Array:
     e = entries.values - entries.measure(result.matrix)
     if not misfit.is_robust:
         return np.zeros_like(e)

@@ -20,7 +20,7 @@ from .._validation import Array
 from .box import Box
 from .dense import DEFAULT_TOL, run_core
 from .entries import Entries
-from .misfit import Misfit
+from .misfit import MisfitRule
 from .result import LeastNormResult, Start
 from .settings import MethodSettings
 
@@ -42,7 +42,7 @@ class WholeTable:
             self._known = np.concatenate([self._known, self._known + count])
 
     def solve(
-        self, misfit: Misfit, settings: MethodSettings, start: Start | None
+        self, misfit: MisfitRule, settings: MethodSettings, start: Start | None
     ) -> LeastNormResult:
         tol = settings.limits.tol or DEFAULT_TOL[settings.method]
         settings = replace(settings, limits=replace(settings.limits, tol=tol))
@@ -76,7 +76,7 @@ class WholeTable:
             solve_time=settings.limits.elapsed,
         )
 
-    def _problem(self, misfit: Misfit) -> Problem:
+    def _problem(self, misfit: MisfitRule) -> Problem:
         known, m, n = self._known, self._values, self._n
         terms: list[Any] = [NuclearNorm(self._A)]
         lower, upper, cone = self._lower.copy(), self._upper.copy(), {}

@@ -4,7 +4,6 @@ import time
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from .._linalg import rough_spectral_norm
 from .._memory import as_memory_limit, require_memory
 from .._problem.build import build_problem
 from .._problem.centring import closer_units, find_scaling
@@ -94,13 +93,8 @@ class ConeProgram:
 
     def _closer(self, first: Referee) -> Referee:
         """Judge again around the solution, if the centre was so far off as to inflate the size."""
-        best, centre = first.best, first.scaling.units.centre
-        if best is None:
-            return first
-        # As ever, a small optimum is measured against what the norms were at the centre.
-        pairs = zip(first.problem.norms, best.point.w, strict=True)
-        least = sum(w * norm.weight * rough_spectral_norm(norm.matrix(centre)) for norm, w in pairs)
-        if not (units := closer_units(first.scaling, best, first.tol, least)):
+        best = first.best
+        if not (best and (units := closer_units(first.scaling, best, first.tol, is_final=True))):
             return first
         referee = self._referee(Scaling(first.problem, units), first.tol)
         referee.grade_unscaled(best.point)

@@ -53,20 +53,27 @@ def find_scaling(problem: Problem, *, may_zoom: bool = True) -> Scaling:
     return _zoomed(scaling) if may_zoom else scaling
 
 
-def closer_units(scaling: Scaling, solution: Grade, tol: float, least: float = 0.0) -> Units | None:
+def closer_units(
+    scaling: Scaling, solution: Grade, tol: float, *, is_final: bool = False
+) -> Units | None:
     """Return units around a solution, if in those it would be far from passing the check.
 
-    ``least`` is a floor on the new unit of the objective.
+    If no solve can follow, a small optimum is still measured against the norms at the centre.
     """
     problem, x, norms = scaling.problem, solution.point.x, solution.norms
     if norms >= solution.gap / (_SLACK * tol):
         return None
+    at_centre = sum(
+        w * norm.weight * rough_spectral_norm(norm.matrix(scaling.units.centre))
+        for norm, w in zip(problem.norms, solution.point.w, strict=True)
+    )
     if norms > 10 * solution.gap:
-        units = natural_units(problem, x, max(least, norms / len(solution.singular_values[0])))
-    elif solution.size > _WORTHWHILE**2 * scaling.units.objective:
-        units = natural_units(problem, x, scaling.units.objective)  # the norms may be zero
-    else:
-        return None
+        least = max(is_final * at_centre, norms / len(solution.singular_values[0]))
+    else:  # the norms may be zero, and then they set no scale
+        least = min(scaling.units.objective, at_centre if problem.terms else np.inf)
+        if not 0 < _WORTHWHILE**2 * least < solution.size:
+            return None
+    units = natural_units(problem, x, least)
     # The rest of the objective may well be large beside the norms, but not dwarf them.
     d = x - scaling.units.centre
     misfit = min(float(d @ problem.smooth.curvature_times(d)), _WORTHWHILE**2 * norms)
@@ -89,7 +96,9 @@ def _zoomed(scaling: Scaling) -> Scaling:
     trial = _Trial(scaling.scaled, with_constraints=with_constraints)
     for _ in range(_MOST_TRIALS if trial.is_cheap else 0):
         x, is_settled = trial.solve(rho)
-        units = _units_at(scaling, x, trial.left_to_gain(x, rho)) if is_settled else None
+        # A move by rounding would turn a slack of zero into a tiny one, which sets a tiny scale.
+        is_news = is_settled and np.abs(x).max() > _NULL
+        units = _units_at(scaling, x, trial.left_to_gain(x, rho)) if is_news else None
         if units and units.objective < scaling.units.objective / _WORTHWHILE**0.5:
             scaling, rho = Scaling(scaling.problem, units), min(rho**2, _LONGEST_ZOOM)
         elif rho > _WORTHWHILE:
@@ -143,7 +152,7 @@ class _Trial:
         self._sides = weights[used] * problem.sides[used]
 
     def _add_ball(self, norm: Norm) -> None:
-        bound, size = norm.bound or 0.0, np.linalg.norm(norm.B)
+        bound, size = norm.bound or 0.0, float(np.linalg.norm(norm.B))
         if norm.slope is None:  # the middle of a ball is a fair guess only if its edge is near
             is_far = size > _WORTHWHILE * abs(bound)
         else:  # and the tip of a cone, unless a loose variable can mend a violation
@@ -175,7 +184,7 @@ class _Trial:
         if equations.structure.is_diagonal:
             x = ratio(r, equations.diagonal(rho, ridge=0.0))
         elif self.is_cheap:
-            x = _shortest_solution(equations, rho, r)
+            x = _solution_near_box(equations, rho, r, problem.lower, problem.upper)
         else:
             inverse = 1 / equations.diagonal(rho)
             x = conjugate_gradients(lambda d: equations.times(d, rho), r, inverse, 1e-8, 100)
@@ -184,17 +193,35 @@ class _Trial:
         return x, all(rho * size <= 1 for size in sizes)
 
 
-def _shortest_solution(equations: NormalEquations, rho: float, r: Array) -> Array:
-    H = rho * equations.gram
-    equations.smooth.add_curvature(H, 2.0)
+def _solution_near_box(
+    equations: NormalEquations, rho: float, r: Array, lower: Array, upper: Array
+) -> Array:
+    """Hold variables that overshoot far at their bounds, or the others would count on that move."""
+    H, smooth = rho * equations.gram, equations.smooth
+    smooth.add_curvature(H, 2.0)
+    # The rows of a sum of squares keep twice the digits of its Hessian.
+    has_root = not rho and smooth.Q.ndim == 1 and math.prod(smooth.root.shape) <= _LARGEST_DENSE**2
+    root = densified(smooth.root) if has_root else None
+    x, is_free = _shortest_solution(H, r, root), np.ones(len(r), dtype=bool)
+    for _ in range(_MOST_TRIALS):
+        inside = np.clip(x, lower, upper)
+        if np.abs(x - inside).max() <= _WORTHWHILE:
+            break
+        is_free &= x == inside
+        x, free = inside * ~is_free, np.flatnonzero(is_free)
+        if len(free):
+            part = None if root is None else root[:, free]
+            x[free] = _shortest_solution(H[np.ix_(free, free)], (r - H @ x)[free], part)
+    return x
+
+
+def _shortest_solution(H: Array, r: Array, root: Array | None) -> Array:
     size = np.sqrt(np.where(H.diagonal() > 0, H.diagonal(), 1))
     H, r = H / np.outer(size, size), r / size
     if is_positive_definite(H - 100 * _NULL * np.eye(len(H))):
         return np.linalg.solve(H, r) / size
-    smooth = equations.smooth
-    if not rho and smooth.Q.ndim == 1 and math.prod(smooth.root.shape) <= _LARGEST_DENSE**2:
-        # The rows of a sum of squares keep twice the digits of its Hessian.
-        _, sigma, right = np.linalg.svd(densified(smooth.root) / size, full_matrices=False)
+    if root is not None:
+        _, sigma, right = np.linalg.svd(root / size, full_matrices=False)
         values, vectors, null = 2 * sigma**2, right.T, _NULL_OF_ROWS
     else:
         (values, vectors), null = np.linalg.eigh(H), _NULL

@@ -110,7 +110,7 @@ def pull_on(norm: Norm, gradient: Array) -> float:
         return 0.0
     slope, pull = ratio(norm.slope, norm.reaches), ratio(gradient, norm.reaches)
     along = float(slope @ pull)
-    return along / (slope @ slope) if along > _ALIGNED * length(slope) * length(pull) else 0.0
+    return along / float(slope @ slope) if along > _ALIGNED * length(slope) * length(pull) else 0.0
 
 
 def _gain(pull: Array, curvature: Array, room: Array) -> float:

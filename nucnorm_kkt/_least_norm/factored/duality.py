@@ -7,7 +7,7 @@ import numpy as np
 from ..._linalg import inner
 from ..._problem.check import FLOOR
 from ..._validation import Array
-from ..misfit import Misfit, size_without_outliers
+from ..misfit import MisfitRule, size_without_outliers
 from .subproblem import LowRank
 
 
@@ -29,7 +29,7 @@ class LowerBound:
     value: float
 
 
-def upper_bound(X: LowRank, m: Array, misfit: Misfit) -> UpperBound:
+def upper_bound(X: LowRank, m: Array, misfit: MisfitRule) -> UpperBound:
     e, norm, radius = m - X.fit, float(X.s.sum()), misfit.max_error
     if misfit.is_robust:
         objective = norm + misfit.cost(e)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..misfit import Misfit
+from ..misfit import MisfitRule
 
 _FIRST_STEPS, _MOST_STEPS = 10, 160  # of a descent; while the rank changes, short ones are best
 _SETBACK = 4  # rounds without a gain, after which the descents are given an easier task
@@ -16,7 +16,7 @@ class Schedule:
     keep up. When they do not, it rises again, and from then on falls more warily.
     """
 
-    def __init__(self, rho: float, misfit: Misfit, tol: float) -> None:
+    def __init__(self, rho: float, misfit: MisfitRule, tol: float) -> None:
         self.rho, self.steps, self._misfit = rho, _FIRST_STEPS, misfit
         self._least = 1e-14 / max(tol, 1e-10)  # y is an error over ρ, so rounding limits it
         self._record = self._recent = np.inf

@@ -17,7 +17,7 @@ from ..._progress import IterationLog
 from ..._status import Status
 from ..._validation import Array
 from ..entries import Entries
-from ..misfit import Misfit
+from ..misfit import MisfitRule
 from ..result import LeastNormResult, Start
 from ..settings import Callback
 from .duality import LowerBound, relative_gap, upper_bound, worst_error
@@ -74,7 +74,7 @@ class FactoredSolver:
 
     def solve(
         self,
-        misfit: Misfit,
+        misfit: MisfitRule,
         limits: Limits,
         start: Start | None = None,
         callback: Callback = None,
@@ -134,7 +134,7 @@ class _Run:
     """One solve. ``upper`` and ``lower`` are the best bounds that are proved."""
 
     solver: FactoredSolver
-    misfit: Misfit
+    misfit: MisfitRule
     limits: Limits
     callback: Callback
     X: LowRank
@@ -259,7 +259,7 @@ class _Run:
         return None
 
 
-def default_tol(entries: Entries, misfit: Misfit) -> float:
+def default_tol(entries: Entries, misfit: MisfitRule) -> float:
     """A gap that leaves out the cost of outliers is already the stricter measure."""
     return 1e-7 if len(entries) <= _FEW_ENTRIES and not misfit.is_robust else 1e-5
 

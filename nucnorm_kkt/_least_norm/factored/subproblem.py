@@ -17,7 +17,7 @@ import numpy as np
 from ..._linalg import inner
 from ..._validation import Array, Matrix
 from ..entries import Entries, adjoint_product
-from ..misfit import Misfit
+from ..misfit import MisfitRule
 from .orthogonal import thin_qr
 from .quasi_newton import descend
 
@@ -66,7 +66,7 @@ class Sampler:
 
 
 class Subproblem:
-    def __init__(self, sampler: Sampler, target: Array, misfit: Misfit, rho: float) -> None:
+    def __init__(self, sampler: Sampler, target: Array, misfit: MisfitRule, rho: float) -> None:
         self._sampler, self._entries = sampler, sampler.entries
         self._target, self._misfit, self._rho = target, misfit, rho
         self._weight = rho + misfit.threshold
