@@ -76,8 +76,9 @@ def closer_units(
     units = natural_units(problem, x, least)
     # The rest of the objective may well be large beside the norms, but not dwarf them.
     d = x - scaling.units.centre
-    misfit = min(float(d @ problem.smooth.curvature_times(d)), _WORTHWHILE**2 * norms)
-    cost = min(abs(float(problem.smooth.c @ d)), _WORTHWHILE * norms)
+    pull = abs(float(problem.smooth.gradient(x) @ d))  # a mere rise at the centre does not count
+    misfit = min(float(d @ problem.smooth.curvature_times(d)), pull, _WORTHWHILE**2 * norms)
+    cost = min(abs(float(problem.smooth.c @ d)), pull + misfit, _WORTHWHILE * norms)
     size = max(norms + misfit + cost, units.objective)
     return units if solution.gap > _SLACK * tol * size else None
 
@@ -196,16 +197,16 @@ class _Trial:
 def _solution_near_box(
     equations: NormalEquations, rho: float, r: Array, lower: Array, upper: Array
 ) -> Array:
-    """Hold variables that overshoot far at their bounds, or the others would count on that move."""
+    """Hold variables that overshoot at their bounds, if Q lets the others count on that move."""
     H, smooth = rho * equations.gram, equations.smooth
     smooth.add_curvature(H, 2.0)
     # The rows of a sum of squares keep twice the digits of its Hessian.
     has_root = not rho and smooth.Q.ndim == 1 and math.prod(smooth.root.shape) <= _LARGEST_DENSE**2
     root = densified(smooth.root) if has_root else None
     x, is_free = _shortest_solution(H, r, root), np.ones(len(r), dtype=bool)
-    for _ in range(_MOST_TRIALS):
+    for _ in range(0 if smooth.is_diagonal else min(_MOST_TRIALS, 2 * _LARGEST_DENSE // len(r))):
         inside = np.clip(x, lower, upper)
-        if np.abs(x - inside).max() <= _WORTHWHILE:
+        if (x - inside) @ smooth.curvature_times(x - inside) * max(rho, 1) <= 1 / _WORTHWHILE:
             break
         is_free &= x == inside
         x, free = inside * ~is_free, np.flatnonzero(is_free)
