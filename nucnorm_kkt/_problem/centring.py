@@ -98,7 +98,7 @@ def _zoomed(scaling: Scaling) -> Scaling:
     for _ in range(_MOST_TRIALS if trial.is_cheap else 0):
         x, is_settled = trial.solve(rho)
         # A move by rounding would turn a slack of zero into a tiny one, which sets a tiny scale.
-        is_news = is_settled and np.abs(x).max() > _NULL
+        is_news = is_settled and (trial.is_pulled or np.abs(x).max() > _NULL)
         units = _units_at(scaling, x, trial.left_to_gain(x, rho)) if is_news else None
         if units and units.objective < scaling.units.objective / _WORTHWHILE**0.5:
             scaling, rho = Scaling(scaling.problem, units), min(rho**2, _LONGEST_ZOOM)

@@ -11,7 +11,7 @@ from nucnorm_kkt import HankelOperator, nucnorm_approx
 
 from families import Substitution, expanded
 from planted import plant
-from reference import certificate, violation
+from reference import Norm, certificate, violation
 from stress import TOLERANCES, judge, solve, takes
 from stress import problem as stress_problem
 
@@ -123,3 +123,21 @@ def test_a_centre_that_is_hard_to_find_gives_no_false_status(stream, seed, alway
         verdict, why = judge(planted, solve(planted.given, way), TOLERANCES[way])
         may_stop = way not in ("cvxopt", "reduced")  # only those try again in better units
         assert verdict == "solved" or (may_stop and verdict == "stopped short"), (way, why)
+
+
+@pytest.mark.parametrize("way", ["conelp", "coneqp"])
+def test_by_hand_a_distant_expanded_square_in_one_variable_is_solved(way):
+    planted = stress_problem(111, stream=8)
+    assert judge(planted, solve(planted.given, way), TOLERANCES[way]) == ("solved", "")
+
+
+def test_a_cone_at_its_tip_does_not_shrink_the_units():
+    """The greatest g'y - t / 10 with |y| <= t, and with y on a diagonal of spectral norm one."""
+    g = np.array([1.0, 2.0, 7.0])
+    A = np.array([np.diag(row) for row in np.eye(4, 3)])
+    cone = {"G": -np.eye(4)[[3, 0, 1, 2]], "h": np.zeros(4), "dims": {"q": [4]}}
+    result = solve(
+        cone | {"c": np.append(-g, 0.1), "constraints": [Norm(2, A, 0 * A[0], 1, 1)]}, "conelp"
+    )
+    assert result.status == "optimal"
+    assert result.objective == pytest.approx(0.1 * np.sqrt(3) - g.sum(), rel=1e-5)
