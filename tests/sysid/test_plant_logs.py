@@ -102,6 +102,14 @@ def test_outliers_are_set_aside_and_reported(steps, noise):
     assert found.y[250] == pytest.approx(y[250] + 3, abs=0.3)
 
 
+def test_a_sensor_that_sticks_during_a_step_test(noise):
+    u = 1.0 * (np.arange(400) >= 40)
+    y = lag(u, 0.9) + noise + 20
+    y[200:230] = 0
+    with pytest.warns(IdentificationWarning, match="30 gross outlier"):
+        assert identify(u, y).plant.gain.item() == pytest.approx(2, rel=0.03)
+
+
 def test_a_pulse_is_no_outlier(noise, rng):
     u = 0.01 * rng.normal(size=400)
     u[[50, 220]] = 10, -6
@@ -109,7 +117,7 @@ def test_a_pulse_is_no_outlier(noise, rng):
 
 
 def test_experiments_have_their_own_levels(steps, noise):
-    us, levels = np.split(steps, 4), [10, 13, 8, 10.5]
+    us, levels = np.split(steps, 4), [10, 13, 8, 300]
     ys = [lag(u) + e + level for u, e, level in zip(us, np.split(noise, 4), levels, strict=True)]
     found = identify(us, ys)
     assert (found.plant.order, found.drifting) == (1, ("y[0]",))

@@ -4,6 +4,7 @@ They are unstable, or they integrate under feedback. The first choice has reflec
 """
 
 from dataclasses import replace
+from typing import Any
 
 from ..._models.recursion import spectral_radius
 from ..fitting.candidates import Candidate, Fitter, attempts, best_of, exact_among
@@ -26,13 +27,11 @@ def better_predictor(
     is_useless = chosen.error > USELESS_ERROR and bool(settings.refinements)
     fitter = replace(fitter, validation=None)
     free = replace(fitter, stable=bool(settings.stable), predicts=True)
-    jobs = []
+    jobs: list[tuple[Any, ...]] = []
     for order in range(1, chosen.order + _MORE_STATES + 1):
         starts = [c for c in tried if c.order == order and c.refinement is None]
-        is_unstable = settings.stable is None and 2 * sum(c.stabilized for c in starts) > len(
-            starts
-        )
-        if is_unstable or is_useless:
+        mostly_reflected = 2 * sum(c.stabilized for c in starts) > len(starts)
+        if is_useless or (settings.stable is None and mostly_reflected):
             jobs += [(sources[c.source].subspace, order, c.source) for c in starts]
     models = attempts(free.from_subspace, jobs, settings.executor)
     if not models:
@@ -42,22 +41,19 @@ def better_predictor(
         return None
     best = _refined(models, free, settings)
 
-    is_unstable = spectral_radius(best.estimate.A) > 1
+    is_unstable, is_single = spectral_radius(best.estimate.A) > 1, len(best.estimate.C) == 1
     if not is_unstable and not is_useless:
         return None
-    # Its rivals get a Kalman gain too, where that is its only lead.
-    starts = [best] * is_unstable + [chosen] * (is_unstable or len(best.estimate.C) > 1)
-    stable = replace(free, stable=True)
-    rivals = attempts(stable.refine, [(c, "prediction") for c in starts if c.order])
-    rival = best_of([simulated, *rivals])
+    # An unstable model must beat stable predictors, and so must any that several outputs inform.
+    starts = [best, chosen] if is_unstable else [] if is_single else [chosen]
+    jobs = [(start, "prediction") for start in starts if start.order]
+    rival = best_of([simulated, *attempts(replace(free, stable=True).refine, jobs)])
     if is_clearly_better(best.score, rival.score, fitter.record):
         return best
     if is_useless and is_unstable and best.score < rival.score:
         return best  # there is nothing to lose
-    is_better = len(best.estimate.C) == 1 and is_clearly_better(
-        rival.score, simulated.score, fitter.record
-    )
-    return rival if is_useless and is_better else None
+    leads = is_clearly_better(rival.score, simulated.score, fitter.record)
+    return rival if is_useless and is_single and leads else None
 
 
 def _refined(models: list[Candidate], fitter: Fitter, settings: IdentifySettings) -> Candidate:

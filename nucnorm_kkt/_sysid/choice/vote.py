@@ -37,7 +37,7 @@ class Vote:
         may_win = np.array(
             [not is_clearly_better(best, c.score, fitter.record) for c in candidates]
         )
-        # Unless the record allows no other kind: then the plant integrates.
+        # If all that may win have such a response, the plant integrates, and a vote would mislead.
         self.is_moot = excess[may_win].min() > _INTEGRATING
         excess = np.maximum(excess, excess[may_win].min())
         scores = np.array([c.score for c in candidates]) + _SURPRISE * excess

@@ -1,12 +1,13 @@
 """Gross outliers: values far from all others, and spikes that a model does not explain."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from scipy import ndimage
 
 from ..._models.signals import interpolate
-from ..._validation import Array, Mask
+from ..._validation import Array, Indices, Mask
 from ..record import Scale
 from .regression import Regression
 
@@ -17,7 +18,28 @@ _SPIKE = 10  # times the median deviation: about seven standard deviations
 _GROSS = 0.5  # times the output's spread: a smaller spike does little harm
 
 
-def far_values(values: Array) -> Mask:
+def far_outputs(signals: list[Array], inputs: int, has_pulses: bool) -> Mask:
+    """Mark the outputs' far values. After a real pulse they may be real, unless they are stuck."""
+    w, ends = np.vstack(signals), np.cumsum([len(run) for run in signals])[:-1]
+    far = np.zeros(w.shape, dtype=bool)
+    for i in range(inputs, w.shape[1]):
+        far[:, i] = _in_each(_far_values, w[:, i], ends)
+        if has_pulses:
+            values, counts = np.unique(w[far[:, i], i], return_counts=True)
+            far[:, i] = np.isin(w[:, i], values[2 * counts > max(_WINDOW, counts.sum())])
+    return far
+
+
+def _in_each(suspects: Callable[[Array], Mask], values: Array, ends: Indices) -> Mask:
+    """Judge each experiment at its own level. A very short one has no bulk to judge by."""
+    marks = [
+        suspects(run) if np.sum(~np.isnan(run)) > 2 * _WINDOW else np.zeros(len(run), dtype=bool)
+        for run in np.split(values, ends)
+    ]
+    return np.concatenate(marks)
+
+
+def _far_values(values: Array) -> Mask:
     """Mark the values that an empty gulf parts from the bulk, such as a logger's -9999."""
     median = np.nanmedian(values)
     distances = np.abs(values - median)
@@ -28,7 +50,7 @@ def far_values(values: Array) -> Mask:
     return distances >= (ranked[1:][gulfs][0] if gulfs.any() else np.inf)
 
 
-def stands_out(values: Array) -> Mask:
+def _stands_out(values: Array) -> Mask:
     """Mark an input's pulses or glitches: values much further out than nearly all the others."""
     distances = np.abs(values - np.nanmedian(values))
     return distances > 2.5 * np.nanquantile(distances, 0.95, method="lower")
@@ -36,8 +58,10 @@ def stands_out(values: Array) -> Mask:
 
 def is_pulsed(values: Array) -> bool:
     """Say whether an input rests at one level, apart from a few far larger moves."""
-    distances = np.abs(values - np.nanmedian(values))
-    return bool(np.nanmax(distances) > _GULF**2 * np.nanquantile(distances, _LEAST_BULK))
+    if not (known := values[~np.isnan(values)]).size:
+        return False
+    distances = np.abs(known - np.median(known))
+    return bool(distances.max() > _GULF**2 * np.quantile(distances, _LEAST_BULK))
 
 
 def input_glitches(signals: list[Array], inputs: int, longest: int) -> Mask:
@@ -58,12 +82,14 @@ def input_glitches(signals: list[Array], inputs: int, longest: int) -> Mask:
 
     glitches = np.zeros(w.shape, dtype=bool)
     # A far value must prove that it acted, and a value that only stands out that it did not.
-    for suspects, margin in ((far_values, 1), (stands_out, -1)):
+    for suspects, margin in ((_far_values, 1), (_stands_out, -1)):
         # A logger that fails spoils every input at once, so first try them all.
         for channels in dict.fromkeys([tuple(range(inputs)), *zip(range(inputs))]):
             trial = glitches.copy()
             for i in channels:
-                marked = glitches[:, i] | suspects(np.where(glitches[:, i], np.nan, w[:, i]))
+                marked = glitches[:, i] | _in_each(
+                    suspects, np.where(glitches[:, i], np.nan, w[:, i]), ends
+                )
                 rest = w[~marked & ~np.isnan(w[:, i]), i]
                 trial[:, i] = marked if np.ptp(rest) else glitches[:, i]
             if (trial != glitches).any() and loss(trial) < loss(glitches) + margin:

@@ -13,7 +13,7 @@ from ..settings import IdentifySettings
 from ..subspaces.block_rows import spare_samples
 from .dead_time import rough_delay, settled_delay
 from .feedback import has_feedthrough, without_feedthrough
-from .outliers import far_values, input_glitches, is_pulsed, spikes
+from .outliers import far_outputs, input_glitches, is_pulsed, spikes
 from .quick_fit import HIGHEST_ORDER, QuickFit, quick_fit
 from .regression import Regression
 
@@ -70,12 +70,9 @@ def _without_outliers(
     def without(aside: Mask) -> list[Array]:
         return np.split(np.where(aside, np.nan, w), ends)
 
-    far = np.column_stack([far_values(channel) for channel in w.T])
-    far[:, :inputs] = False
-    glitches = input_glitches(without(far), inputs, longest)
-    # After a real pulse, the outputs may go far too.
-    kept = np.where(glitches, np.nan, w)[:, :inputs]
-    far &= not any(is_pulsed(channel) for channel in kept.T)
+    glitches = input_glitches(without(far_outputs(signals, inputs, False)), inputs, longest)
+    has_pulses = any(is_pulsed(u) for run in without(glitches) for u in run.T[:inputs])
+    far = far_outputs(signals, inputs, has_pulses)
     aside = far | glitches
     for _ in range(_ROUNDS):
         found = look(without(aside))
