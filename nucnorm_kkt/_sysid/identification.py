@@ -121,7 +121,7 @@ def identify(
     executor : concurrent.futures.Executor, optional
         Runs the sweep in parallel, as in `nucnorm_path`.
     tol, max_iter : optional
-        For each convex solve, as in `nucnorm_approx`. With instruments, tol is 1e-3 by default.
+        For each convex solve, as in `nucnorm_approx`. A sweep takes tol=1e-3 by default.
     time_limit : float, optional
         In seconds. The search then ends with the best model so far, and a ConvergenceWarning.
     memory_limit : float, optional

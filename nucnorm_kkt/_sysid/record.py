@@ -115,6 +115,18 @@ class Record:
             experiments.append(Experiment(u, w[:, m:], ~np.isnan(gappy[:, m:])))
         return experiments
 
+    def excerpt(self, delay: int) -> "Record":
+        """Return a long record's stretch in which the inputs vary most, with room for the delay."""
+        samples, w = max(_LONG // (2 * self.outputs), 10 * delay), max(self.measured, key=len)
+        if not self.is_long or len(w) < 2 * samples:
+            return self
+        parts = np.array_split(w, len(w) // samples)
+        parts = [part for part in parts if np.isnan(part).mean(axis=0).max() < 0.5]
+        if not parts:
+            return self
+        liveliest = max(parts, key=lambda part: np.nanstd(part[:, : self.inputs], axis=0).min())
+        return Record([liveliest], self.inputs, min(self.constants, 1))
+
     def places(self, delay: Indices, first: int | None = None) -> list[tuple[Indices, Indices]]:
         """Return the entries of each experiment that make up its rows (u(t − delay), y(t)).
 

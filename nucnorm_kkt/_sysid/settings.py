@@ -53,8 +53,9 @@ class IdentifySettings:
         limits, keywords = self.limits, dict(self.solver)
         if _ADMM_SETTINGS & keywords.keys():
             keywords.setdefault("method", "admm")
-        # The 2009 form reads the order from small singular values, so it needs them accurate.
-        is_rough = self.instruments and keywords.get("method", "auto") in ("auto", "admm")
+        # The 2009 form, and an order that must come from a given gamma, need small singular values.
+        is_exacting = not self.instruments or (self.order_is_given and self.gammas is not None)
+        is_rough = not is_exacting and keywords.get("method", "auto") in ("auto", "admm")
         return {
             **keywords,
             "tol": limits.tol or (_SWEEP_TOL if is_rough else None),

@@ -169,5 +169,5 @@ def test_limits(steps, noise, capsys):
 
 def test_a_long_record(plant, rng, pole_error):
     u = 3 + rng.normal(size=7000)
-    found = identify(u, plant.simulate(u) + 0.3 * rng.normal(size=7000))
-    assert found.order == 3 and pole_error(plant, found.model) < 0.02
+    found = identify(u, plant.with_delay(300).simulate(u) + 0.3 * rng.normal(size=7000))
+    assert found.order == 303 and pole_error(plant, found.model) < 0.02

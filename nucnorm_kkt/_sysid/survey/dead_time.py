@@ -35,6 +35,7 @@ def settled_delay(
     """
     longest = min(int(rough.max()) + regression.lags, regression.longest)
     skip = 0 if regression.starts_at_rest else longest  # all are scored on the same samples
+    record = record.excerpt(longest)
     first = fit(record.delayed(rough, skip), None)
     experiments, tried = first.fitter.record, {tuple(rough): first}
     price = information_criterion(np.ones(record.outputs), 1, experiments)
