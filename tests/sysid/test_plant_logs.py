@@ -86,6 +86,11 @@ def test_plants_under_feedback(loop, rng):
     assert (ours.C @ resolvent @ ours.B).item() == pytest.approx(theirs.item(), rel=0.15)
 
 
+def test_a_plant_that_grows_slowly_in_open_loop(steps, noise):
+    y = signal.lfilter([0, 0.1], [1, -1.008], steps) + noise
+    assert identify(steps, y).plant.poles[0] == pytest.approx(1.008, abs=1e-3)
+
+
 def test_a_candidate_that_overflows_is_dropped():
     assert attempt(lambda: np.exp(np.full(1, 1e3))) is None
 

@@ -7,8 +7,8 @@ from dataclasses import replace
 from typing import Any
 
 from ..._models.recursion import spectral_radius
-from ..fitting.candidates import Candidate, Fitter, attempts, best_of, exact_among
-from ..fitting.scores import USELESS_ERROR, is_clearly_better
+from ..fitting.candidates import Candidate, Fitter, attempt, attempts, best_of, exact_among
+from ..fitting.scores import GOOD_ERROR, USELESS_ERROR, is_clearly_better
 from ..settings import IdentifySettings
 from ..subspaces.sweep import SubspaceEstimate
 
@@ -25,7 +25,7 @@ def better_predictor(
 ) -> Candidate | None:
     """Return a model that predicts clearly better than those judged by simulation, if any does."""
     is_useless = chosen.error > USELESS_ERROR and bool(settings.refinements)
-    fitter = replace(fitter, validation=None)
+    judge, fitter = replace(fitter, stable=False), replace(fitter, validation=None)
     free = replace(fitter, stable=bool(settings.stable), predicts=True)
     jobs: list[tuple[Any, ...]] = []
     for order in range(1, chosen.order + _MORE_STATES + 1):
@@ -44,6 +44,8 @@ def better_predictor(
     is_unstable, is_single = spectral_radius(best.estimate.A) > 1, len(best.estimate.C) == 1
     if not is_unstable and not is_useless:
         return None
+    if not is_useless and not (fitter.feedback and chosen.error > GOOD_ERROR):
+        return _better_simulator(best, chosen, judge)
     # An unstable model must beat stable predictors, and so must any that several outputs inform.
     starts = [best, chosen] if is_unstable else [] if is_single else [chosen]
     jobs = [(start, "prediction") for start in starts if start.order]
@@ -54,6 +56,16 @@ def better_predictor(
         return best  # there is nothing to lose
     leads = is_clearly_better(rival.score, simulated.score, fitter.record)
     return rival if is_useless and is_single and leads else None
+
+
+def _better_simulator(unstable: Candidate, chosen: Candidate, fitter: Fitter) -> Candidate | None:
+    """Where a stable model follows the record, an unstable one must halve its error."""
+    if not fitter.simulates(unstable.estimate.A):
+        return None
+    model = attempt(fitter.refine, unstable, "whitened")
+    if model is None or not fitter.simulates(model.estimate.A) or model.score > chosen.score:
+        return None
+    return model if 4 * model.error < chosen.error else None
 
 
 def _refined(models: list[Candidate], fitter: Fitter, settings: IdentifySettings) -> Candidate:
