@@ -34,6 +34,7 @@ PAPER = [
     (250, 600, 6, 0.28, 0.27),
 ]
 SMALLEST = 1e-3  # the paper's bound on a singular value that counts, relative to the largest
+CLEAR_GAP = 30  # a ratio of neighbouring singular values
 HIGHEST_ORDER = 10  # as for the paper's N4SID models; a higher rank is not low
 
 
@@ -45,9 +46,12 @@ class Point(NamedTuple):
 
 
 def read_order(denoised: DenoisedOutputs) -> int:
-    """Count the singular values above 1e-3 of the largest and above the solver's accuracy."""
-    values = denoised.singular_values[: denoised.result.rank]
-    return int(np.sum(values > SMALLEST * values.max(initial=0)))
+    """Count the singular values before a clear gap, or else those above 1e-3 of the largest."""
+    values = denoised.singular_values[: denoised.result.rank]  # the rest is the solver's error
+    values = values[values > SMALLEST * values.max(initial=0)]
+    # A gap after the first value only sets a raw record's offset apart.
+    gaps = np.flatnonzero(values[1:-1] > CLEAR_GAP * values[2:])
+    return int(gaps[-1]) + 2 if gaps.size else len(values)
 
 
 def fit_model(denoised: DenoisedOutputs, n: int, u: np.ndarray, y: np.ndarray) -> StateSpace:
@@ -121,8 +125,8 @@ def main() -> None:
         table.append([e_I, paper_e_I, e_V, paper_e_V])
         figures = "".join(f"{error:8.3f}" for error in table[-1])
         print(f"{name:18}{best.gamma:10.3g}{n:8}{order:8}{figures}", flush=True)
-        plot.singular_values(best.denoised, panel).set_title(f"{name}: order {n} (paper: {order})")
-        panel.axvline(n + 0.5, color="k", lw=0.8, ls=":")
+        panel.axvline(n + 0.5, color="C3", ls=":", label=f"order {n}")
+        plot.singular_values(best.denoised, panel).set_title(f"{name} (the paper's order: {order})")
         if len(table) == 1:
             first = (curve, best, u, y, samples)
     print(f"{'mean':44}" + "".join(f"{error:8.3f}" for error in np.mean(table, axis=0)))
