@@ -8,7 +8,7 @@ from .._models.signals import IdentificationWarning, read_record
 from .._operators import block_hankel
 from .._status import warn
 from .._validation import Array, as_count
-from .record import joined
+from .record import side_by_side
 
 _TOL = 1e-7
 
@@ -45,7 +45,7 @@ def impulse_response(u: Any, y: Any, order: int, length: int) -> Array:
     m, p = len(inputs.names), len(outputs.names)
     if not m:
         raise ValueError("u must have at least one channel")
-    runs = joined(inputs, outputs)
+    runs = side_by_side(inputs, outputs)
     size = np.abs(np.nan_to_num(np.vstack(runs))).max(axis=0)
     size[size == 0] = 1
     step = _one_step([run / size for run in runs], m, order)

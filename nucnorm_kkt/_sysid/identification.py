@@ -18,7 +18,7 @@ from .choice.search import search
 from .fitting.candidates import Fitter
 from .fitting.estimate import Experiment
 from .gaps.expectation import expected_signals
-from .record import Record, check_channels, check_independent, joined
+from .record import Record, check_channels, check_independent, side_by_side
 from .report.cautions import warn_if_unsupported
 from .report.summary import summarize
 from .result import Identification
@@ -182,7 +182,7 @@ def _identify(
     m, limits = len(inputs.names), settings.limits
     note = IterationLog(limits.verbose, {}).note
 
-    found = survey(joined(inputs, outputs), m, settings)
+    found = survey(side_by_side(inputs, outputs), m, settings)
     record = found.record.delayed(found.delay)
     check_independent(np.vstack(record.measured)[:, :m], inputs.names)
     note(
@@ -255,7 +255,7 @@ def _read_validation(validation: Any, inputs: Signals, outputs: Signals) -> list
             f"the validation record steps by {sides[1].dt:g}, but the record by {outputs.dt:g}"
         )
     check_channels("validation output", sides[1])
-    return joined(*sides)
+    return side_by_side(*sides)
 
 
 def _validation_experiments(

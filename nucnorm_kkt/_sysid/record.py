@@ -13,7 +13,7 @@ FEW_GAPS = 0.05  # a share of the entries
 _LONG = 6000  # output values
 
 
-def joined(inputs: Signals, outputs: Signals) -> list[Array]:
+def side_by_side(inputs: Signals, outputs: Signals) -> list[Array]:
     """Return each experiment's signals w = (u, y)."""
     return [np.hstack(pair) for pair in zip(inputs.arrays, outputs.arrays, strict=True)]
 

@@ -9,7 +9,7 @@ from ..._models.statespace import StateSpace
 from ..._validation import Array
 from ..choice.search import Choice
 from ..fitting.candidates import Candidate, Fitter
-from ..record import joined
+from ..record import side_by_side
 from ..result import Identification, Outlier, Trial
 from ..settings import IdentifySettings
 from ..subspaces.nuclear_norm import Solution
@@ -36,7 +36,7 @@ def summarize(
     dt: float,
 ) -> Identification:
     (inputs, outputs), (chosen, tried, sources) = sides, choice
-    m, given, source = fitter.inputs, joined(*sides), sources[chosen.source]
+    m, given, source = fitter.inputs, side_by_side(*sides), sources[chosen.source]
     # The record as the model saw it: its inputs completed, and only its sound outputs.
     seen = _unscaled(completed.signals, given, survey, settings)
     for w, measured in zip(seen, survey.record.measured, strict=True):
@@ -133,7 +133,7 @@ def _residuals(model: StateSpace, starts: Array, seen: list[Array], wait: int) -
 
 def _outliers(sides: tuple[Signals, Signals], survey: Survey) -> tuple[Outlier, ...]:
     names, found = sides[0].names + sides[1].names, []
-    for k, (w, kept) in enumerate(zip(joined(*sides), survey.record.measured, strict=True)):
+    for k, (w, kept) in enumerate(zip(side_by_side(*sides), survey.record.measured, strict=True)):
         times = sides[1].times[k]
         for t, i in np.argwhere(np.isnan(kept) & ~np.isnan(w)).tolist():
             found.append(Outlier(k, t, t if times is None else times[t], names[i], float(w[t, i])))
