@@ -15,6 +15,7 @@ from .model import Point, Problem
 from .units import Units
 
 _ROUNDING = 1e-14  # of a sum, relative to its terms
+_SIDES = 1e-10  # right-hand sides may be sums that have cancelled, and so have lost digits
 _CANCELLED = 1e-6
 _IN_CONE = 1e-11
 _NEARLY = 1e-5  # a method may leave this much in multipliers that take no part
@@ -49,6 +50,7 @@ class _Contradiction:
         self.margin = -float(problem.h @ z + problem.b_eq @ ray.y)
         self._sizes = np.concatenate([problem.cones.largest_in_cone(np.abs(z)), np.abs(ray.y)])
         self._margin_terms = np.abs(problem.sides) @ self._sizes
+        self._distance = np.abs(problem.sides - problem.rows @ units.centre) @ self._sizes
         self._gradient_terms = abs(problem.rows).T @ self._sizes
         for norm, Z, w in zip(problem.norms, ray.Z, ray.w, strict=True):
             if norm.bound is not None and w:
@@ -69,6 +71,7 @@ class _Contradiction:
             > max(
                 residual @ (2 * np.abs(units.centre) + units.x) + beyond,
                 _ROUNDING * self._margin_terms,
+                _SIDES * self._distance,
             )
             and np.all(residual <= _CANCELLED * self._gradient_terms)
             and self._problem.cones.violation(z / np.where(z, self._sizes[: len(z)], 1)) <= _IN_CONE

@@ -114,7 +114,14 @@ def test_coneqp_by_hand_stops_before_a_run_along_a_ray_breaks_its_arithmetic():
 
 @pytest.mark.parametrize(
     ("stream", "seed", "always"),
-    [(2, 205, ""), (2, 282, ""), (7, 520, ""), (7, 1323, ""), (4, 218, "small_optimum")]
+    [
+        (2, 205, ""),
+        (2, 282, ""),
+        (7, 520, ""),
+        (7, 1323, ""),
+        (9, 643, ""),
+        (4, 218, "small_optimum"),
+    ]
     + [(3, seed, "epigraph ill_conditioned far_off") for seed in (8, 85, 122, 131)],
 )
 def test_a_centre_that_is_hard_to_find_gives_no_false_status(stream, seed, always):
