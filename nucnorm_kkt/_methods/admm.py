@@ -52,7 +52,8 @@ def run(problem: Problem, options: Options, monitor: Monitor) -> None:
                 raise Stall("it expects to be the slower")
             is_suspect = may_drift and not pace.is_converging
             earlier = _examine_drift(monitor, earlier, admm.point()) if is_suspect else None
-            factor = rule.factor(admm.v, admm.u, *pace.shortfalls)
+            of_gap, of_dual = pace.shortfalls
+            factor = rule.factor(admm.v, admm.u, of_gap, of_dual, admm.held())
             # A path's shared factorization holds for one emphasis only.
             if options.shared is None and (change := rule.change_of_emphasis()) is not None:
                 admm = _Iteration(
@@ -76,7 +77,7 @@ def rough_solution(
         error = admm.length * max(1.0, admm.rho / _FIRST_PENALTY) ** 0.5 / entries * _UNSEEN
         if done == steps or error <= goal or not options.limits.time_left:
             break
-        if done % 5 or (factor := rule.factor(admm.v, admm.u, 1.0, 1.0)) == 1:
+        if done % 5 or (factor := rule.factor(admm.v, admm.u, 1.0, 1.0, admm.held())) == 1:
             admm.advance()
         else:
             admm.change_penalty(factor)
@@ -148,6 +149,10 @@ class _Iteration:
         self.v += (self.rho / rho - 1) * self.u
         self._x, self.rho = self._new_x, rho
         self._anderson.reset()
+
+    def held(self) -> Array:
+        """A linearized step is short in every direction of x, also where X hardly moves."""
+        return self._new_x * self._update.drag if self._update.drag else np.zeros(0)
 
     def point(self) -> Point:
         return self.M.point(self._new_x, self.u, self.rho)

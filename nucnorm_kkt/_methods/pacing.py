@@ -93,13 +93,15 @@ class PenaltyRule:
     def __init__(self, groups: list[slice]) -> None:
         self._samples = [_sample(group) for group in groups]
         self._last: list[Array] | None = None
-        self._lean, self._changes = np.zeros(len(groups)), 0
+        self._lean, self._changes, self._held = np.zeros(len(groups)), 0, np.zeros(0)
 
-    def factor(self, v: Array, u: Array, primal: float, dual: float) -> float:
+    def factor(self, v: Array, u: Array, primal: float, dual: float, held: Array) -> float:
         """Return the factor by which to change ρ, given how far each error is from passing.
 
         Their recent travels decide, with a lean toward balancing the errors, as in the paper.
+        ``held`` is what else ρ holds back, whose travel counts with that of X.
         """
+        last_held, self._held = self._held, held
         now = [share * np.array([v[at] - u[at], u[at]]) for at, share in self._samples]
         factor = 1.0
         if self._last is not None:
@@ -107,6 +109,7 @@ class PenaltyRule:
             travels = np.array([np.linalg.norm(new - old, axis=1) for new, old in pairs])
             self._update_lean(travels)
             of_w, of_u = np.linalg.norm(travels, axis=0) + 1e-30
+            of_w = max(of_w, np.linalg.norm(held - last_held))
             factor = (of_u / of_w) ** _TRAVEL_POWER * (
                 (primal + 1e-30) / (dual + 1e-30)
             ) ** _BALANCE_POWER

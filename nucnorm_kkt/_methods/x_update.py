@@ -26,6 +26,7 @@ _MOST_CG_STEPS = 50
 
 class Update(Protocol):
     is_exact: bool
+    drag: float  # the root of the curvature that ρ adds in every direction of x, per unit of ρ
 
     def __call__(self, x: Array, gradient: Array, rho: float) -> Array: ...
 
@@ -71,7 +72,7 @@ def _direct_update(equations: NormalEquations, options: Options) -> Update | Non
 class _Diagonal:
     """The exact step, entry by entry, and so within the bounds and with any penalty."""
 
-    is_exact = True
+    is_exact, drag = True, 0.0
 
     def __init__(self, problem: Problem, equations: NormalEquations) -> None:
         self._problem, self._equations, self._rho = problem, equations, 0.0
@@ -89,7 +90,7 @@ class _Diagonal:
 class _Factored:
     """The exact step, by a factorization that is renewed when ρ changes the matrix."""
 
-    is_exact = True
+    is_exact, drag = True, 0.0
 
     def __init__(self, equations: NormalEquations, *, may_be_sparse: bool) -> None:
         self._equations, self._may_be_sparse, self._rho = equations, may_be_sparse, 0.0
@@ -104,7 +105,7 @@ class _Factored:
 class _Diagonalized:
     """The exact step, for any ρ and any multiple of Q, from one simultaneous diagonalization."""
 
-    is_exact = True
+    is_exact, drag = True, 0.0
 
     def __init__(self, equations: NormalEquations, shared: dict[str, Diagonalization]) -> None:
         if "diagonalization" not in shared:
@@ -119,11 +120,11 @@ class _Diagonalized:
 class _Linearized:
     """The step of Fazel, Pong, Sun and Tseng: the Hessian gives way to a diagonal above it."""
 
-    is_exact = False
+    is_exact, drag = False, 0.0
 
     def __init__(self, equations: NormalEquations) -> None:
         self._squared_norm = largest_eigenvalue(equations.gram_times, equations.structure.n) or 1.0
-        self._curvature = 2 * equations.smooth.majorant
+        self._curvature, self.drag = 2 * equations.smooth.majorant, self._squared_norm**0.5
 
     def __call__(self, x: Array, gradient: Array, rho: float) -> Array:
         return x - gradient / (self._curvature + rho * self._squared_norm)
@@ -132,7 +133,7 @@ class _Linearized:
 class _Iterative:
     """A few steps of conjugate gradients, or of a descent method as in Deshmane (2014)."""
 
-    is_exact = False
+    is_exact, drag = False, 0.0
 
     def __init__(self, equations: NormalEquations, direction: str, line_search: str) -> None:
         self._equations, self._direction, self._line_search = equations, direction, line_search
