@@ -197,23 +197,30 @@ class _Trial:
 def _solution_near_box(
     equations: NormalEquations, rho: float, r: Array, lower: Array, upper: Array
 ) -> Array:
-    """Hold variables that overshoot at their bounds, if Q lets the others count on that move."""
+    """Keep to the bounds, if Q lets other variables count on a move that they forbid."""
     H, smooth = rho * equations.gram, equations.smooth
     smooth.add_curvature(H, 2.0)
     # The rows of a sum of squares keep twice the digits of its Hessian.
     has_root = not rho and smooth.Q.ndim == 1 and math.prod(smooth.root.shape) <= _LARGEST_DENSE**2
     root = densified(smooth.root) if has_root else None
-    x, is_free = _shortest_solution(H, r, root), np.ones(len(r), dtype=bool)
-    for _ in range(0 if smooth.is_diagonal else min(_MOST_TRIALS, 2 * _LARGEST_DENSE // len(r))):
-        inside = np.clip(x, lower, upper)
-        if (x - inside) @ smooth.curvature_times(x - inside) * max(rho, 1) <= 1 / _WORTHWHILE:
+    x = _shortest_solution(H, r, root)
+    best = np.clip(x, lower, upper)
+    if smooth.is_diagonal or (x - best) @ smooth.curvature_times(x - best) * max(rho, 1) < _FAINT:
+        return x
+    is_held, pull = np.zeros(len(r), dtype=bool), np.zeros(len(r))
+    for _ in range(min(_MOST_TRIALS, 2 * _LARGEST_DENSE // len(r))):
+        # The primal-dual active set method. It can cycle, so the best point is kept.
+        is_pressed = is_held & np.where(x >= upper, pull > 0, pull < 0)
+        was_held, is_held = is_held, is_pressed | (x < lower) | (x > upper)
+        if np.array_equal(is_held, was_held):
             break
-        is_free &= x == inside
-        x, free = inside * ~is_free, np.flatnonzero(is_free)
+        x, free = np.clip(x, lower, upper) * is_held, np.flatnonzero(~is_held)
         if len(free):
             part = None if root is None else root[:, free]
             x[free] = _shortest_solution(H[np.ix_(free, free)], (r - H @ x)[free], part)
-    return x
+        pull = r - H @ x
+        best = min(best, np.clip(x, lower, upper), key=lambda v: v @ (H @ v / 2 - r))
+    return best
 
 
 def _shortest_solution(H: Array, r: Array, root: Array | None) -> Array:

@@ -120,6 +120,7 @@ def test_coneqp_by_hand_stops_before_a_run_along_a_ray_breaks_its_arithmetic():
         (7, 520, ""),
         (7, 1323, ""),
         (9, 643, ""),
+        (9, 3493, ""),
         (4, 218, "small_optimum"),
     ]
     + [(3, seed, "epigraph ill_conditioned far_off") for seed in (8, 85, 122, 131)],
