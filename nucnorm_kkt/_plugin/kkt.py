@@ -38,6 +38,10 @@ def _refuse_if_diverged(W: dict[str, Any]) -> None:
     roots = max(np.abs(view(r)).max() for r in (*W["r"], *W["rti"]))
     if not (ratios.min() > 1 / _WIDEST_SCALING and max(ratios.max(), roots**2) < _WIDEST_SCALING):
         raise ArithmeticError("the iterates have diverged")
+    for r, rti in zip(W["r"], W["rti"], strict=True):
+        # CVXOPT updates the two apart. Once they stop being inverses, it soon divides by zero.
+        if not np.abs(np.asarray(r).sum(axis=1) @ np.asarray(rti) - 1).max() < 1:
+            raise ArithmeticError("the scaling has lost all its digits")
 
 
 class KKTSolver:

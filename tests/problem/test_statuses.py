@@ -139,6 +139,11 @@ def test_by_hand_a_distant_expanded_square_in_one_variable_is_solved(way):
     assert judge(planted, solve(planted.given, way), TOLERANCES[way]) == ("solved", "")
 
 
+def test_conelp_by_hand_ends_cleanly_if_its_scaling_loses_all_digits():
+    planted = stress_problem(6387, stream=9)
+    assert judge(planted, solve(planted.given, "conelp"), 1e-5)[0] in ("solved", "stopped short")
+
+
 def test_a_cone_at_its_tip_does_not_shrink_the_units():
     """The greatest g'y - t / 10 with |y| <= t, and with y on a diagonal of spectral norm one."""
     g = np.array([1.0, 2.0, 7.0])
