@@ -11,10 +11,10 @@ import numpy as np
 from .._status import Status
 from .._validation import Array
 from .quadratic import Quadratic
-from .referee import Referee
+from .referee import SURE, Referee
 from .report import Outcome
 from .scaling import Scaling
-from .units import natural_units
+from .units import first_centre, natural_units
 
 # Feeds a referee until it has a feasible point, or else returns the proof that there is none.
 Search = Callable[[Referee], Outcome | None]
@@ -50,9 +50,13 @@ def _find_feasible(referee: Referee, search: Search) -> Outcome | None:
             return found if found.multipliers or referee.feasible is None else None
         grade = referee.grade_unscaled(replace(referee.problem.origin(), x=found))
         if not grade.primal_residual and referee.feasible is not None:
-            break
-        near = found
-    referee.feasible = grade if grade.primal_residual <= referee.tol else referee.feasible
+            referee.feasible = grade
+            return None
+        # A point so far out that rounding hides its violations shows nothing.
+        has_run_off = not grade.primal_residual and SURE < grade.doubt < 1
+        near = first_centre(referee.problem) if has_run_off else found
+    if grade.primal_residual <= referee.tol and not has_run_off:
+        referee.feasible = grade
     return None if referee.feasible else _UNDECIDED
 
 

@@ -13,7 +13,7 @@ from .report import Outcome, make_result
 from .result import Result
 from .scaling import Scaling
 
-_SURE = 1e-6  # a violation that, with rounding errors, still shows the constraints to be consistent
+SURE = 1e-6  # a violation that, with rounding errors, still shows the constraints to be consistent
 
 
 class Referee:
@@ -51,7 +51,7 @@ class Referee:
         if self.least_violating is None or grade.doubt < self.least_violating.doubt:
             self.least_violating = self._without_matrices(grade)
         is_lower = self.feasible is None or grade.objective < self.feasible.objective
-        if is_lower and grade.primal_residual <= self.tol and grade.doubt <= max(self.tol, _SURE):
+        if is_lower and grade.primal_residual <= self.tol and grade.doubt <= max(self.tol, SURE):
             self.feasible = self._without_matrices(grade)
         return grade
 

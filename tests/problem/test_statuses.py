@@ -144,6 +144,11 @@ def test_conelp_by_hand_ends_cleanly_if_its_scaling_loses_all_digits():
     assert judge(planted, solve(planted.given, "conelp"), 1e-5)[0] in ("solved", "stopped short")
 
 
+@pytest.mark.parametrize("way", ["cvxopt", "reduced"])
+def test_a_point_far_along_a_ray_does_not_hide_a_small_conflict(way):
+    assert solve(stress_problem(9023, stream=9).given, way).status == "infeasible"
+
+
 def test_a_cone_at_its_tip_does_not_shrink_the_units():
     """The greatest g'y - t / 10 with |y| <= t, and with y on a diagonal of spectral norm one."""
     g = np.array([1.0, 2.0, 7.0])
