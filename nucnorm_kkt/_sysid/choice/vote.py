@@ -33,9 +33,10 @@ class Vote:
         responses = np.array([self._respond(c.estimate) for c in candidates])
         # A response far larger than the measured one, which has unit variance, is less plausible.
         excess = np.log(np.maximum(responses.var(axis=1), 1)).mean(axis=1)
-        best = min(c.score for c in candidates)
+        # So a lead must be clearer if it comes with one, though a true integrator can still lead.
+        standings = [c.score for c in candidates] + _SURPRISE * np.minimum(excess, _INTEGRATING)
         may_win = np.array(
-            [not is_clearly_better(best, c.score, fitter.record) for c in candidates]
+            [not is_clearly_better(standings.min(), each, fitter.record) for each in standings]
         )
         # If all that may win have such a response, the plant integrates, and a vote would mislead.
         self.is_moot = excess[may_win].min() > _INTEGRATING
