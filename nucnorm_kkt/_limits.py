@@ -27,6 +27,16 @@ class Limits:
     def time_left(self) -> float:
         return max(self.time_limit - self.elapsed, 0.0)
 
+    def keywords(self) -> dict[str, Any]:
+        """Return the settings for an inner solve, which gets the time that is left."""
+        return {
+            "tol": self.tol,
+            "max_iter": self.max_iter,
+            "time_limit": self.time_left,
+            "memory_limit": self.memory_limit,
+            "verbose": self.verbose,
+        }
+
 
 def read_limits(
     tol: Any = None,

@@ -14,7 +14,7 @@ from ._methods.options import Options
 from ._methods.x_update import X_UPDATES
 from ._plugin.kkt import FACTORIZATIONS
 from ._problem.model import Problem
-from ._validation import as_choice, as_positive
+from ._validation import as_choice, as_positive, check_callback
 
 _LIMITS = ("tol", "max_iter", "time_limit", "memory_limit", "verbose")
 _CHECKS = {
@@ -41,8 +41,7 @@ def make_options(method: Any, **settings: Any) -> Options:
         is_possible = method == name or (method, name) == ("auto", "cvxopt")
         if not is_possible and (foreign := sorted(other.settings & set(given))):
             raise ValueError(f"{foreign[0]} is a setting of method={name!r}, not of {method!r}")
-    if not callable(given.get("callback", print)):
-        raise TypeError(f"callback must be callable, not {given['callback']!r}")
+    check_callback(given.get("callback"))
     if "line_search" in given and given.get("x_update") not in ("gradient", "bfgs"):
         raise ValueError("line_search needs x_update='gradient' or x_update='bfgs'")
     return Options(limits, **given)

@@ -258,6 +258,11 @@ def as_tolerance(name: str, value: Any) -> float:
     return tol
 
 
+def check_callback(callback: Any) -> None:
+    if callback is not None and not callable(callback):
+        raise TypeError(f"callback must be callable, not {callback!r}")
+
+
 def as_choice(name: str, value: Any, choices: Collection[str]) -> str:
     """Return one of the named choices."""
     if not isinstance(value, str) or value not in choices:

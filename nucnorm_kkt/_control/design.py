@@ -184,11 +184,7 @@ def _solve(N: int, last: Array | None, limits: Limits, arguments: dict[str, Any]
     return solve_quietly(
         A=HankelOperator(N + 1, N, left=left, right=right),
         B=np.zeros((N, N)),
-        tol=limits.tol,
-        max_iter=limits.max_iter,
-        time_limit=limits.time_left,
-        memory_limit=limits.memory_limit,
-        verbose=limits.verbose,
+        **limits.keywords(),
         **arguments,
     )
 

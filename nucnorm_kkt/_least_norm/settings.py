@@ -11,7 +11,7 @@ from .._limits import Limits
 from .._methods.options import Progress
 from .._progress import with_progress_bar
 from .._status import Status, warn
-from .._validation import as_choice, as_count
+from .._validation import as_choice, as_count, check_callback
 from .result import LeastNormResult
 
 Callback = Callable[[Progress], Any] | None
@@ -44,8 +44,7 @@ class MethodSettings:
 def read_settings(
     method: Any, methods: tuple[str, ...], limits: Limits, callback: Any
 ) -> MethodSettings:
-    if callback is not None and not callable(callback):
-        raise TypeError(f"callback must be callable, not {callback!r}")
+    check_callback(callback)
     return MethodSettings(as_choice("method", method, ("auto", *methods)), limits, callback)
 
 

@@ -170,11 +170,7 @@ class Relaxation:
             **self._constraints,
             **others,
             method=self.method,
-            tol=self.limits.tol,
-            max_iter=self.limits.max_iter,
-            time_limit=self.limits.time_left,
-            memory_limit=self.limits.memory_limit,
-            verbose=self.limits.verbose,
+            **self.limits.keywords(),
         )
         self.iterations += self.last.iterations
         return self.last

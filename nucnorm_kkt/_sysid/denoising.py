@@ -142,9 +142,7 @@ def denoise_outputs(
         return HankelOperator(rows, columns, block_shape=(p, 1), left=left, annihilate=U)
 
     def solve(A: HankelOperator, **start: Any) -> Result:
-        keywords: dict[str, Any] = {"tol": tol, "max_iter": max_iter, "memory_limit": memory_limit}
-        keywords |= {**terms, **settings, **start, "time_limit": limits.time_left}
-        return nucnorm_approx(A, np.zeros(A.shape), verbose=verbose, **keywords)
+        return nucnorm_approx(A, np.zeros(A.shape), **limits.keywords(), **terms | settings | start)
 
     plain = operator()
     result = solve(plain)
