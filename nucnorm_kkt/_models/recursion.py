@@ -3,12 +3,14 @@
 import sys
 
 import numpy as np
+from scipy.linalg import lapack
 
 from .._validation import Array
 
 _GROWTH = 1e6  # a simulation that grows more than this has lost its accuracy
 _BLOCK, _BLOCKS = 16, 100  # on so many blocks of samples, two passes beat log N of them
 _LARGEST_POWER = 1e3  # squaring a larger power of A would cancel too many digits
+_BAND_ENTRIES = 2**18  # at once, so that they stay in the cache
 
 
 def propagate(A: Array, forcing: Array, start: Array) -> Array:
@@ -45,6 +47,25 @@ def _propagate_by_steps(A: Array, forcing: Array, start: Array) -> Array:
     states = np.vstack([start, forcing[:-1]])
     for t in range(1, len(states)):
         states[t] += A @ states[t - 1]
+    return states
+
+
+def filter_states(A: Array, C: Array, K: Array, drive: Array, y: Array, start: Array) -> Array:
+    """Return the states of x(t + 1) = A x + drive + K (y − C x). NaN in y makes no correction."""
+    known, n = ~np.isnan(y), len(A)
+    forcing = drive + np.where(known, y, 0) @ K.T
+    if known.all() or not K.any():
+        return propagate(A - K @ C, forcing, start)
+    # The recursion's matrix varies with time, so it is solved as a banded triangular system.
+    states, length = np.vstack([start, forcing[:-1]]), 1 + _BAND_ENTRIES // (2 * n * n)
+    rows, columns = np.indices(A.shape)
+    for first in range(0, len(y) - 1, length):
+        part = states[first : first + length + 1]
+        band = np.zeros((len(part), n, 2 * n))
+        gains = K * known[first : first + len(part), None]
+        band[:, columns, n + rows - columns] = gains @ C - A
+        solved = lapack.dtbtrs(band.reshape(-1, 2 * n).T, part.reshape(-1, 1), "L", diag="U")[0]
+        part[:] = solved.reshape(part.shape)
     return states
 
 

@@ -5,7 +5,7 @@ from scipy import linalg
 
 from .._validation import Array
 from .delays import Delayed
-from .recursion import observability, propagate
+from .recursion import filter_states, observability, propagate
 
 # Past inputs that only an unstable inverse of the model could tell are left at rest.
 _PAST_INPUT_CUTOFF = 1e-9
@@ -21,21 +21,10 @@ def predict(model: Delayed, u: Array, y: Array, start: Array, horizon: int) -> A
     """Return the Kalman predictor's outputs. NaN in y makes no correction."""
     u = model.inputs(u, start)
     drive, direct = u @ model.B.T, u @ model.D.T
-    states = _filter(model, drive, y - direct, start[model.kept])
+    states = filter_states(model.A, model.C, model.K, drive, y - direct, start[model.kept])
     for _ in range(min(horizon, len(u)) - 1):
         states[1:] = states[:-1] @ model.A.T + drive[:-1]
     return states @ model.C.T + direct
-
-
-def _filter(model: Delayed, drive: Array, target: Array, state: Array) -> Array:
-    A, C, K = model.A, model.C, model.K
-    if not np.isnan(target).any():
-        return propagate(A - K @ C, drive + target @ K.T, state)
-    states = np.empty_like(drive)
-    for t in range(len(drive)):
-        states[t] = state
-        state = A @ state + drive[t] + K @ np.nan_to_num(target[t] - C @ state)
-    return states
 
 
 def nearest_start(model: Delayed, u: Array, y: Array, spread: Array) -> Array:

@@ -176,3 +176,13 @@ def test_a_long_record(plant, rng, pole_error):
     u = 3 + rng.normal(size=7000)
     found = identify(u, plant.with_delay(300).simulate(u) + 0.3 * rng.normal(size=7000))
     assert found.order == 303 and pole_error(plant, found.model) < 0.02
+
+
+def test_a_predictor_is_not_credited_with_what_filled_outputs_give_away():
+    rng = np.random.default_rng([5, 9])
+    poles = rng.uniform(0.7, 0.98) * np.exp(np.array([1j, -1j]) * rng.uniform(0.05, 2))
+    y = signal.lfilter([1], np.poly(poles).real, rng.normal(size=2500))
+    y += 0.3 * rng.normal(size=2500)
+    found = identify(None, np.where(rng.random(500) < 0.3, np.nan, y[:500]))
+    assert_allclose(np.sort_complex(found.model.poles), np.sort_complex(poles), atol=0.1)
+    assert found.model.fit(None, y[500:], horizon=1) > 30

@@ -87,3 +87,18 @@ def test_bad_arguments(model):
         model.fit(np.ones((50, 2)), np.ones((50, 3)))
     with pytest.raises(ValueError, match="B must have shape"):
         StateSpace(np.eye(2), np.ones((3, 1)), [1, 1], 0)
+
+
+@pytest.mark.parametrize(("states", "samples"), [(1, 1), (1, 2), (3, 50), (40, 250)])
+def test_predictions_across_gaps_follow_the_recursion(rng, states, samples):
+    A = 0.5 * np.linalg.qr(rng.normal(size=(states, states)))[0]
+    B, C, K = (rng.normal(size=shape) for shape in [(states, 1), (2, states), (states, 2)])
+    K *= 0.1 / states
+    u, y = rng.normal(size=(samples, 1)), rng.normal(size=(samples, 2))
+    y[rng.random(y.shape) < 0.4] = y[0, 0] = np.nan
+    x, expected = np.ones(states), []
+    for t in range(samples):
+        expected.append(C @ x)
+        x = A @ x + B @ u[t] + K @ np.nan_to_num(y[t] - C @ x)
+    model = StateSpace(A, B, C, np.zeros((2, 1)), K=K)
+    assert_allclose(model.predict(u, y, x0=np.ones(states)), expected, atol=1e-12)

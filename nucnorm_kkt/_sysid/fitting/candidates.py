@@ -216,7 +216,7 @@ class Fitter:
     def _score(
         self, estimate: Estimate, source: int, refinement: str | None, stabilized: bool
     ) -> Candidate:
-        errors, order = estimate.errors(self.record), len(estimate.A)
+        errors, order = estimate.causal_errors(self.record), len(estimate.A)
         squares = np.array([np.mean(np.concatenate(runs) ** 2) for runs in errors])
         whitens = self.whitens and self.simulates(estimate.A)
         variances = whiten(errors)[1] if whitens else squares + EXACT

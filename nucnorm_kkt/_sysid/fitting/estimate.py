@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import fft
 
-from ..._models.recursion import observability, propagate, spectral_radius
+from ..._models.recursion import filter_states, observability, propagate, spectral_radius
 from ..._validation import Array, Indices, Mask
 
 _COLUMNS_AT_ONCE = 16  # keeps the FFTs of a long record in the cache
@@ -50,6 +50,18 @@ class Estimate:
     def errors(self, record: list[Experiment]) -> list[list[Array]]:
         """Return the errors at the measured samples, by output and then by experiment."""
         runs = [(self.run(e, x0)[1], e.known) for e, x0 in zip(record, self.x0, strict=True)]
+        return [[errors[known[:, i], i] for errors, known in runs] for i in range(len(self.C))]
+
+    def causal_errors(self, record: list[Experiment]) -> list[list[Array]]:
+        """Return `errors` for a predictor that sees only the measured outputs.
+
+        A filled output was computed from later ones, so it would give them away.
+        """
+        runs = []
+        for experiment, x0 in zip(record, self.x0, strict=True):
+            y = np.where(experiment.known, experiment.y - experiment.u @ self.D.T, np.nan)
+            x = filter_states(self.A, self.C, self.K, experiment.u @ self.B.T, y, x0)
+            runs.append((y - x @ self.C.T, experiment.known))
         return [[errors[known[:, i], i] for errors, known in runs] for i in range(len(self.C))]
 
     def mean_squares(self, record: list[Experiment]) -> Array:
