@@ -17,10 +17,10 @@ from ._planning import make_options, make_plan
 from ._problem.build import PROBLEM_KEYWORDS, as_variable, build_problem
 from ._problem.centring import find_scaling
 from ._problem.model import Point, Problem
-from ._problem.report import as_warm_start, warn_unless_optimal
+from ._problem.report import as_warm_start
 from ._problem.result import Result
 from ._progress import with_progress_bar
-from ._status import Status
+from ._status import Status, warn_unless_optimal
 from ._validation import Array, as_array, as_count, as_vector
 
 

@@ -7,8 +7,9 @@ from ._driver import solve
 from ._methods.options import Progress
 from ._planning import make_options
 from ._problem.build import PROBLEM_KEYWORDS, build_problem
-from ._problem.report import as_warm_start, warn_unless_optimal
+from ._problem.report import as_warm_start
 from ._problem.result import Result
+from ._status import warn_unless_optimal
 
 
 def nucnorm_approx(

@@ -6,6 +6,7 @@ import sys
 import warnings
 from collections.abc import Iterator
 from enum import Enum
+from typing import Protocol, TypeVar
 
 import numpy as np
 
@@ -40,6 +41,30 @@ def warn(message: str, category: type[Warning] = ConvergenceWarning) -> None:
     while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE_FOLDER):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
+
+
+class _ConvexResult(Protocol):
+    @property
+    def status(self) -> Status: ...
+    @property
+    def method(self) -> str: ...
+    @property
+    def message(self) -> str: ...
+    def _describe_errors(self) -> str: ...
+
+
+_Result = TypeVar("_Result", bound=_ConvexResult)
+
+
+def warn_unless_optimal(result: _Result) -> _Result:
+    if result.status in (Status.INFEASIBLE, Status.UNBOUNDED):
+        warn(f"the problem is {result.status}: {result.message}")
+    elif result.status != Status.OPTIMAL:
+        warn(
+            f"method {result.method!r} ended with status '{result.status}': {result.message}. "
+            + result._describe_errors()
+        )
+    return result
 
 
 @contextlib.contextmanager

@@ -235,6 +235,12 @@ def as_count(name: str, value: Any, minimum: int = 0, maximum: int | None = None
     return count
 
 
+def as_generator(seed: Any) -> np.random.Generator:
+    """Read ``seed``: an integer, None for fresh entropy, or a generator to draw from."""
+    is_ready = seed is None or isinstance(seed, np.random.Generator)
+    return np.random.default_rng(seed if is_ready else as_count("seed", seed))
+
+
 def as_shape(name: str, value: Any) -> tuple[int, int]:
     """Return a pair of positive integers."""
     if np.shape(value) != (2,):

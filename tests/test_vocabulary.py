@@ -81,6 +81,16 @@ def test_the_checks_are_the_same(name, setting, value, message):
         PUBLIC[name](*CALLS[name], **{setting: value})
 
 
+@pytest.mark.parametrize(
+    "name", [name for name in CALLS if "seed" in inspect.signature(PUBLIC[name]).parameters]
+)
+def test_every_seed_is_read_alike(name):
+    for seed in (3, np.int64(3), None, np.random.default_rng(3)):
+        assert PUBLIC[name](*CALLS[name], seed=seed).success
+    with pytest.raises(TypeError, match="seed must be an integer"):
+        PUBLIC[name](*CALLS[name], seed=0.5)
+
+
 @every_call
 def test_the_limits_act(name):
     with pytest.raises(MemoryError, match="memory_limit"):

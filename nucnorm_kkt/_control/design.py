@@ -11,10 +11,9 @@ from .._memory import require_memory
 from .._models.reweighting import log_det_weight
 from .._models.statespace import StateSpace
 from .._operators import HankelOperator, block_hankel
-from .._problem.report import warn_unless_optimal
 from .._problem.result import Result
 from .._solve import solve_quietly
-from .._status import Status, warn
+from .._status import Status, warn, warn_unless_optimal
 from .._validation import Array, as_count
 from .plant import SeriesPlant
 from .specification import RealizedController, Specification

@@ -11,8 +11,8 @@ import numpy as np
 from .._limits import read_limits
 from .._path import TradeOffCurve
 from .._progress import with_progress_bar
-from .._status import Status, warn
-from .._validation import Array, as_choice, as_positive, as_vector
+from .._status import Status, warn, warn_unless_optimal
+from .._validation import Array, as_choice, as_generator, as_positive, as_vector
 from .box import read_box
 from .cross_validation import choose_gamma
 from .methods import METHODS, TableSolver, with_method
@@ -22,9 +22,7 @@ from .settings import (
     Callback,
     MethodSettings,
     progress_ticker,
-    read_seed,
     read_settings,
-    warn_unless_optimal,
 )
 from .table import Table, read_table
 
@@ -121,7 +119,7 @@ def complete_matrix(
         settings, table.entries, unknowns, prefers_admm=prefers_admm, has_bounds=box is not None
     )
     job = _Completion(
-        table, TableSolver(table.entries, box, bool(effects), read_seed(seed)), not is_plain
+        table, TableSolver(table.entries, box, bool(effects), as_generator(seed)), not is_plain
     )
     job.warn_of_empty_lines()
 

@@ -10,12 +10,12 @@ from typing import Any
 from .._memory import as_memory_limit
 from .._plugin import ConeProgram, make_kktsolver
 from .._plugin.kkt import Solve
+from .._status import warn_unless_optimal
 from .._validation import as_positive
 from .dense import certified, settled_at_once
 from .equations import Equations, as_equations
 from .fit import DualForm, Fit
 from .result import LeastNormResult
-from .settings import warn_unless_optimal
 
 
 class LeastNormProgram:

@@ -159,6 +159,12 @@ class LeastNormResult:
         frame, index, columns = self._labels
         return frame(np.array(self.matrix), index=index, columns=columns)
 
+    def _describe_errors(self) -> str:
+        return (
+            f"The best matrix has a relative gap of {self.relative_gap:.1e} "
+            f"and a residual of {self.primal_residual:.1e}"
+        )
+
     def _with(self, **changes: Any) -> "LeastNormResult":
         """Return a changed copy. Unlike ``dataclasses.replace``, this does not form ``matrix``."""
         result = copy.copy(self)

@@ -7,14 +7,14 @@ from scipy import sparse
 
 from .._cvxopt import from_cvxopt
 from .._limits import read_limits
-from .._status import warn
-from .._validation import Array, as_positive
+from .._status import warn, warn_unless_optimal
+from .._validation import Array, as_generator, as_positive
 from .entries import Entries
 from .factored import default_tol
 from .methods import METHODS, TableSolver, with_method
 from .misfit import MisfitRule, clip_level, clip_moduli, negligible_outlier
 from .result import LeastNormResult, as_start
-from .settings import Callback, progress_ticker, read_seed, read_settings, warn_unless_optimal
+from .settings import Callback, progress_ticker, read_settings
 from .table import read_table
 
 _SATURATED = 0.9  # a split with this many parameters for each entry has fitted noise
@@ -70,7 +70,7 @@ def robust_pca(
         If a row or column has no known entry, or a split without noise seems to have fitted some.
     """
     limits = read_limits(tol, max_iter, time_limit, memory_limit, verbose)
-    settings, rng = read_settings(method, METHODS, limits, callback), read_seed(seed)
+    settings, rng = read_settings(method, METHODS, limits, callback), as_generator(seed)
     radius = 0.0 if max_error is None else as_positive("max_error", max_error, zero=True)
     if sparse.issparse(from_cvxopt(M)):
         raise ValueError(

@@ -5,14 +5,10 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
-
 from .._limits import Limits
 from .._methods.options import Progress
 from .._progress import with_progress_bar
-from .._status import Status, warn
-from .._validation import as_choice, as_count, check_callback
-from .result import LeastNormResult
+from .._validation import as_choice, check_callback
 
 Callback = Callable[[Progress], Any] | None
 
@@ -48,11 +44,6 @@ def read_settings(
     return MethodSettings(as_choice("method", method, ("auto", *methods)), limits, callback)
 
 
-def read_seed(seed: Any) -> np.random.Generator:
-    is_ready = seed is None or isinstance(seed, np.random.Generator)
-    return np.random.default_rng(seed if is_ready else as_count("seed", seed))
-
-
 def suits_interior_point(shape: tuple[int, int], unknowns: int, is_complex: bool) -> bool:
     factor = 2 if is_complex else 1
     return factor * unknowns <= _FEW_EQUATIONS and factor * sum(shape) <= _SHORT_SIDES
@@ -63,15 +54,3 @@ def progress_ticker(is_wanted: bool) -> Callable[[], object]:
     bar = iter(with_progress_bar(itertools.count(), 0, is_wanted))
     next(bar)  # a bar counts an item when the next one is asked for
     return bar.__next__
-
-
-def warn_unless_optimal(result: LeastNormResult) -> LeastNormResult:
-    if result.status == Status.INFEASIBLE:
-        warn(f"the problem is infeasible: {result.message}")
-    elif result.status != Status.OPTIMAL:
-        warn(
-            f"method {result.method!r} ended with status '{result.status}': {result.message}. "
-            f"The best matrix has a relative gap of {result.relative_gap:.1e} "
-            f"and a residual of {result.primal_residual:.1e}"
-        )
-    return result

@@ -3,11 +3,12 @@
 from typing import Any
 
 from .._limits import read_limits
+from .._status import warn_unless_optimal
 from .dense import DEFAULT_TOL, require_dense_memory, solve_fit
 from .equations import as_equations
 from .fit import Fit
 from .result import LeastNormResult, as_start
-from .settings import Callback, read_settings, suits_interior_point, warn_unless_optimal
+from .settings import Callback, read_settings, suits_interior_point
 
 
 def least_nucnorm(

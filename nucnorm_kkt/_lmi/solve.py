@@ -8,7 +8,7 @@ import numpy as np
 
 from .._limits import read_limits
 from .._status import warn
-from .._validation import Array, as_choice, as_count, as_positive, as_vector
+from .._validation import Array, as_choice, as_count, as_generator, as_positive, as_vector
 from .arguments import read_problem
 from .balance import LMIScaling, balance
 from .budget import Budget
@@ -81,7 +81,7 @@ def rank_lmi(
     time_limit: float | None = None,
     max_restarts: int | None = None,
     step: str = "scaled",
-    seed: int = 0,
+    seed: Any = 0,
     memory_limit: float | None = None,
     verbose: bool = False,
 ) -> LMIResult:
@@ -119,7 +119,7 @@ def rank_lmi(
     step : {"scaled", "plain"}, optional
         ``"plain"`` is the paper's step. ``"scaled"`` also spares small positive eigenvalues,
         and usually needs far fewer iterations.
-    seed : int, optional
+    seed : int or numpy.random.Generator, optional
         Seeds the restarts.
     memory_limit : float, optional
         In bytes; by default 8e9. A problem that would need more is refused with `MemoryError`.
@@ -143,7 +143,7 @@ def rank_lmi(
     tol = None if tol is None else as_positive("tol", tol)  # absolute, so it may be above one
     max_restarts = None if max_restarts is None else as_count("max_restarts", max_restarts)
     stiffnesses = _STEPS[as_choice("step", step, _STEPS)]
-    rng = np.random.default_rng(as_count("seed", seed))
+    rng = as_generator(seed)
     if x0 is not None and variables is None:
         variables = as_vector("x0", x0).size
     problem = read_problem(blocks, ranks, variables, G, h, A_eq, b_eq, limits.memory_limit)

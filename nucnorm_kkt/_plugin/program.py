@@ -11,10 +11,10 @@ from .._problem.degeneracy import FullRank
 from .._problem.feasibility import settle_feasibility
 from .._problem.model import Problem
 from .._problem.referee import Referee
-from .._problem.report import Outcome, warn_unless_optimal
+from .._problem.report import Outcome
 from .._problem.result import Result
 from .._problem.scaling import Scaling
-from .._status import Status
+from .._status import Status, warn_unless_optimal
 from .._validation import as_choice, as_positive
 from .kkt import FACTORIZATIONS, KKTSolver, Solve
 from .searches import search_point, search_ray

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._linalg import numerical_rank
-from .._status import Status, warn
+from .._status import Status
 from .._validation import Array
 from .build import as_variable
 from .check import FLOOR, Grade
@@ -106,15 +106,3 @@ def as_warm_start(problem: Problem, value: Any) -> Point | None:
     y = split(value.y) if problem.has_complex_y else value.y.real
     has_same_rows = z.shape == start.z.shape and y.shape == start.y.shape
     return Point(start.x, tuple(Z), w, *((z, y) if has_same_rows else (start.z, start.y)))
-
-
-def warn_unless_optimal(result: Result) -> Result:
-    if result.status in (Status.INFEASIBLE, Status.UNBOUNDED):
-        warn(f"the problem is {result.status}: {result.message}")
-    elif result.status != Status.OPTIMAL:
-        warn(
-            f"method {result.method!r} ended with status '{result.status}': {result.message}. "
-            f"The best point has a relative gap of {result.relative_gap:.1e}, and residuals of "
-            f"{result.primal_residual:.1e} (primal) and {result.dual_residual:.1e} (dual)"
-        )
-    return result

@@ -110,6 +110,12 @@ class Result:
     def success(self) -> bool:
         return self.status == Status.OPTIMAL
 
+    def _describe_errors(self) -> str:
+        return (
+            f"The best point has a relative gap of {self.relative_gap:.1e}, and residuals of "
+            f"{self.primal_residual:.1e} (primal) and {self.dual_residual:.1e} (dual)"
+        )
+
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "norms" not in state:  # version 0.1.0 had one nuclear norm
             first = {key: state[key] for key in ("matrix", "singular_values", "rank", "Z")}

@@ -4,8 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 from .._limits import Limits, read_limits
-from .._problem.report import warn_unless_optimal
-from .._status import Status, warn
+from .._status import Status, warn, warn_unless_optimal
 from .._validation import as_positive
 from .descent import ROUNDING
 from .misfit import Misfit, as_misfit

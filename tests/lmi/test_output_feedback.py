@@ -178,6 +178,14 @@ def test_a_spent_limit_starts_no_search(method, limit):
     assert limit in result.message
 
 
+def test_no_lmi_step_is_begun_that_would_overrun_the_time_limit():
+    rng = np.random.default_rng(0)
+    plant = [rng.standard_normal(shape) for shape in [(60, 60), (60, 2), (2, 60)]]
+    with pytest.warns(ConvergenceWarning, match="time_limit=5 s left no time"):
+        result = output_feedback(*plant, 0, 0.1, method="lmi", time_limit=5, memory_limit=1e11)
+    assert result.iterations == 0
+
+
 @pytest.mark.parametrize("dt", [0, 0.2])
 def test_python_control_closes_the_same_loop(dt):
     control = pytest.importorskip("control")

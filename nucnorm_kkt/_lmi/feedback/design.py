@@ -10,12 +10,12 @@ from ..._memory import require_memory
 from ..._models.plants import Plant, is_system, plant_from_matrices, read_plant
 from ..._progress import IterationLog
 from ..._status import warn
-from ..._validation import Array, as_choice, as_count, as_positive
+from ..._validation import Array, as_choice, as_count, as_generator, as_positive
 from ..budget import Budget
 from ..search import LMIStatus
 from .descent import estimate_descent_memory
 from .loop import Loop
-from .strategy import MARGINAL, Strategy, choose_target, estimate_lmi_memory
+from .strategy import MARGINAL, Strategy, choose_target, estimate_lmi_memory, lmi_step_time
 from .units import PlantUnits, balance_plant, fixed_poles
 
 _DEFAULT_TOL, _DEFAULT_MAX_ITER = 1e-4, 5000
@@ -87,7 +87,7 @@ def output_feedback(
     tol: float | None = _DEFAULT_TOL,
     max_iter: int | None = _DEFAULT_MAX_ITER,
     time_limit: float | None = None,
-    seed: int = 0,
+    seed: Any = 0,
     memory_limit: float | None = None,
     verbose: bool = False,
 ) -> FeedbackResult:
@@ -126,8 +126,8 @@ def output_feedback(
     max_iter : int, optional
         The limit on whole descents, tangent steps and semidefinite programs together.
     time_limit : float, optional
-        In seconds, checked between factorizations.
-    seed : int, optional
+        In seconds. No factorization is begun that would overrun it by much.
+    seed : int or numpy.random.Generator, optional
         Seeds the starts.
     memory_limit : float, optional
         In bytes; by default 8e9. A problem that would need more is refused with `MemoryError`.
@@ -158,8 +158,10 @@ def output_feedback(
     asked = stability_degree
     if asked is not None:
         asked = as_positive("stability_degree", asked, zero=True)
-    method, seed = as_choice("method", method, ("auto", "descent", "lmi")), as_count("seed", seed)
+    method, rng = as_choice("method", method, ("auto", "descent", "lmi")), as_generator(seed)
     _require_memory(plant, order, method, limits.memory_limit)
+    if method == "lmi":
+        budget = budget.ending_early(lmi_step_time(len(plant.A)))
 
     balanced, units = balance_plant(plant, asked or 0.0)
     loop, limit = Loop(plant, balanced, units, order), _degree_limit(balanced, units)
@@ -169,7 +171,7 @@ def output_feedback(
     def report(search: str, tried: float, best: float) -> None:
         log.row(search, budget.used, tried * units.rate, best * units.rate)
 
-    strategy = Strategy(loop, target, budget, limits.tol or _DEFAULT_TOL, seed, report)
+    strategy = Strategy(loop, target, budget, limits.tol or _DEFAULT_TOL, rng, report)
     if not (is_possible := target.goal <= limit * (1 + MARGINAL)):
         found = strategy.best
     else:

@@ -1,5 +1,6 @@
 """The order in which the two searches run, and what each is asked for."""
 
+import copy
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -30,6 +31,7 @@ _AGREEING = 0.98  # as many descents that reach this share of the best degree co
 # Larger plants get fewer starts and LMI iterations, for about the same work as at these sizes.
 _DESCENT_STATES, _LMI_STATES, _LMI_ITERATIONS = 30, 12, 5000
 _FEWEST_STARTS, _FEWEST_LMI_ITERATIONS = 4, 100
+_FACTORIZATION_RATE = 3e9  # variables² x entries in a second, for an SVD on one core
 
 
 class Target(NamedTuple):
@@ -59,6 +61,11 @@ def estimate_lmi_memory(states: int) -> float:
     return estimate_memory(states * (states + 1), 2 * states**2)
 
 
+def lmi_step_time(states: int) -> float:
+    """Estimate the seconds of the longest factorization, which cannot be interrupted."""
+    return (states * (states + 1)) ** 2 * 6 * states**2 / _FACTORIZATION_RATE
+
+
 class Strategy:
     """The searches for one controller. `report` is told each step, its aim and the best degree."""
 
@@ -68,12 +75,13 @@ class Strategy:
         target: Target,
         budget: Budget,
         epsilon: float,
-        seed: int,
+        rng: np.random.Generator,
         report: Callable[[str, float, float], None],
     ) -> None:
         self.loop, self.target, self.budget, self.report = loop, target, budget, report
-        self.epsilon, self.seed = epsilon, seed
-        self.descent = GainDescent(loop, budget, np.random.default_rng(seed))
+        # The LMIs draw from a copy, so they take the same course with or without the descents.
+        self.epsilon, self.lmi_rng = epsilon, copy.deepcopy(rng)
+        self.descent = GainDescent(loop, budget, rng)
         self.starts = self.descent.random_starts()
         self.best = loop.idle()
         self.degrees: list[float] = []
@@ -133,8 +141,7 @@ class Strategy:
             self.budget.used = budget.used
             self.report("LMIs", alpha, max(degree, self.best.degree))
 
-        rng = np.random.default_rng(self.seed)
-        search = Continuation(self.loop, self.epsilon, report, budget, rng)
+        search = Continuation(self.loop, self.epsilon, report, budget, self.lmi_rng)
         search.run(self.target.goal, self.target.aim, try_at_once=not self.target.is_open)
         return search
 
