@@ -49,7 +49,7 @@ def run_core(
     settings: MethodSettings,
     start: Point | None,
     iterate: Callable[[Array, float], tuple[Array, float]],
-    first_rho: float | None = None,
+    shared: dict[str, float] | None = None,
     units: Units | None = None,
 ) -> Result:
     """``iterate`` turns the core's x and objective into what the callback is to see."""
@@ -59,7 +59,6 @@ def run_core(
         x, objective = iterate(progress.x, progress.objective)
         return callback and callback(replace(progress, x=x, objective=objective))
 
-    shared = None if first_rho is None else {"rho": first_rho}
     options = Options(settings.limits, None if callback is None else translated, shared=shared)
     scaling = None if units is None else Scaling(problem, units)
     return solve(problem, settings.method, options, start, scaling)
@@ -97,10 +96,11 @@ def _solve(fit: Fit, settings: MethodSettings, start: Start | None) -> LeastNorm
         point = form.start(fit.zeros() + np.asarray(start.matrix), Z)
     # The dual's objective holds the cost of the outliers, which is not to count.
     aim, spent = tol / 10 if method == "cvxopt" and fit.misfit.is_robust else tol, 0
+    shared = None if form.first_rho is None else {"rho": form.first_rho}  # ADMM keeps it up to date
     for _ in range(_ATTEMPTS):
         left = None if limits.max_iter is None else limits.max_iter - spent
         attempt = replace(settings, limits=replace(limits, tol=aim, max_iter=left))
-        core = run_core(form.problem, attempt, point, form.iterate, form.first_rho, form.units)
+        core = run_core(form.problem, attempt, point, form.iterate, shared, form.units)
         spent += core.iterations
         X, y = form.solution(core)
         result = certified(fit, X, y, core, tol, aim)

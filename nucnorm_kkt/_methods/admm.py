@@ -108,7 +108,9 @@ class _Iteration:
         if options.shared is not None:
             self._shared = options.shared
         M, self._update = make_update(problem, options, self.emphasis)
-        self.M, self.rho, self.length = M, rho or self._shared.get("rho", _FIRST_PENALTY), np.inf
+        self.M, self.rho = M, rho or self._shared.get("rho", _FIRST_PENALTY)
+        # The last step sets the accuracy of thresholding, and a rough one would spoil a warm start.
+        self.length = np.inf if start is None else 0.0
         self._x = self._new_x = np.zeros(problem.n) if start is None else start.x
         self._image = M.image(self._x, np.empty(M.size))
         self.u, self._step = np.zeros((2, M.size))

@@ -10,7 +10,13 @@ import pytest
 from cvxopt import solvers
 from numpy.testing import assert_allclose
 
-from nucnorm_kkt import ConvergenceWarning, DenseOperator, cone_program, nucnorm_approx
+from nucnorm_kkt import (
+    ConvergenceWarning,
+    DenseOperator,
+    IdentityOperator,
+    cone_program,
+    nucnorm_approx,
+)
 
 from problems import denoising_problem, random_problem, simulated_record
 
@@ -116,3 +122,15 @@ def test_the_default_limit_follows_a_memory_cap():
     )
     run = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert "over the limit of 3 GB" in run.stderr
+
+
+def test_admm_keeps_a_warm_start_where_it_tracks_singular_vectors():
+    rng = np.random.default_rng(0)
+    M = rng.standard_normal((80, 3)) @ rng.standard_normal((3, 80)) + rng.standard_normal((80, 80))
+    weights = rng.uniform(0.01, 0.1, M.size)
+    problem = {"A": IdentityOperator(M.shape), "Q": weights, "x0": M.ravel("F"), "method": "admm"}
+    solved = nucnorm_approx(**problem, tol=1e-6)
+    with pytest.warns(ConvergenceWarning):
+        seen = []
+        nucnorm_approx(**problem, tol=1e-12, max_iter=1, warm_start=solved, callback=seen.append)
+    assert seen[1].relative_gap < 1e-4
