@@ -14,7 +14,7 @@ from .._validation import Array
 from .check import Grade
 from .model import Problem
 from .scaling import Scaling
-from .trial import FAINT, NULL, WORTHWHILE, Trial
+from .trial import FAINT, NULL, WORTHWHILE, QuadraticTrial
 from .units import Units, first_centre, natural_units
 
 _MOST_TRIALS, _LONGEST_ZOOM = 10, 1e6  # which together reach the level of rounding
@@ -29,7 +29,7 @@ def find_scaling(problem: Problem, *, may_zoom: bool = True) -> Scaling:
     smooth = scaling.scaled.smooth
     if (gain := ratio(smooth.c**2, smooth.diagonal).sum()) > 1:
         # Unless the norms hold x where it is, go to the least of the quadratic, as to an x0.
-        trial = Trial(scaling.scaled, with_constraints=False)
+        trial = QuadraticTrial(scaling.scaled, with_constraints=False)
         x, is_held = trial.solve(1.0)
         if not (is_held := is_held and may_zoom and bool(problem.terms)):
             x, _ = trial.solve(0.0 if trial.is_cheap else min(1 / gain, FAINT))
@@ -78,7 +78,7 @@ def _zoomed(scaling: Scaling) -> Scaling:
     them out.
     """
     rho, with_constraints = WORTHWHILE, scaling.scaled.has_constraints
-    trial = Trial(scaling.scaled, with_constraints=with_constraints)
+    trial = QuadraticTrial(scaling.scaled, with_constraints=with_constraints)
     for _ in range(_MOST_TRIALS if trial.is_cheap else 0):
         x, is_settled = trial.solve(rho)
         # A move by rounding would turn a slack of zero into a tiny one, which sets a tiny scale.
@@ -93,5 +93,5 @@ def _zoomed(scaling: Scaling) -> Scaling:
             with_constraints = False
         else:
             break
-        trial = Trial(scaling.scaled, with_constraints=with_constraints)
+        trial = QuadraticTrial(scaling.scaled, with_constraints=with_constraints)
     return scaling

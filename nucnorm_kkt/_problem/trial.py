@@ -31,7 +31,7 @@ _LARGEST_DENSE = 1000  # variables; beyond, only one rough trial is made, by ite
 _MOST_ACTIVE_SETS = 10
 
 
-class Trial:
+class QuadraticTrial:
     """Constraints that the centre violates count as equalities.
 
     So, faintly, do those of the loose variables, which neither a norm of the objective nor
