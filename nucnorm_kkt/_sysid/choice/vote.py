@@ -10,9 +10,9 @@ import numpy as np
 
 from ..._models.recursion import propagate
 from ..._validation import Array
-from ..fitting.candidates import Candidate, Fitter, attempt
+from ..fitting.candidates import Candidate, Fitter, attempt, best_of
 from ..fitting.estimate import Estimate
-from ..fitting.scores import is_clearly_better
+from ..fitting.scores import USELESS_ERROR, is_clearly_better
 
 _CAUTION = 24.0  # how much wider the vote is spread than the criterion alone would have it
 _SURPRISE = 0.2  # the score's rise with the log of a response's excess variance
@@ -38,6 +38,11 @@ class Vote:
         may_win = np.array(
             [not is_clearly_better(standings.min(), each, fitter.record) for each in standings]
         )
+        # A model that hardly responds is close to all others, but only for that reason.
+        best = best_of(candidates)
+        may_win &= [c.error < min(USELESS_ERROR, 4 * best.error) for c in candidates]
+        if not may_win.any():
+            may_win = np.array([c is best for c in candidates])
         # If all that may win have such a response, the plant integrates, and a vote would mislead.
         self.is_moot = excess[may_win].min() > _INTEGRATING
         excess = np.maximum(excess, excess[may_win].min())

@@ -11,6 +11,7 @@ from ..fitting.scores import GOOD_ERROR, information_criterion, is_clearly_bette
 from .quick_fit import QuickFit, refinement
 
 _HORIZON = 10  # samples of the step response that show which way the plant goes
+_LONG_MEMORY = 10  # the variance of the simulation error over that of the prediction error
 
 
 def without_feedthrough(direct: QuickFit) -> Candidate:
@@ -23,6 +24,28 @@ def without_feedthrough(direct: QuickFit) -> Candidate:
     return fitter.rescore(start)
 
 
+def reads_a_controller(direct: QuickFit, proper: Candidate) -> bool:
+    """Say whether a model is the inverse of a controller that drowns a sluggish plant.
+
+    No test of causality tells such a loop from an open one. But few plants jump one way and then
+    move the other, and this model predicts very well what it cannot simulate.
+    """
+    model = direct.model
+    return (
+        model.error > GOOD_ERROR
+        and model.memory > _LONG_MEMORY
+        and is_clearly_better(model.score, proper.score, direct.fitter.record)
+        and _opposes(direct, proper)
+    )
+
+
+def _opposes(direct: QuickFit, proper: Candidate) -> bool:
+    """Say whether D goes against the step response of the model without it."""
+    m, plant = direct.fitter.inputs, proper.estimate
+    impulse = observability(plant.A, plant.C, _HORIZON) @ plant.B[:, :m]
+    return bool(np.sum(direct.model.estimate.D[:, :m] * impulse.cumsum(axis=0)) < 0)
+
+
 def has_feedthrough(direct: QuickFit, proper: Candidate, feedback: bool) -> bool:
     """Say whether the D of a model is the plant's own, given the model refitted without it.
 
@@ -30,14 +53,13 @@ def has_feedthrough(direct: QuickFit, proper: Candidate, feedback: bool) -> bool
     opposes the plant's response. So under feedback, D must prove itself in simulation too.
     """
     model, fitter = direct
-    D, plant = model.estimate.D[:, : fitter.inputs], proper.estimate
+    D = model.estimate.D[:, : fitter.inputs]
     if not feedback:
         gain = max(
             proper.score - model.score, np.log((proper.error + EXACT) / (model.error + EXACT))
         )
         return not model.order or gain > information_criterion(np.ones(len(D)), 1, fitter.record)
-    impulse = observability(plant.A, plant.C, _HORIZON) @ plant.B[:, : fitter.inputs]
-    opposes = np.sum(D * impulse.cumsum(axis=0)) < 0
+    opposes = _opposes(direct, proper)
     return (
         is_clearly_better(model.score, proper.score, fitter.record)
         and fitter.simulates(model.estimate.A)

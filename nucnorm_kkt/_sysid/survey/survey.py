@@ -12,7 +12,7 @@ from ..record import FEW_GAPS, Record, Scale
 from ..settings import IdentifySettings
 from ..subspaces.block_rows import spare_samples
 from .dead_time import rough_delay, settled_delay
-from .feedback import has_feedthrough, without_feedthrough
+from .feedback import has_feedthrough, reads_a_controller, without_feedthrough
 from .outliers import far_outputs, input_glitches, is_pulsed, spikes
 from .quick_fit import HIGHEST_ORDER, QuickFit, quick_fit
 from .regression import Regression
@@ -54,6 +54,7 @@ def with_feedthrough_settled(
     is_plausible = not is_clearly_better(quick.score, proper.score, quick.fitter.record)
     feedback = found.feedback or quick.fitter.is_held_back(proper if is_plausible else quick.model)
     if settings.feedthrough is None:
+        feedback = feedback or reads_a_controller(quick, proper)
         found = replace(found, feedthrough=has_feedthrough(quick, proper, feedback))
     return replace(found, feedback=feedback)
 
