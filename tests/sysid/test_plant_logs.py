@@ -8,6 +8,8 @@ from scipy import signal
 from nucnorm_kkt import ConvergenceWarning, IdentificationWarning, identify
 from nucnorm_kkt._sysid.fitting.candidates import attempt
 
+from identify_records import KINDS
+
 pytestmark = pytest.mark.filterwarnings("error")
 
 
@@ -186,3 +188,14 @@ def test_a_predictor_is_not_credited_with_what_filled_outputs_give_away():
     found = identify(None, np.where(rng.random(500) < 0.3, np.nan, y[:500]))
     assert_allclose(np.sort_complex(found.model.poles), np.sort_complex(poles), atol=0.1)
     assert found.model.fit(None, y[500:], horizon=1) > 30
+
+
+@pytest.mark.filterwarnings("ignore::nucnorm_kkt.IdentificationWarning")
+@pytest.mark.parametrize(
+    ("kind", "seed"),
+    [("integrating", 0), ("integrating", 4), ("integrating", 21), ("unstable", 24)],
+    ids=["behind a controller", "open loop", "barely above the noise", "unstable"],
+)
+def test_a_sluggish_plant_is_not_lost_to_a_model_that_hardly_responds(kind, seed):
+    case = KINDS[kind](np.random.default_rng([78, seed]))
+    assert case.fit(identify(case.u, case.y).model) > 65

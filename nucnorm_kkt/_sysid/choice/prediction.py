@@ -52,8 +52,8 @@ def better_predictor(
     rival = best_of([simulated, *attempts(replace(free, stable=True).refine, jobs)])
     if is_clearly_better(best.score, rival.score, fitter.record):
         return best
-    if is_useless and is_unstable and best.score < rival.score:
-        return best  # there is nothing to lose
+    if is_unstable and best.score < rival.score:
+        return best  # the stable model simulates poorly, so there is little to lose
     leads = is_clearly_better(rival.score, simulated.score, fitter.record)
     return rival if is_useless and is_single and leads else None
 
