@@ -30,6 +30,11 @@ def test_table_2(asked, tol):
     assert result.iterations < PAPER[asked, tol][1]
 
 
+@pytest.mark.parametrize(("asked", "tol"), PAPER)
+def test_the_plain_call_reaches_the_degrees_of_table_2(asked, tol):
+    assert degree(output_feedback(A, B, C, 2, asked, tol=tol), A, B, C) >= asked
+
+
 @pytest.mark.parametrize("asked", [0.6, 0.7])
 def test_goes_beyond_the_paper(asked):
     assert asked <= degree(output_feedback(A, B, C, 2, asked, method="lmi"), A, B, C) <= OPTIMUM
@@ -75,9 +80,9 @@ def test_discrete_time(dt, method):
 
 
 @pytest.mark.parametrize("dt", [None, 1.0])
-@pytest.mark.parametrize("method", ["descent", "lmi"])
+@pytest.mark.parametrize("method", ["auto", "lmi"])
 def test_finds_a_planted_gain_in_any_units(dt, method):
-    for seed in range(6):
+    for seed in range(12):
         rng = np.random.default_rng(seed)
         n, m, p = rng.integers(3, 7), *rng.integers(1, 4, 2)
         A, B, C, K = (rng.standard_normal(shape) for shape in [(n, n), (n, m), (p, n), (m, p)])
