@@ -50,7 +50,7 @@ def print_headings(rivals: dict[str, Rival], *more: str) -> None:
 
 def main() -> None:
     parser = command_line(__doc__)
-    parser.add_argument("--systems", type=int, default=6, help="of each kind")
+    parser.add_argument("--systems", type=int, default=20, help="of each kind")
     options = parser.parse_args()
     kinds, systems = (2, 1) if options.quick else (len(KINDS), options.systems)
     rivals, means = installed_rivals(), []
