@@ -3,7 +3,7 @@
 What the core returns is made feasible on both sides, so the gap of the result is a proof.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -26,6 +26,9 @@ from .result import LeastNormResult, Start
 from .settings import MethodSettings
 
 DEFAULT_TOL = {"cvxopt": 1e-7, "admm": 1e-6}
+# The dual's objective holds the cost of the outliers, which is not to count. ADMM's check charges
+# for residuals that the final proof simply clips away.
+_AIM_WITH_OUTLIERS = {"cvxopt": 0.1, "admm": 4.0}
 _ATTEMPTS = 3  # the core measures its gap in its own way, so at times it must go further
 _EQUATIONS_PER_ITERATION = 3  # so many iterations of ADMM cost about a third of the plugin
 _FEWEST_ITERATIONS = 50  # with a smaller budget ADMM would seldom finish
@@ -94,8 +97,7 @@ def _solve(fit: Fit, settings: MethodSettings, start: Start | None) -> LeastNorm
     if start is not None:
         Z = fit.zeros() + (densified(start.Z) if isinstance(start, LeastNormResult) else 0)
         point = form.start(fit.zeros() + np.asarray(start.matrix), Z)
-    # The dual's objective holds the cost of the outliers, which is not to count.
-    aim, spent = tol / 10 if method == "cvxopt" and fit.misfit.is_robust else tol, 0
+    aim, spent = tol * _AIM_WITH_OUTLIERS[method] if fit.misfit.is_robust else tol, 0
     shared = None if form.first_rho is None else {"rho": form.first_rho}  # ADMM keeps it up to date
     for _ in range(_ATTEMPTS):
         left = None if limits.max_iter is None else limits.max_iter - spent
@@ -127,14 +129,12 @@ def certified(
     fit: Fit, X: Array, y: Array, core: Result, tol: float, aim: float
 ) -> LeastNormResult:
     """Return the result for the core's X and y, which it solved for to the tolerance ``aim``."""
-    mended, sigma = fit.feasible(X), None
-    if fit.misfit.is_robust and fit.misfit.is_exact:
-        e = fit.errors(X)
-        is_outlier = np.abs(e) > negligible_outlier(X, fit.data.values, aim)
-        mended = fit.data.replaced(X, np.where(is_outlier, fit.data.measure(X), fit.data.values))
-    if core.method == "admm" and np.abs(mended - X).max() <= 1e-14 * np.abs(X).max():
-        sigma = core.singular_values
-    result = _graded(fit, mended, y, sigma, tol)._with(
+    for mended in _mendings(fit, X, min(aim, tol)):
+        is_same = core.method == "admm" and np.abs(mended - X).max() <= 1e-14 * np.abs(X).max()
+        result = _graded(fit, mended, y, core.singular_values if is_same else None, tol)
+        if result.success:
+            break
+    result = result._with(
         iterations=core.iterations, method=core.method, solve_time=core.solve_time
     )
     if result.primal_residual > tol or result.success:
@@ -142,6 +142,17 @@ def certified(
     if core.status in (Status.ITERATION_LIMIT, Status.TIME_LIMIT, Status.INACCURATE):
         return result._with(status=core.status, message=core.message)
     return result
+
+
+def _mendings(fit: Fit, X: Array, tol: float) -> Iterator[Array]:
+    """Yield feasible matrices near X, with ever fewer of its small outliers taken for errors."""
+    if not (fit.misfit.is_robust and fit.misfit.is_exact):
+        yield fit.feasible(X)
+        return
+    data, sizes = fit.data, np.abs(fit.errors(X))
+    for share in (1, 0.1, 0.01):
+        is_outlier = sizes > share * negligible_outlier(X, data.values, tol)
+        yield data.replaced(X, np.where(is_outlier, data.measure(X), data.values))
 
 
 def _graded(fit: Fit, X: Array, y: Array, sigma: Array | None, tol: float) -> LeastNormResult:

@@ -2,6 +2,7 @@
 
 import copy
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -163,5 +164,9 @@ class _ScaledPenalty:
 
     def prox(self, v: Array, steps: Array) -> Array:
         centre, unit = self.units.centre, self.units.x
-        x = self.penalty.prox(centre + unit * v, steps * unit**2 / self.units.objective)
+        x = self.penalty.prox(centre + unit * v, steps * self._step_unit)
         return (x - centre) / unit
+
+    @cached_property
+    def _step_unit(self) -> Array:
+        return self.units.x**2 / self.units.objective
