@@ -30,7 +30,7 @@ def warn_if_unsupported(
 ) -> None:
     chosen = choice.chosen
     noise = float(np.sqrt(chosen.error / chosen.memory))
-    doubts = [
+    cautions = [
         _outliers(found),
         *(
             _excitation(fitter.record, i, name, chosen.order, noise)
@@ -40,12 +40,12 @@ def warn_if_unsupported(
         _usefulness(found, choice, fitter, settings),
     ]
     if chosen.order < settings.orders[0]:
-        doubts.append(
+        cautions.append(
             f"the model has order {chosen.order}, not {settings.orders[0]}: the nuclear norm "
             "leaves no more singular values above the solver's accuracy. Raise gamma, or lower tol"
         )
-    for doubt in filter(None, doubts):
-        warn(doubt, IdentificationWarning)
+    for caution in filter(None, cautions):
+        warn(caution, IdentificationWarning)
 
 
 def _outliers(found: Identification) -> str | None:
