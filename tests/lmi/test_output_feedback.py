@@ -80,7 +80,7 @@ def test_discrete_time(dt, method):
 
 
 @pytest.mark.parametrize("dt", [None, 1.0])
-@pytest.mark.parametrize("method", ["auto", "lmi"])
+@pytest.mark.parametrize("method", ["auto", "descent", "lmi"])
 def test_finds_a_planted_gain_in_any_units(dt, method):
     for seed in range(12):
         rng = np.random.default_rng(seed)
