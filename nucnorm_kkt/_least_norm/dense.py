@@ -150,9 +150,12 @@ def _mendings(fit: Fit, X: Array, tol: float) -> Iterator[Array]:
         yield fit.feasible(X)
         return
     data, sizes = fit.data, np.abs(fit.errors(X))
+    negligible, last_count = negligible_outlier(X, data.values, tol), -1
     for share in (1, 0.1, 0.01):
-        is_outlier = sizes > share * negligible_outlier(X, data.values, tol)
-        yield data.replaced(X, np.where(is_outlier, data.measure(X), data.values))
+        is_outlier = sizes > share * negligible
+        if (count := int(is_outlier.sum())) > last_count:  # each matrix costs an SVD to grade
+            yield data.replaced(X, np.where(is_outlier, data.measure(X), data.values))
+        last_count = count
 
 
 def _graded(fit: Fit, X: Array, y: Array, sigma: Array | None, tol: float) -> LeastNormResult:

@@ -390,17 +390,15 @@ class StateSpace:
         self, u: Any, y: Any, fits_gaps: bool = False
     ) -> tuple[list[tuple[Array, Array]], Signals]:
         inputs, outputs = read_record(u, y, (self.input_names, self.output_names))
-        runs, parts = (
-            list(zip(self._deviations(inputs), outputs.arrays, strict=True)),
-            self._split(),
-        )
+        runs = list(zip(self._deviations(inputs), outputs.arrays, strict=True))
+        if not fits_gaps:
+            return runs, outputs
+        parts = self._split()
+        longest = longest_simulation(parts.A)
         for k, (gappy, measured) in enumerate(zip(inputs.arrays, outputs.arrays, strict=True)):
-            spread = _spread(measured)
-            if fits_gaps and spread.all() and len(measured) <= longest_simulation(parts.A):
-                runs[k] = (
-                    likeliest_inputs(parts, gappy - self.u0, measured - self.y0, spread),
-                    measured,
-                )
+            if len(measured) <= longest and (spread := _spread(measured)).all():
+                filled = likeliest_inputs(parts, gappy - self.u0, measured - self.y0, spread)
+                runs[k] = filled, measured
         return runs, outputs
 
     def _split(self) -> Delayed:
