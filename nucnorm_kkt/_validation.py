@@ -235,6 +235,12 @@ def as_count(name: str, value: Any, minimum: int = 0, maximum: int | None = None
     return count
 
 
+def as_flag(name: str, value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(f"{name} must be True or False, not {value!r}")
+    return bool(value)
+
+
 def as_generator(seed: Any) -> np.random.Generator:
     """Read ``seed``: an integer, None for fresh entropy, or a generator to draw from."""
     is_ready = seed is None or isinstance(seed, np.random.Generator)

@@ -12,18 +12,13 @@ from .._limits import read_limits
 from .._path import TradeOffCurve
 from .._progress import with_progress_bar
 from .._status import Status, warn, warn_unless_optimal
-from .._validation import Array, as_choice, as_generator, as_positive, as_vector
+from .._validation import Array, as_choice, as_flag, as_generator, as_positive, as_vector
 from .box import read_box
 from .cross_validation import choose_gamma
 from .methods import METHODS, TableSolver, with_method
 from .misfit import MisfitRule
 from .result import LeastNormResult, Start, as_start
-from .settings import (
-    Callback,
-    MethodSettings,
-    progress_ticker,
-    read_settings,
-)
+from .settings import Callback, MethodSettings, progress_ticker, read_settings
 from .table import Table, read_table
 
 
@@ -101,8 +96,7 @@ def complete_matrix(
         raise ValueError(
             "give gamma or max_error, not both: each of them sets the closeness of fit"
         )
-    if not isinstance(effects, bool | np.bool_):
-        raise TypeError(f"effects must be True or False, not {effects!r}")
+    effects = as_flag("effects", effects)
     gamma = _read_gamma(gamma)
     radius = 0.0 if max_error is None else as_positive("max_error", max_error, zero=True)
     table = read_table(M)
@@ -119,7 +113,7 @@ def complete_matrix(
         settings, table.entries, unknowns, prefers_admm=prefers_admm, has_bounds=box is not None
     )
     job = _Completion(
-        table, TableSolver(table.entries, box, bool(effects), as_generator(seed)), not is_plain
+        table, TableSolver(table.entries, box, effects, as_generator(seed)), not is_plain
     )
     job.warn_of_empty_lines()
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._linalg import row_norms, scaled, stack_rows
-from .._operators import Operator, select_variables
+from .._operators import Operator, multiple_of
 from .._problem.model import Norm, Point, Problem
 from .._problem.normal import NormalEquations, Structure
 from .._validation import Array, Matrix
@@ -25,7 +25,7 @@ class _NormPart:
         self.norm, self.weight, self.limit_row = norm, weight, limit_row
         self.A: Operator = norm.A
         if weight != 1:
-            self.A = select_variables(norm.A, np.arange(norm.A.n), np.full(norm.A.n, weight))
+            self.A = multiple_of(norm.A, weight)
         self.entries = slice(start, start + norm.B.nbytes // 8)
         # Vectors follow the layout in which the operator works, to spare transposed copies.
         self._is_column_major = not self.A.apply(np.zeros(self.A.n)).flags.c_contiguous

@@ -13,6 +13,7 @@ from .substitution import (
     append_variables,
     as_complex_variables,
     embed_variables,
+    multiple_of,
     select_variables,
     with_real_variables,
 )
@@ -32,6 +33,7 @@ __all__ = [
     "block_hankel",
     "embed_variables",
     "from_real_form",
+    "multiple_of",
     "multiply_sides",
     "paired_rows",
     "real_form",

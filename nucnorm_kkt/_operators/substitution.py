@@ -45,6 +45,10 @@ def select_variables(A: Operator, variables: Indices, scale: Array) -> Operator:
     return old.changed(len(variables), columns[kept], kept, scale[columns[kept]])
 
 
+def multiple_of(A: Operator, factor: float) -> Operator:
+    return select_variables(A, np.arange(A.n), np.full(A.n, factor))
+
+
 def _as_slice(indices: Indices) -> Any:
     """A run of indices is read without a copy."""
     start, count = (indices[0] if len(indices) else 0), len(indices)

@@ -8,7 +8,7 @@ import numpy as np
 from .._cvxopt import accumulate, to_cvxopt, to_cvxopt_sparse, view
 from .._linalg import stack_rows, unit_rows, widened
 from .._newton import epigraph_variables
-from .._operators import RealForm, from_real_form, real_form, select_variables
+from .._operators import RealForm, from_real_form, multiple_of, real_form
 from .._problem.model import Norm, Point, Problem
 from .._problem.quadratic import Quadratic
 from .._validation import Indices
@@ -88,7 +88,7 @@ def _share(norm: Norm) -> float:
 def _real(norm: Norm) -> Norm:
     if not norm.is_complex:
         return norm
-    A = select_variables(norm.A, np.arange(norm.A.n), np.full(norm.A.n, _share(norm)))
+    A = multiple_of(norm.A, _share(norm))
     return replace(norm, A=RealForm(A), B=_share(norm) * real_form(norm.B))
 
 

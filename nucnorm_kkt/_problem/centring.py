@@ -6,10 +6,7 @@ So the centre moves with the data: a shift of x, or a square expanded into Q and
 
 import numpy as np
 
-from .._linalg import (
-    ratio,
-    rough_spectral_norm,
-)
+from .._linalg import ratio, rough_spectral_norm
 from .._validation import Array
 from .check import Grade
 from .model import Problem

@@ -18,7 +18,7 @@ from .._linalg import (
     scaled,
     stack_rows,
 )
-from .._operators import select_variables
+from .._operators import multiple_of
 from .._validation import Array
 from .model import Norm, Problem
 from .normal import NormalEquations
@@ -80,7 +80,7 @@ class QuadraticTrial:
 
     def _add_fit(self, norm: Norm, weight: float, is_firm: bool) -> None:
         """Draw a constrained matrix to zero, and with it a limit that is free to follow."""
-        A = select_variables(norm.A, np.arange(norm.A.n), np.full(norm.A.n, weight))
+        A = multiple_of(norm.A, weight)
         self._fits.append((A, weight * norm.B))
         if norm.slope is not None and (is_firm or norm.slope[self._is_loose].any()):
             self._rows = stack_rows([self._rows, weight * norm.slope[None]])

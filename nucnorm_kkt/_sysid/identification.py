@@ -12,7 +12,7 @@ from .._models.signals import Signals, interpolate, read_record, same_period, sa
 from .._parallel import check_executor
 from .._progress import IterationLog
 from .._status import warn
-from .._validation import Array, as_count, as_positive
+from .._validation import Array, as_count, as_flag, as_positive
 from . import settings as parse
 from .choice.search import search
 from .fitting.candidates import Fitter
@@ -144,7 +144,7 @@ def identify(
     limits = read_limits(tol, max_iter, time_limit, memory_limit, verbose)
     inputs, outputs = read_record(u, y)
     m, p = len(inputs.names), len(outputs.names)
-    instruments = parse.as_flag("instruments", instruments)
+    instruments = as_flag("instruments", instruments)
     settings = IdentifySettings(
         orders=parse.as_orders(order, max_order),
         gammas=parse.as_gammas(gamma),
@@ -155,7 +155,7 @@ def identify(
         formulation=parse.as_formulation(formulation),
         centre=parse.as_operating_point(operating_point, m, p),
         delay=parse.as_delay(delay, inputs.names),
-        outliers=parse.as_flag("outliers", outliers),
+        outliers=as_flag("outliers", outliers),
         feedthrough=parse.as_optional_flag("feedthrough", feedthrough),
         stable=parse.as_optional_flag("stable", stable),
         drift=parse.as_optional_flag("drift", drift),

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._limits import Limits
 from .._solve import nucnorm_approx
-from .._validation import Array, Indices, as_choice, as_count, as_positive, as_vector
+from .._validation import Array, Indices, as_choice, as_count, as_flag, as_positive, as_vector
 from .subspaces.factorization import WEIGHTINGS
 
 _REFINEMENTS = ("simulation", "whitened", "prediction")
@@ -74,12 +74,6 @@ def check_solver(settings: IdentifySettings) -> None:
         if callable(keywords.get("callback")):
             del keywords["callback"]
         nucnorm_approx(np.ones((1, 1, 1)), np.zeros((1, 1)), Q=1, **keywords)
-
-
-def as_flag(name: str, value: Any) -> bool:
-    if not isinstance(value, bool | np.bool_):
-        raise TypeError(f"{name} must be True or False, not {value!r}")
-    return bool(value)
 
 
 def as_optional_flag(name: str, value: Any) -> bool | None:

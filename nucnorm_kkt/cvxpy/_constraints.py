@@ -8,6 +8,7 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
+from .._problem.realify import joined
 from .._validation import Array
 from ._affine import Affine, add, stack
 from ._expressions import ExpressionReader, as_squares, is_euclidean, kind, numbered
@@ -67,7 +68,7 @@ class Constraints:
         rows, is_complex = self._read(constraint.expr), constraint.expr.is_complex()
         rows = stack([rows.real, rows.imag]) if is_complex else rows.real
         block = self.add_rows(-rows if _SIGNS[name] < 0 else rows, name in ("equality", "zero"))
-        return lambda z: _shaped(_joined(z[block]) if is_complex else z[block], constraint.shape)
+        return lambda z: _shaped(joined(z[block]) if is_complex else z[block], constraint.shape)
 
     def add_rows(self, rows: Affine, is_zero: bool = False) -> RowBlock:
         offset = abs(rows.offset)
@@ -128,7 +129,7 @@ class Constraints:
 
         def dual(z: Multipliers) -> np.ndarray:
             heads, tails = np.split(z[block].reshape(order.shape, order="F"), [1])
-            return np.vstack([heads, _joined(tails) if X.is_complex() else tails]).ravel("F")
+            return np.vstack([heads, joined(tails) if X.is_complex() else tails]).ravel("F")
 
         return dual
 
@@ -150,12 +151,6 @@ class Constraints:
             return _shaped(flat, expr.shape)
 
         return dual
-
-
-def _joined(parts: Array) -> np.ndarray:
-    """Return the complex numbers whose real parts are the first half."""
-    real, imag = np.split(parts, 2)
-    return real + 1j * imag
 
 
 def _shaped(flat: np.ndarray, shape: tuple[int, ...]) -> Any:

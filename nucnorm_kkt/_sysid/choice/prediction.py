@@ -65,7 +65,7 @@ def _better_simulator(unstable: Candidate, chosen: Candidate, fitter: Fitter) ->
     model = attempt(fitter.refine, unstable, "whitened")
     if model is None or not fitter.simulates(model.estimate.A) or model.score > chosen.score:
         return None
-    return model if 4 * model.error < chosen.error else None
+    return model if model.halves_error_of(chosen) else None
 
 
 def _refined(models: list[Candidate], fitter: Fitter, settings: IdentifySettings) -> Candidate:

@@ -40,8 +40,9 @@ class Vote:
         )
         # A model that hardly responds is close to all others, but only for that reason.
         if (best := best_of(candidates)).error < USELESS_ERROR:
-            may_win &= [c.error < min(USELESS_ERROR, 4 * best.error) for c in candidates]
-            may_win[[c is best for c in candidates]] |= not may_win.any()
+            may_win &= [c.error < USELESS_ERROR and not best.halves_error_of(c) for c in candidates]
+            if not may_win.any():
+                may_win = np.array([c is best for c in candidates])
         # If all that may win have such a response, the plant integrates, and a vote would mislead.
         self.is_moot = excess[may_win].min() > _INTEGRATING
         excess = np.maximum(excess, excess[may_win].min())

@@ -35,6 +35,9 @@ class Candidate:
     def order(self) -> int:
         return len(self.estimate.A)
 
+    def halves_error_of(self, other: "Candidate") -> bool:
+        return 4 * self.error < other.error  # they are squares
+
 
 def best_of(candidates: list[Candidate]) -> Candidate:
     return min(candidates, key=lambda c: (c.error >= EXACT, c.score))

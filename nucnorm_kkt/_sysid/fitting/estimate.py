@@ -50,7 +50,7 @@ class Estimate:
     def errors(self, record: list[Experiment]) -> list[list[Array]]:
         """Return the errors at the measured samples, by output and then by experiment."""
         runs = [(self.run(e, x0)[1], e.known) for e, x0 in zip(record, self.x0, strict=True)]
-        return [[errors[known[:, i], i] for errors, known in runs] for i in range(len(self.C))]
+        return self._by_output(runs)
 
     def causal_errors(self, record: list[Experiment]) -> list[list[Array]]:
         """Return `errors` for a predictor that sees only the measured outputs.
@@ -62,7 +62,7 @@ class Estimate:
             y = np.where(experiment.known, experiment.y - experiment.u @ self.D.T, np.nan)
             x = filter_states(self.A, self.C, self.K, experiment.u @ self.B.T, y, x0)
             runs.append((y - x @ self.C.T, experiment.known))
-        return [[errors[known[:, i], i] for errors, known in runs] for i in range(len(self.C))]
+        return self._by_output(runs)
 
     def mean_squares(self, record: list[Experiment]) -> Array:
         """Return each output's mean square error."""
@@ -70,6 +70,9 @@ class Estimate:
 
     def without_gain(self) -> "Estimate":
         return replace(self, K=np.zeros_like(self.K))
+
+    def _by_output(self, runs: list[tuple[Array, Mask]]) -> list[list[Array]]:
+        return [[errors[known[:, i], i] for errors, known in runs] for i in range(len(self.C))]
 
 
 def apply_filter(taps: Array, sequences: Array) -> Array:

@@ -60,7 +60,7 @@ def settled_delay(
         return none if limits.time_left else delay
     late, prompt = tried[tuple(delay)].model, tried[tuple(none)].model
     if only_if_vital:
-        return delay if 4 * late.error < prompt.error else none
+        return delay if late.halves_error_of(prompt) else none
     saves_states = late.order < prompt.order and late.error < USELESS_ERROR
     return (
         delay if saves_states or is_clearly_better(late.score, prompt.score, experiments) else none

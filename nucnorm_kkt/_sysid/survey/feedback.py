@@ -59,9 +59,9 @@ def has_feedthrough(direct: QuickFit, proper: Candidate, feedback: bool) -> bool
             proper.score - model.score, np.log((proper.error + EXACT) / (model.error + EXACT))
         )
         return not model.order or gain > information_criterion(np.ones(len(D)), 1, fitter.record)
-    opposes = _opposes(direct, proper)
     return (
         is_clearly_better(model.score, proper.score, fitter.record)
         and fitter.simulates(model.estimate.A)
-        and model.error < (min(proper.error / 4, GOOD_ERROR) if opposes else GOOD_ERROR)
+        and model.error < GOOD_ERROR
+        and (model.halves_error_of(proper) or not _opposes(direct, proper))
     )
