@@ -1,4 +1,4 @@
-"""Programs written against version 0.1.0 keep working."""
+"""Programs written against any release keep working."""
 
 import json
 from pathlib import Path
@@ -8,7 +8,11 @@ import pytest
 from release.describe import interface, public_things
 
 STORED = Path(__file__).parent / "stored"
-RELEASED = json.loads((STORED / "interface.json").read_text("utf-8"))
+RELEASED = {
+    (file.parent.name, name): description
+    for file in sorted(STORED.glob("*/interface.json"))
+    for name, description in json.loads(file.read_text("utf-8")).items()
+}
 
 
 def breaks(old, new):
@@ -33,9 +37,9 @@ def breaks(old, new):
     return reasons + [f"{name} is new and required" for name in required]
 
 
-@pytest.mark.parametrize("name", RELEASED)
-def test_the_released_interface_remains(name):
-    old, new = RELEASED[name], interface(public_things()[name])
+@pytest.mark.parametrize(("release", "name"), RELEASED)
+def test_the_released_interface_remains(release, name):
+    old, new = RELEASED[release, name], interface(public_things()[name])
     assert not breaks(old.get("parameters", []), new.get("parameters", []))
     for method, parameters in old.get("methods", {}).items():
         assert not breaks(parameters, new["methods"][method]), method
@@ -62,7 +66,11 @@ def test_a_break_is_told_from_an_addition(new, is_broken):
     assert bool(breaks(old, new.split("; "))) == is_broken
 
 
-@pytest.mark.parametrize("page", sorted(STORED.glob("manual_*.txt")), ids=lambda page: page.stem)
+@pytest.mark.parametrize(
+    "page",
+    sorted(STORED.glob("*/manual_*.txt")),
+    ids=lambda page: f"{page.parent.name} {page.stem}",
+)
 def test_the_code_of_the_released_manual_runs(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     namespace = {}

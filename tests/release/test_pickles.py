@@ -1,9 +1,10 @@
-"""Pickles of version 0.1.0 load whole and work, and today's name no private home of a class."""
+"""What each release stored loads whole and works, and today's pickles name no private class."""
 
 import dataclasses
 import enum
 import inspect
 import io
+import json
 import os
 import pickle
 import subprocess
@@ -13,18 +14,26 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from cvxopt import solvers
 from numpy.testing import assert_allclose
 
 import nucnorm_kkt as nk
 from nucnorm_kkt import plot
 
 from release import store
-from release.describe import own_members
+from release.describe import own_members, public_things
 
-FILE = Path(__file__).parent / "stored" / "objects.pickle"
-STORED = pickle.loads(FILE.read_bytes())
-VALUES, OPERATORS, PROGRAMS = (STORED[kind] for kind in ("values", "operators", "programs"))
+STORED = {
+    file.parent.name: pickle.loads(file.read_bytes())
+    for file in sorted(store.STORED.glob("*/objects.pickle"))
+}
+VALUES, OPERATORS, TERMS, PROGRAMS, ANSWERS, IMPUTERS = (
+    {
+        f"{name}, {release}": entry
+        for release, stored in STORED.items()
+        for name, entry in stored.get(kind, {}).items()
+    }
+    for kind in ("values", "operators", "terms", "programs", "answers", "imputers")
+)
 CLASSES = {name: getattr(nk, name) for name in nk.__all__ if isinstance(getattr(nk, name), type)}
 
 
@@ -39,10 +48,13 @@ def named(prefix):
 def assert_holds(thing, facts):
     if isinstance(facts, dict):
         for name, value in facts.items():
-            assert_holds(getattr(thing, name), value)
+            found = getattr(thing, name.removesuffix("()"))
+            assert_holds(found() if name.endswith("()") else found, value)
     elif isinstance(facts, list):
         for item, value in zip(thing, facts, strict=True):
             assert_holds(item, value)
+    elif isinstance(facts, np.ndarray) and facts.dtype.kind not in "fc":
+        assert np.array_equal(thing, facts)
     elif isinstance(facts, np.ndarray | float):
         assert np.shape(thing) == np.shape(facts)
         assert_allclose(thing, facts, rtol=1e-9, atol=1e-12)  # properties are computed anew
@@ -103,22 +115,26 @@ def test_an_old_model_works_like_a_new_one(name, rng):
         assert old.to_scipy().dt == old.dt
 
 
-def test_an_old_result_starts_a_solve(rng):
+@pytest.mark.parametrize("release", STORED)
+def test_an_old_result_starts_a_solve(release, rng):
     A, B = rng.standard_normal((3, 4, 3)), rng.standard_normal((4, 3))
     for method in ("reduced", "admm"):
-        warm = nk.nucnorm_approx(A, B, method=method, warm_start=load("Result, reduced"))
+        warm = nk.nucnorm_approx(
+            A, B, method=method, warm_start=load(f"Result, reduced, {release}")
+        )
         assert warm.objective == pytest.approx(nk.nucnorm_approx(A, B).objective, rel=1e-4)
 
 
-def test_old_results_are_drawn():
+@pytest.mark.parametrize("release", STORED)
+def test_old_results_are_drawn(release):
     pyplot = pytest.importorskip("matplotlib.pyplot")
-    curve = load("TradeOffCurve, of three points")
+    curve = load(f"TradeOffCurve, of three points, {release}")
     assert curve.lower_envelope(curve.misfits[1]) <= curve.upper_envelope(curve.misfits[1]) + 1e-6
     for draw, thing in [
         (plot.trade_off, curve),
-        (plot.singular_values, load("Identification, gaps")),
-        (plot.singular_values, load("DenoisedOutputs, gaps")),
-        (plot.step_response, load("ControllerDesign, first order")),
+        (plot.singular_values, load(f"Identification, gaps, {release}")),
+        (plot.singular_values, load(f"DenoisedOutputs, gaps, {release}")),
+        (plot.step_response, load(f"ControllerDesign, first order, {release}")),
     ]:
         axes = pyplot.subplots()[1]
         draw(thing, ax=axes)
@@ -145,17 +161,59 @@ def test_an_old_operator_works(name, rng):
 def test_an_old_program_is_solved(name):
     data, objective = PROGRAMS[name]
     old = pickle.loads(data)
-    make = nk.make_kktsolver if type(old) is nk.ConeProgram else nk.make_least_nucnorm_kktsolver
     for program in (old, pickle.loads(pickle.dumps(old))):
-        solve, P = (solvers.coneqp, [program.P]) if "coneqp" in name else (solvers.conelp, [])
-        cone = (program.c, program.G, program.h, program.dims, program.A, program.b)
-        raw = solve(*P, *cone, kktsolver=make(program), options={"show_progress": False})
-        assert program.unpack(raw).objective == pytest.approx(objective, rel=1e-4)
+        result = program.unpack(store.solve_by_hand(program))
+        assert result.objective == pytest.approx(objective, rel=1e-4)
+
+
+@pytest.mark.parametrize("name", ANSWERS)
+def test_an_old_program_unpacks_the_answer_that_was_saved_with_it(name):
+    data, (raw, objective) = ANSWERS[name]
+    old = pickle.loads(data)
+    for program in (old, pickle.loads(pickle.dumps(old))):
+        result = program.unpack(pickle.loads(raw))
+        assert result.success and result.objective == pytest.approx(objective, rel=1e-4)
+
+
+@pytest.mark.parametrize("name", TERMS)
+def test_an_old_term_works(name):
+    data, facts = TERMS[name]
+    term = pickle.loads(data)
+    assert repr(term) == facts["repr"]
+    result = nk.nucnorm_approx(Q=1.0, x0=np.ones(3), **{facts["keyword"]: [term]})
+    assert result.objective == pytest.approx(facts["objective"], rel=1e-6)
+
+
+@pytest.mark.filterwarnings("ignore:Trying to unpickle estimator")
+@pytest.mark.parametrize("name", IMPUTERS)
+def test_an_old_imputer_fills_and_fits_again(name):
+    data, facts = IMPUTERS[name]
+    imputer = pickle.loads(data)
+    assert_holds(imputer, facts["own"])
+    assert_allclose(imputer.transform(facts["X"]), facts["filled"], rtol=1e-9)
+    assert repr(imputer) and np.isfinite(imputer.fit_transform(facts["X"])).all()
+
+
+@pytest.mark.parametrize(
+    "file", sorted(store.STORED.glob("*/model.json")), ids=lambda file: file.parent.name
+)
+def test_an_old_model_file_loads_whole(file):
+    facts = pickle.loads(file.with_suffix(".pickle").read_bytes())
+    assert_holds(nk.StateSpace.load(file), facts)
+
+
+@pytest.mark.parametrize("release", STORED)
+def test_a_release_has_a_pickle_of_each_of_its_classes(release):
+    stored = {name.split(",")[0] for kind in STORED[release].values() for name in kind}
+    names = json.loads((store.STORED / release / "interface.json").read_text("utf-8"))
+    things = [public_things()[name] for name in names]
+    classes = {thing.__name__ for thing in things if isinstance(thing, type)}
+    assert classes - stored == {"Operator"}  # which is abstract
 
 
 def test_a_new_process_loads_an_old_pickle_without_importing_the_package():
     script = "import pickle, sys; print(pickle.loads(sys.stdin.buffer.read()).rank)"
-    data, facts = VALUES["LeastNormResult, completion"]
+    data, facts = VALUES["LeastNormResult, completion, 0ff9f3d"]
     environment = {**os.environ, "PYTHONPATH": str(Path(nk.__file__).parents[1])}
     output = subprocess.check_output([sys.executable, "-c", script], input=data, env=environment)
     assert int(output) == facts["rank"]
