@@ -16,9 +16,9 @@ from ._methods.options import Progress
 from ._models import ContinuousModel, IdentificationWarning, StateSpace, realize
 from ._operators import DenseOperator, HankelOperator, IdentityOperator, Operator, SparseOperator
 from ._path import TradeOffCurve, nucnorm_path
-from ._plugin import ConeProgram, cone_program, make_kktsolver
 from ._problem.result import NormResult, Result
 from ._problem.terms import NormConstraint, NuclearNorm, SpectralNorm, SumSquares
+from ._program import ConeProgram, cone_program, make_kktsolver
 from ._slra import (
     DivisorResult,
     EivResult,

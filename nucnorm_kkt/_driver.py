@@ -1,6 +1,6 @@
-"""The course of a solve: run a method, and follow up if it finds no optimum."""
+"""The course of a solve: run a method, refine its answer, or find out why it has none."""
 
-from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,21 +10,21 @@ from ._methods.cost import plugin_cost
 from ._methods.monitor import Monitor, Stall, Stop
 from ._methods.options import Options
 from ._planning import Plan, fits, make_plan
-from ._plugin.searches import search_point, search_ray
-from ._problem.centring import closer_units, find_scaling
-from ._problem.feasibility import settle_feasibility
+from ._plugin.recession import search_ray
+from ._problem.incumbent import Incumbent
+from ._problem.magnitudes import Magnitudes
 from ._problem.model import Point, Problem
-from ._problem.referee import Referee
 from ._problem.report import Outcome
 from ._problem.result import Result
-from ._problem.scaling import Scaling
-from ._problem.units import Units, natural_units
+from ._scaling import Scaling, plain_units, units_around
 from ._status import Status
 
 _DEAREST_RESCUE = 100.0  # the cost, in about seconds, up to which the plugin takes over unasked
 _DEAREST_SEARCH = 2.0  # and up to which it, and not ADMM, looks for a feasible point
-_MOST_RESTARTS = 3  # each gains about as many digits as the tolerance has
+_MOST_REFINEMENTS = 3  # each gains about as many digits as the tolerance has
+_FEASIBLE = 1e-10  # the tolerance for the point from which a ray starts
 _FAIR_TRY = 100  # iterations; a caller who allows fewer wants no further work
+_UNDECIDED = Outcome(Status.INACCURATE, "it found no feasible point, nor a proof that none exists")
 
 
 def solve(
@@ -36,151 +36,141 @@ def solve(
 ) -> Result:
     """Solve a validated problem, without warning."""
     plan = make_plan(problem, method, options)
-    monitor = Monitor(Referee(scaling or find_scaling(problem), plan.tol), options)
+    course = Course(Incumbent(Magnitudes(problem), plan.tol, options.limits), options, scaling)
     shapes = ", ".join("{} x {}".format(*norm.B.shape) for norm in problem.norms) or "none"
-    monitor.log.note(
-        f"{problem.n} variables; matrices: {shapes}; method {plan.method!r}, {plan.reason}"
-    )
-    course = _Course(plan, options, monitor)
-    outcome = course.run(warm_start)
-    result = monitor.referee.result(outcome, monitor.iteration, course.method, options.limits.start)
-    monitor.log.note(f"{result.status}: {result.message}")
+    course.note(f"{problem.n} variables; matrices: {shapes}; method {plan.method!r}, {plan.reason}")
+    result = course.result(course.run(plan, warm_start))
+    course.note(f"{result.status}: {result.message}")
     return result
 
 
-class _Course:
+class Course:
     """Runs the planned methods, and then whatever their outcome calls for."""
 
-    def __init__(self, plan: Plan, options: Options, monitor: Monitor) -> None:
-        self.method, self._plan, self._options, self._monitor = plan.method, plan, options, monitor
-        self._problem, self._note = monitor.referee.problem, monitor.log.note
-        self._has_stalled = False
+    def __init__(
+        self, incumbent: Incumbent, options: Options, scaling: Scaling | None = None
+    ) -> None:
+        self._incumbent, self._options, self._method = incumbent, options, "cvxopt"
+        self._scaling = scaling or Scaling(incumbent.problem, plain_units(incumbent.magnitudes))
+        self.monitor = Monitor(incumbent, self._scaling, options)
+        self.note = self.monitor.log.note
 
-    @property
-    def _referee(self) -> Referee:
-        return self._monitor.referee
+    def result(self, outcome: Outcome) -> Result:
+        return self._incumbent.result(outcome, self.monitor.iteration, self._method)
 
-    def run(self, warm_start: Point | None) -> Outcome:
-        if outcome := self._referee.examine_plainly():
+    def run(self, plan: Plan, warm_start: Point | None = None) -> Outcome:
+        self._method = plan.method
+        if outcome := self._incumbent.examine_plainly():
             return outcome
-        outcome = self._settled(self._follow_plan(warm_start))
-        if self._is_stuck(outcome):
-            outcome = self._try_again(outcome)
-        if self._referee.is_optimal and outcome.status != Status.INFEASIBLE:
-            self._look_closer()
-        return outcome
-
-    def _follow_plan(self, warm_start: Point | None) -> Outcome:
-        plan = self._plan
-        outcome = self._attempt(plan.method, warm_start, plan.budget)
+        stop = self._attempt(plan.method, self._scaling, warm_start, plan.budget)
         has_run_out = (
-            outcome.status == Status.ITERATION_LIMIT and self._options.limits.max_iter is None
+            stop.outcome.status == Status.ITERATION_LIMIT and self._options.limits.max_iter is None
         )
-        if plan.successor and (has_run_out or self._is_stuck(outcome)):
-            self._note(
-                f"method {plan.successor!r} takes over from {plan.method!r}: {outcome.message}"
+        if plan.successor and (has_run_out or self._is_stuck(stop)):
+            self.note(
+                f"method {plan.successor!r} takes over from {plan.method!r}: {stop.outcome.message}"
             )
-            best = self._referee.best
-            outcome = self._attempt(plan.successor, best.point if best else None)
-        return outcome
+            best = self._incumbent.best
+            stop = self._attempt(plan.successor, self._scaling, best.point if best else None)
+        return self.follow_up(stop)
 
-    def _attempt(self, method: str, start: Point | None, budget: float = np.inf) -> Outcome:
-        monitor = self._monitor
-        scaling = self._referee.scaling
-        max_iter = self._options.limits.max_iter
+    def follow_up(self, stop: Stop) -> Outcome:
+        """Refine a point that is nearly optimal. Of any other, first ask if there is an optimum."""
+        if self.monitor.is_near():
+            return self.certified(self.refined(stop))
+        outcome = self.certified(stop)
+        if outcome is not stop.outcome or not self._is_stuck(stop):
+            return outcome
+        if self._method != self._rescuer():
+            self.note(f"method 'cvxopt' takes over from 'reduced': {outcome.message}")
+            stop = self._attempt("cvxopt", self._scaling, None)
+        stop = self.refined(stop)
+        return self.certified(stop) if stop.outcome.status == Status.UNBOUNDED else stop.outcome
+
+    def _attempt(
+        self, method: str, scaling: Scaling, start: Point | None, budget: float = np.inf
+    ) -> Stop:
+        monitor, options, self._method = self.monitor, self._options, method
+        max_iter = options.limits.max_iter
         if max_iter is None:
             max_iter = monitor.iteration + METHODS[method].max_iter
-        monitor.max_iter, monitor.budget = max_iter, budget
+        monitor.scaling, monitor.max_iter, monitor.budget = scaling, max_iter, budget
         monitor.warm_start = start and scaling.scale_point(start)
-        stop = _run(method, scaling.scaled, self._options, monitor)
-        self.method, self._has_stalled = method, isinstance(stop, Stall)
-        return stop.outcome
+        if scaling is not self._scaling:
+            options = replace(options, shared=None)
+        try:
+            METHODS[method].run(scaling.scaled, options, monitor)
+        except Stop as stop:
+            stop.__traceback__ = stop.__cause__ = stop.__context__ = (
+                None  # frees the method's arrays
+            )
+            return stop
+        raise AssertionError("a method ends only by raising Stop")
 
-    def _is_stuck(self, outcome: Outcome) -> bool:
-        has_failed = outcome.status == Status.INACCURATE and not self._referee.is_optimal
-        return self._has_stalled and has_failed
+    def _rescuer(self) -> str:
+        """The plugin keeps more digits than the reduced method."""
+        may_lift = self._method == "reduced" and self._can_lift(
+            self._incumbent.problem, _DEAREST_RESCUE
+        )
+        return "cvxopt" if may_lift else self._method
 
-    def _settled(self, outcome: Outcome) -> Outcome:
-        """Look for the proofs that the method lacks, unless the caller has ended the solve."""
-        referee, status = self._referee, outcome.status
-        has_tried = status == Status.ITERATION_LIMIT and self._monitor.iteration >= _FAIR_TRY
-        has_ended = self._has_stalled or has_tried or referee.is_optimal
-        if status == Status.INFEASIBLE or not (has_ended or status == Status.UNBOUNDED):
-            return outcome
-        if self._is_stuck(outcome):
-            self._note(f"method {self.method!r} stalled: {outcome.message}")
-        is_lost = status != Status.UNBOUNDED and not referee.is_nearly_optimal
-        if is_lost and self._can_lift(self._problem, _DEAREST_SEARCH):
-            outcome = search_ray(referee) or outcome
-        verdict = settle_feasibility(referee, self._search, outcome.status)
-        if verdict and (verdict.multipliers or outcome.status == Status.UNBOUNDED):
-            return verdict
-        return outcome
+    def _is_stuck(self, stop: Stop) -> bool:
+        return isinstance(stop, Stall) and not self._incumbent.is_optimal
+
+    def refined(self, stop: Stop) -> Stop:
+        """Shift the origin to the best point and solve for the correction, while that gains."""
+        incumbent, tried = self._incumbent, []
+        for count in range(_MOST_REFINEMENTS):
+            best, method = incumbent.best, self._rescuer() if count else self._method
+            if not self._is_stuck(stop) or best is None or (best, method) in tried:
+                break
+            tried.append((best, method))
+            self.note(f"{stop.outcome.message}; method {method!r} goes on around the best point")
+            scaling = Scaling(
+                incumbent.problem, units_around(incumbent.magnitudes, best, incumbent.tol)
+            )
+            self.monitor.is_first_try = False
+            stop = self._attempt(
+                method, scaling, best.point if method in ("admm", "smoothed") else None
+            )
+        return stop
+
+    def certified(self, stop: Stop) -> Outcome:
+        """Look for the certificates that the method lacks, unless the caller ended the solve."""
+        incumbent, outcome = self._incumbent, stop.outcome
+        has_tried = outcome.status == Status.ITERATION_LIMIT and self.monitor.iteration >= _FAIR_TRY
+        if outcome.status != Status.UNBOUNDED:
+            if incumbent.is_optimal or not (self._is_stuck(stop) or has_tried):
+                return outcome
+            if self._can_lift(incumbent.problem, _DEAREST_SEARCH):
+                outcome = search_ray(incumbent, self._scaling) or outcome
+        return self._with_feasibility(outcome)
 
     def _can_lift(self, problem: Problem, cost: float) -> bool:
         is_taken = problem.penalty is None and fits(problem, "cvxopt", self._options)
         return is_taken and plugin_cost(problem) <= cost
 
-    def _search(self, judge: Referee) -> Outcome | None:
-        bare, limits = judge.scaling.scaled, self._options.limits
-        if self._can_lift(bare, _DEAREST_SEARCH):
-            return search_point(judge)
-        options = Options(Limits(time_limit=limits.time_left, memory_limit=limits.memory_limit))
-        monitor = Monitor(judge, options)
-        monitor.max_iter = METHODS["admm"].max_iter
-        return _run("admm", bare, options, monitor).outcome
+    def _with_feasibility(self, outcome: Outcome) -> Outcome:
+        """Solve the constraints on their own, so that the objective cannot change the verdict.
 
-    def _try_again(self, outcome: Outcome) -> Outcome:
-        """After a stall, go on in any better units that the iterates suggest, with the plugin."""
-        self._monitor.is_first_try, nearest = False, self._referee.nearest
-        if self.method in ("admm", "smoothed"):
-            if nearest and self._referee.is_nearly_optimal:
-                outcome = self._settled(self._attempt(self.method, nearest.point))
+        Return the certificate that they conflict, or else the outcome, with an x for any ray.
+        """
+        problem, given = self._incumbent.problem, self._options.limits
+        limits = Limits(time_limit=given.time_left, memory_limit=given.memory_limit)
+        bare = Incumbent(self._incumbent.magnitudes.of_constraints(), _FEASIBLE, limits)
+        course = Course(bare, Options(limits))
+        bare.offer(replace(bare.problem.origin(), x=course._scaling.units.centre))
+        if not bare.is_optimal:
+            method = "cvxopt" if self._can_lift(bare.problem, _DEAREST_SEARCH) else "admm"
+            found = course.refined(course._attempt(method, course._scaling, None)).outcome
+            if (ray := found.multipliers) is not None:
+                count = len(problem.terms)
+                Z, w = problem.origin().Z[:count] + ray.Z, np.append(np.zeros(count), ray.w)
+                return replace(found, multipliers=replace(ray, Z=Z, w=w))
+        if outcome.status != Status.UNBOUNDED:
             return outcome
-        successor = "cvxopt" if self._can_lift(self._problem, _DEAREST_RESCUE) else self.method
-        for units in self._other_units(successor != self.method):
-            self._note(f"method {successor!r} starts afresh")
-            self._rescale(units)
-            outcome = self._settled(self._attempt(successor, None))
-            if not self._is_stuck(outcome):
-                break
-        return outcome
-
-    def _other_units(self, is_new_method: bool) -> Iterator[Units]:
-        seen, units = self._referee.feasible, self._referee.scaling.units
-        larger = seen and units.outgrown_by(seen.point.x, seen.size)
-        if larger or is_new_method:
-            yield larger or units
-        if (nearest := self._referee.nearest) is not None and nearest.coarse_error < 1:
-            yield natural_units(self._problem, nearest.point.x, nearest.gap)
-
-    def _rescale(self, units: Units) -> None:
-        old = self._referee
-        if units is not old.scaling.units:
-            self._monitor.referee = Referee(Scaling(self._problem, units), old.tol)
-            for grade in filter(None, (old.feasible, old.best)):
-                self._referee.grade_unscaled(grade.point)
-
-    def _look_closer(self) -> None:
-        """Solve again from the solution, if the centre was so far off that it inflated the size."""
-        for _ in range(_MOST_RESTARTS):
-            first, method = self._referee, self.method
-            if self._monitor.is_spent or first.best is None:
-                return
-            if not (units := closer_units(first.scaling, first.best, first.tol)):
-                return
-            self._note("it starts afresh, centred at that solution")
-            self._rescale(units)
-            self._settled(self._attempt(method, None))
-            if not self._referee.is_optimal:
-                self._monitor.referee, self.method = first, method
-                return
-
-
-def _run(method: str, scaled: Problem, options: Options, monitor: Monitor) -> Stop:
-    try:
-        METHODS[method].run(scaled, options, monitor)
-    except Stop as stop:
-        stop.__traceback__ = stop.__cause__ = stop.__context__ = None  # frees the method's arrays
-        return stop
-    raise AssertionError("a method ends only by raising Stop")
+        return (
+            replace(outcome, feasible_x=bare.best.point.x)
+            if bare.best and bare.is_optimal
+            else _UNDECIDED
+        )

@@ -4,7 +4,7 @@ Dense factorizations in loops go through NumPy alone: SciPy has a thread pool of
 the two slow each other. SciPy's solves with one right-hand side do not wake its pool.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from scipy.sparse.linalg import splu
 
 from ._validation import Array, Matrix, Sparse
 
+ROUNDING = 2e-15  # of a sum, relative to its terms
 _BLOCK = 120
 _FEW_ENTRIES = 20_000  # up to here a dense product is over before a sparse one has begun
 _LONGEST_EXACT = 64  # the order up to which eigenvalues cost less than a few power steps
@@ -29,6 +30,13 @@ def ratio(numerator: Array | float, denominator: Array, default: float = 0.0) ->
     """Divide where the denominator is positive."""
     result = np.full(np.broadcast(numerator, denominator).shape, default)
     return np.divide(numerator, denominator, out=result, where=denominator > 0)
+
+
+def median(values: Array) -> float:
+    """Return the lower median of the positive entries, or zero if there are none."""
+    values = values[values > 0]
+    middle = (len(values) - 1) // 2
+    return float(np.partition(values, middle)[middle]) if len(values) else 0.0
 
 
 def is_dense(M: Matrix) -> bool:
@@ -254,6 +262,22 @@ def largest_eigenvalue(apply: Callable[[Array], Array], n: int) -> float:
     return 1.05 * float(np.linalg.eigvalsh(np.diag(alphas) + np.diag(betas, -1))[-1])
 
 
+def conjugate_gradient_steps(
+    apply: Callable[[Array], Array], r: Array, precondition: Callable[[Array], Array], steps: int
+) -> Iterator[tuple[Array, Array]]:
+    """Yield the iterates for a semidefinite system, with their residuals."""
+    x, d = np.zeros(len(r)), precondition(r)
+    size = r @ d
+    for _ in range(steps):
+        if not (size > 0 and (curvature := d @ (Hd := apply(d))) > 0):
+            return
+        x, r = x + (size / curvature) * d, r - (size / curvature) * Hd
+        yield x, r
+        z = precondition(r)
+        size, last = r @ z, size
+        d = z + (size / last) * d
+
+
 def conjugate_gradients(
     apply: Callable[[Array], Array], r: Array, inverse_diagonal: Array, reduction: float, steps: int
 ) -> Array:
@@ -261,20 +285,45 @@ def conjugate_gradients(
 
     SciPy's own routine renamed its tolerance within the versions that are supported.
     """
-    x, d = np.zeros(len(r)), inverse_diagonal * r
-    size = r @ d
-    goal = reduction**2 * size
-    for _ in range(steps if size > 0 else 0):
-        Hd = apply(d)
-        if not (curvature := d @ Hd) > 0:
+    x, goal = np.zeros(len(r)), reduction**2 * (r @ (inverse_diagonal * r))
+    for x, rest in conjugate_gradient_steps(apply, r, inverse_diagonal.__mul__, steps):  # noqa: B007
+        if rest @ (inverse_diagonal * rest) <= goal:
             break
-        x += (size / curvature) * d
-        r = r - (size / curvature) * Hd
-        size, last = r @ (inverse_diagonal * r), size
-        if size <= goal:
-            break
-        d = inverse_diagonal * r + (size / last) * d
     return x
+
+
+def balance(M: Matrix, sides: Array, ties: Array, known: Array) -> Array:
+    """Return column scales with which, and with some row scales, the entries of M are near one.
+
+    This is least squares on the logarithms (Curtis and Reid), so rescaled data give the same scaled
+    entries. A further column ``sides`` and further rows ``ties`` have little say, and so have
+    entries that stay far from one, which may be rounding errors. Positive ``known`` scales stay.
+    """
+    (m, n), entries = M.shape, sparse.coo_array(M)
+    (given,), (tie, tied) = np.nonzero(sides), np.nonzero(ties)
+    rows = np.concatenate([entries.row, given, m + tie])
+    columns = np.concatenate([entries.col, np.full(len(given), n), tied])
+    logs = np.log(np.abs(np.concatenate([entries.data, sides[given], ties[tie, tied]])))
+    says = np.where(np.arange(len(logs)) < entries.nnz, 1.0, 1e-2)
+    scales, is_free = np.append(np.log(np.where(known > 0, known, 1)), 0), np.append(known == 0, 1)
+
+    def deviations(values: Array) -> Array:
+        return values - (np.bincount(rows, weights * values) * inverse_counts)[rows]
+
+    def gradient(values: Array) -> Array:
+        return is_free * np.bincount(columns, weights * deviations(values), n + 1)
+
+    weights = says
+    for _ in range(4 if len(logs) else 0):
+        inverse_counts = ratio(1.0, np.bincount(rows, weights))
+        inverse = ratio(1.0, np.bincount(columns, weights, n + 1))
+        r = -gradient(logs + scales[columns])
+        scales += conjugate_gradients(lambda d: gradient(d[columns]), r, inverse, 1e-5, 100)
+        errors = deviations(logs + scales[columns])
+        if np.abs(errors).max() < 7:
+            break
+        weights = says / (1 + (errors / 3) ** 2)
+    return np.exp(scales[:n])
 
 
 def numerical_rank(sigma: Array, tol: float, floor: float = 0.0) -> int:

@@ -15,11 +15,12 @@ from ._methods.options import Options
 from ._parallel import check_executor, run_jobs
 from ._planning import make_options, make_plan
 from ._problem.build import PROBLEM_KEYWORDS, as_variable, build_problem
-from ._problem.centring import find_scaling
+from ._problem.magnitudes import Magnitudes
 from ._problem.model import Point, Problem
 from ._problem.report import as_warm_start
 from ._problem.result import Result
 from ._progress import with_progress_bar
+from ._scaling import Scaling, plain_units
 from ._status import Status, warn_unless_optimal
 from ._validation import Array, as_array, as_count, as_vector
 
@@ -196,7 +197,8 @@ class _Sweep:
         options, scaling = self.options, None
         if self.method == "admm":  # its factorization holds in one scaling only
             options = replace(options, shared={})
-            scaling = find_scaling(self._weighted(gammas.min()), may_zoom=False)
+            problem = self._weighted(gammas.min())
+            scaling = Scaling(problem, plain_units(Magnitudes(problem)))
         for gamma in gammas:
             problem = self._weighted(gamma)
             options = replace(options, limits=replace(options.limits, start=time.perf_counter()))

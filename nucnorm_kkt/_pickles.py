@@ -6,12 +6,15 @@ private module instead, and `keep_released_names` lets ``pickle.load`` still fin
 
 import importlib
 import sys
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from types import ModuleType
 from typing import Any
 
 import numpy as np
 
+from ._least_norm import LeastNormProgram, least_nucnorm_program
+from ._program import ConeProgram, cone_program
+from ._scaling import Units
 from ._slra import SlraStatus
 from ._sysid.result import Trial
 
@@ -74,8 +77,11 @@ def keep_released_names(public: Mapping[str, Any]) -> None:
         module = _module(f"{__package__}.{path}")
         for name in names.split():
             vars(module).setdefault(name, classes.get(name, _Retired))
-    _rebuild_on_load(public["ConeProgram"], public["cone_program"], _cone_arguments)
-    _rebuild_on_load(public["LeastNormProgram"], public["least_nucnorm_program"], _least_arguments)
+    for program, get_state, set_state in [
+        (public["ConeProgram"], _cone_state, _rebuild_cone_program),
+        (public["LeastNormProgram"], _least_state, _rebuild_least_program),
+    ]:
+        program.__getstate__, program.__setstate__ = get_state, set_state
 
 
 def _module(name: str) -> ModuleType:
@@ -88,19 +94,35 @@ def _module(name: str) -> ModuleType:
         return sys.modules.setdefault(name, ModuleType(name))
 
 
-def _rebuild_on_load(
-    program: Any, build: Callable[..., Any], arguments: Callable[[dict[str, Any]], dict[str, Any]]
-) -> None:
-    """Have an old program built anew from its data, since all else in it is private and changes."""
+def _cone_state(program: ConeProgram) -> Any:
+    problem, units = program._scaling.problem, vars(program._scaling.units)
+    return 3, problem, program._form.solver, program._limits.memory_limit, units
 
-    def get_state(self: Any) -> tuple[dict[str, Any]]:
-        return (vars(self),)  # in a tuple, which tells it from the old state
 
-    def set_state(self: Any, state: Any) -> None:
-        is_old = isinstance(state, dict)
-        vars(self).update(vars(build(**arguments(state))) if is_old else state[0])
+def _rebuild_cone_program(program: Any, state: Any) -> None:
+    """Build it anew from its data, since all else in it is private and changes.
 
-    program.__getstate__, program.__setstate__ = get_state, set_state
+    It keeps its units, so that an answer of CVXOPT that was saved with it still fits.
+    """
+    if isinstance(state, dict):
+        vars(program).update(vars(cone_program(**_cone_arguments(state))))
+        return
+    if len(state) == 1:
+        scaling, form = state[0]["_scaling"], state[0]["_form"]
+        state = 2, scaling.problem, form.solver, np.inf, vars(scaling.units)
+    _, problem, solver, memory_limit, units = state
+    program.__init__(problem, solver, memory_limit, Units(**units))
+
+
+def _least_state(program: LeastNormProgram) -> Any:
+    return (vars(program),)
+
+
+def _rebuild_least_program(program: Any, state: Any) -> None:
+    is_old = isinstance(state, dict)
+    vars(program).update(
+        vars(least_nucnorm_program(**_least_arguments(state))) if is_old else state[0]
+    )
 
 
 def _cone_arguments(state: dict[str, Any]) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """Checks of the caller's arguments. Every error names the argument and the cause."""
 
+import contextlib
 import numbers
 from collections.abc import Collection
 from typing import Any, TypeAlias
@@ -7,6 +8,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
+from scipy.sparse.linalg import aslinearoperator
 
 from ._cvxopt import from_cvxopt
 from ._status import warn
@@ -124,6 +126,14 @@ def as_matrix(name: str, value: Any, *, complex: bool = False) -> Matrix:
     matrix.sum_duplicates()
     matrix.eliminate_zeros()
     return matrix
+
+
+def as_linear_map(name: str, value: Any) -> Any:
+    """Return a copy of a real or complex matrix, or else a LinearOperator."""
+    if not (isinstance(value, np.ndarray) or sparse.issparse(value)):
+        with contextlib.suppress(TypeError):
+            return aslinearoperator(value)
+    return as_matrix(name, value, complex=True)
 
 
 def as_sparse(name: str, value: Any, *, complex: bool = False) -> Sparse:

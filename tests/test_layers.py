@@ -16,12 +16,12 @@ LAYERS = [
     {"_linalg", "_memory"},
     {"_operators", "_limits", "_factors"},
     {"_problem"},
-    {"_newton"},
+    {"_newton", "_scaling", "_presolve"},
     {"_plugin"},
     {"_methods"},
     {"_planning"},
     {"_driver"},
-    {"_solve", "_path"},
+    {"_solve", "_path", "_program"},
     {"_models"},
     {"_sysid", "_lmi", "_least_norm", "_control", "_slra"},
     {"_pickles"},
@@ -41,6 +41,18 @@ def test_imports_point_down(part):
         if isinstance(node, ast.ImportFrom) and node.level == len(module.parts)
     }
     assert max((LEVEL[name] for name in imported), default=-1) < LEVEL[part]
+
+
+def test_the_check_and_the_certificates_take_nothing_from_the_scaling():
+    assert LEVEL["_problem"] < LEVEL["_scaling"]
+    assert {"check.py", "certificates.py", "incumbent.py"} <= {
+        module.name for module in MODULES if module.parts[0] == "_problem"
+    }
+    # Nor is a scaling passed to them: nothing in their layer so much as names one.
+    for path in (PACKAGE / "_problem").glob("*.py"):
+        nodes = ast.walk(ast.parse(path.read_text("utf-8")))
+        names = {getattr(node, key, None) for node in nodes for key in ("id", "attr", "arg")}
+        assert not {"Scaling", "scaling", "Units", "units"} & names, path.name
 
 
 def test_no_optional_dependency_is_imported():

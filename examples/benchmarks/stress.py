@@ -11,7 +11,7 @@ import sys
 import time
 import warnings
 from collections import Counter
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from functools import partial
 from typing import Any
 
@@ -167,6 +167,14 @@ def trial(seed: int, methods: list[str], **choice: Any) -> list[tuple[str, str, 
     return rows
 
 
+def run_all(run: Callable[[int], Any], seeds: range, jobs: int) -> Iterator[Any]:
+    if jobs == 1:
+        yield from map(run, seeds)
+        return
+    with multiprocessing.get_context("spawn").Pool(jobs) as pool:
+        yield from pool.imap(run, seeds, 10)
+
+
 def report(counts: dict[str, Counter[str]], seconds: Counter[str]) -> None:
     def row(label: str, cells: Any) -> None:
         print(f"{label:14}" + "".join(f"{cell:>10}" for cell in cells))
@@ -193,19 +201,12 @@ def main() -> None:
     choice = {"always": options.always, "never": options.never, "stream": options.seed}
     run = partial(trial, methods=options.methods, **choice)
     counts, seconds = {method: Counter() for method in options.methods}, Counter()
-
-    def tally(trials: Iterator[Any]) -> None:
-        for method, verdict, line, cost in (row for rows in trials for row in rows):
+    for rows in run_all(run, seeds, options.jobs):
+        for method, verdict, line, cost in rows:
             counts[method][verdict] += 1
             seconds[method] += cost
             if verdict in FAULTS or (verdict != "solved" and method not in ("admm", "smoothed")):
                 print(line, flush=True)
-
-    if options.jobs == 1:
-        tally(map(run, seeds))
-    else:
-        with multiprocessing.get_context("spawn").Pool(options.jobs) as pool:
-            tally(pool.imap(run, seeds, 10))
     report(counts, seconds)
     sys.exit(any(count[fault] for count in counts.values() for fault in FAULTS))
 

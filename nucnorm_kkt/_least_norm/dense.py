@@ -14,8 +14,6 @@ from .._memory import require_memory
 from .._methods.options import Options, Progress
 from .._problem.model import Point, Problem
 from .._problem.result import Result
-from .._problem.scaling import Scaling
-from .._problem.units import Units
 from .._progress import IterationLog
 from .._status import Status
 from .._validation import Array
@@ -53,7 +51,6 @@ def run_core(
     start: Point | None,
     iterate: Callable[[Array, float], tuple[Array, float]],
     shared: dict[str, float] | None = None,
-    units: Units | None = None,
 ) -> Result:
     """``iterate`` turns the core's x and objective into what the callback is to see."""
     callback = settings.callback
@@ -63,8 +60,7 @@ def run_core(
         return callback and callback(replace(progress, x=x, objective=objective))
 
     options = Options(settings.limits, None if callback is None else translated, shared=shared)
-    scaling = None if units is None else Scaling(problem, units)
-    return solve(problem, settings.method, options, start, scaling)
+    return solve(problem, settings.method, options, start)
 
 
 def solve_fit(fit: Fit, settings: MethodSettings, start: Start | None) -> LeastNormResult:
@@ -102,7 +98,7 @@ def _solve(fit: Fit, settings: MethodSettings, start: Start | None) -> LeastNorm
     for _ in range(_ATTEMPTS):
         left = None if limits.max_iter is None else limits.max_iter - spent
         attempt = replace(settings, limits=replace(limits, tol=aim, max_iter=left))
-        core = run_core(form.problem, attempt, point, form.iterate, shared, form.units)
+        core = run_core(form.problem, attempt, point, form.iterate, shared)
         spent += core.iterations
         X, y = form.solution(core)
         result = certified(fit, X, y, core, tol, aim)

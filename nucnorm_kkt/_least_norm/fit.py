@@ -18,7 +18,6 @@ from .._problem.model import Point, Problem
 from .._problem.realify import joined, split
 from .._problem.result import Result
 from .._problem.terms import NuclearNorm, SpectralNorm
-from .._problem.units import Units
 from .._validation import Array
 from .entries import Entries
 from .equations import Equations
@@ -56,8 +55,6 @@ class Fit:
 
 class PrimalForm:
     """The variable holds X row by row. This is also the core's `Penalty` on it."""
-
-    units = None
 
     def __init__(self, fit: Fit) -> None:
         self._fit, self._data, self._level = fit, fit.data, 0.0
@@ -142,10 +139,6 @@ class DualForm:
             keywords["Q"] = misfit.threshold / 2
         ball = SpectralNorm(append_variables(data.operator, extra)) <= 1
         self.problem = build_problem(constraints=[ball], **keywords)
-        # The F_i have unit norms, so no multiplier exceeds one, nor the slope of the misfit.
-        size = float(np.abs(g).max()) or 1.0
-        unit = min(1.0, misfit.outlier_cost, 2 * misfit.gamma * size)
-        self.units: Units | None = Units(np.zeros(n), unit * size, np.full(n, unit))
 
     def start(self, X: Array, Z: Array) -> Point | None:
         return None  # CVXOPT has no use for one

@@ -8,8 +8,8 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from .._memory import as_memory_limit
-from .._plugin import ConeProgram, make_kktsolver
 from .._plugin.kkt import Solve
+from .._program import ConeProgram, make_kktsolver
 from .._status import warn_unless_optimal
 from .._validation import as_positive
 from .dense import certified, settled_at_once

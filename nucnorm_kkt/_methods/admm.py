@@ -34,7 +34,7 @@ def run(problem: Problem, options: Options, monitor: Monitor) -> None:
         monitor.observe(monitor.warm_start or problem.origin())
     admm = _Iteration(problem, options, monitor.warm_start)
     pace, rule, size, earlier = Pace(monitor), PenaltyRule(admm.M.groups), admm.size(), None
-    may_drift = problem.has_constraints or monitor.referee.problem.smooth.c.any()
+    may_drift = problem.has_constraints or monitor.incumbent.problem.smooth.c.any()
     while True:
         monitor.iteration += 1
         admm.step()
@@ -43,9 +43,9 @@ def run(problem: Problem, options: Options, monitor: Monitor) -> None:
             size = admm.size()
             is_check = pace.wants_check(admm.length / size, admm.dual_residual())
         if is_check or monitor.is_due():
-            grade = monitor.observe(admm.point())
+            found = monitor.observe(admm.point())
             if is_check:
-                pace.record(grade)
+                pace.record(found)
         if pace.is_milestone():
             if pace.is_too_slow:
                 monitor.observe(admm.point())

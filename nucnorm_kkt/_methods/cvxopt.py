@@ -11,7 +11,7 @@ from .._operators import real_form
 from .._plugin.kkt import KKTSolver
 from .._plugin.standard_form import StandardForm, plugin_floats
 from .._plugin.watch import WatchedSolver
-from .._problem.degeneracy import FullRank
+from .._presolve import Presolve
 from .._problem.model import Point, Problem
 from .cost import interior_iterations, plugin_cost
 from .head_start import find_head_start
@@ -27,48 +27,48 @@ def floats_needed(problem: Problem, options: Options) -> float:
 
 def run(problem: Problem, options: Options, monitor: Monitor) -> None:
     """coneqp is the faster. conelp follows if that stalls, since it needs no solution to exist."""
-    full_rank = FullRank(problem)
-    for ray in full_rank.rays:
+    presolve = Presolve(problem, monitor.tol)
+    for ray in presolve.rays:
         monitor.examine(ray)
     for solver in ("coneqp", "conelp"):
         try:
-            _solve(full_rank, solver, options, monitor)
+            _solve(presolve, solver, options, monitor)
         except Stall as stall:
-            if monitor.referee.is_nearly_optimal:
+            if monitor.incumbent.is_optimal or (solver == "conelp" and monitor.is_near(0.1)):
                 raise
             monitor.log.note(f"{solver} stalled: {stall.outcome.message}")
     # What was seen of the iterates may have been wrong, so last CVXOPT runs by its own tests.
-    _solve(full_rank, "conelp", options, monitor, is_watched=False)
+    _solve(presolve, "conelp", options, monitor, is_watched=False)
 
 
 def _solve(
-    full_rank: FullRank, solver: str, options: Options, monitor: Monitor, *, is_watched: bool = True
+    presolve: Presolve, solver: str, options: Options, monitor: Monitor, *, is_watched: bool = True
 ) -> None:
-    form, steps = StandardForm(full_rank.problem, solver), itertools.count(monitor.iteration)
+    form, steps = StandardForm(presolve.problem, solver), itertools.count(monitor.iteration)
 
     def observe(x: Any, y: Any, z: Any, tau: float) -> None:
         point, monitor.iteration = form.point(x, y, z, tau), next(steps)
         objective = float(view(form.c) @ view(x)) / tau
-        gap, size = _gap_and_size(full_rank.problem, point, objective, solver == "coneqp")
+        gap, size = _gap_and_size(presolve.problem, point, objective, solver == "coneqp")
         if monitor.is_worth_observing(gap, size) and (is_watched or monitor.is_due()):
-            monitor.observe(full_rank.restore(point))
+            monitor.observe(presolve.restore(point))
 
     monitor.expect_progress(_PATIENCE[solver] if is_watched else monitor.max_iter)
-    start = _initial_values(form, full_rank, options, monitor) if solver == "coneqp" else {}
+    start = _initial_values(form, presolve, options, monitor) if solver == "coneqp" else {}
     watched = WatchedSolver(form, KKTSolver(form, options.factorization or "auto"), observe)
-    if raw := watched.solve(solver, tol=None if is_watched else monitor.referee.tol / 30, **start):
-        point = full_rank.restore(form.point(raw["x"], raw["y"], raw["z"]))
+    if raw := watched.solve(solver, tol=None if is_watched else monitor.tol / 30, **start):
+        point = presolve.restore(form.point(raw["x"], raw["y"], raw["z"]))
         monitor.examine(point)
         if raw["x"] is not None and raw["z"] is not None and point.is_finite():
-            monitor.referee.grade(point)
+            monitor.offer(point)
     raise Stall("rounding errors made CVXOPT's Newton equations singular")
 
 
 def _initial_values(
-    form: StandardForm, full_rank: FullRank, options: Options, monitor: Monitor
+    form: StandardForm, presolve: Presolve, options: Options, monitor: Monitor
 ) -> dict[str, Any]:
     """Lift a head start to coneqp's variables."""
-    problem, warm = full_rank.problem, monitor.warm_start and full_rank.adopt(monitor.warm_start)
+    problem, warm = presolve.problem, monitor.warm_start and presolve.adopt(monitor.warm_start)
     ahead = find_head_start(
         problem, options, monitor, warm, plugin_cost(problem) / interior_iterations(problem)
     )

@@ -4,12 +4,14 @@ from typing import NoReturn
 
 import numpy as np
 
-from .._problem.check import FLOOR, Grade
+from .._problem.check import FLOOR, Residuals
+from .._problem.incumbent import Incumbent
 from .._problem.model import Point
-from .._problem.referee import Referee
 from .._problem.report import Outcome, callers_x
 from .._progress import IterationLog
+from .._scaling import Scaling
 from .._status import Status, callers_code
+from .._validation import Array
 from .options import Options, Progress
 
 _COLUMNS = {
@@ -21,6 +23,7 @@ _COLUMNS = {
     "seconds": ".2f",
 }
 _HUGE = 1e3  # a scaled iterate this large may be running off along a ray
+_NEAR = 1e-5
 _CLOSE = 5  # times the tolerance: a method's own gap at which the check may already pass
 
 
@@ -44,12 +47,13 @@ class Monitor:
     ``budget`` is the number of its iterations for which another method would do the whole job.
     """
 
-    def __init__(self, referee: Referee, options: Options) -> None:
-        self.referee, self._options, self._limits = referee, options, options.limits
+    def __init__(self, incumbent: Incumbent, scaling: Scaling, options: Options) -> None:
+        self.incumbent, self.scaling, self.tol = incumbent, scaling, incumbent.tol
+        self._options, self._limits = options, options.limits
         self.log = IterationLog(options.limits.verbose, _COLUMNS)
         self.iteration, self.max_iter, self.budget = 0, 0, np.inf
         self.warm_start: Point | None = None
-        self.is_first_try, self.is_spent = True, False
+        self.is_first_try = True
         self.expect_progress(None)
 
     def expect_progress(self, patience: int | None) -> None:
@@ -68,17 +72,30 @@ class Monitor:
     def is_worth_observing(self, gap: float, size: float) -> bool:
         """Spare an interior-point method the check while its own gap is large and falling fast."""
         last, self._last_estimate = self._last_estimate, abs(gap)
-        is_far = _CLOSE * self.referee.tol * max(size, FLOOR) < gap < last / 2
+        is_far = _CLOSE * self.tol * max(size, FLOOR) < gap < last / 2
         return not is_far or self._limits.verbose or self.is_due()
 
-    def observe(self, point: Point) -> Grade:
+    def offer(self, point: Point) -> Residuals:
+        return self.incumbent.offer(self.scaling.unscale_point(point))
+
+    def is_near(self, level: float = _NEAR) -> bool:
+        """Say whether the best point is nearly optimal, in the units that the method works in."""
+        best = self.incumbent.best
+        return best is not None and self._errors(best).max() <= max(self.tol, level)
+
+    def _errors(self, found: Residuals) -> Array:
+        unit = max(self.scaling.units.objective, found.size)
+        return np.array(
+            [found.gap / unit, found.violation * found.slope / unit, found.dual_residual]
+        )
+
+    def observe(self, point: Point) -> Residuals:
         if not point.is_finite():
             raise Stall("the iterates overflowed")
-        grade = self.referee.grade(point)
-        is_interrupted = self._report(grade)
-        self.is_spent = is_interrupted or self._is_at_limit()
-        if self._is_finished(grade):
-            raise Stop(Outcome(Status.OPTIMAL, ""))
+        found = self.offer(point)
+        is_interrupted = self._report(found)
+        if self._is_finished(found):
+            raise Stop(Outcome(Status.INACCURATE, "the incumbent has the last word"))
         if point.largest() > _HUGE:
             self.examine(point)
         if is_interrupted:
@@ -87,61 +104,57 @@ class Monitor:
             self._stop(Status.ITERATION_LIMIT, f"it reached max_iter={self.max_iter}")
         if self._limits.elapsed >= self._limits.time_limit:
             self._stop(Status.TIME_LIMIT, f"it reached time_limit={self._limits.time_limit:g} s")
-        self._watch_for_stall(grade)
-        return grade
+        self._watch_for_stall(found)
+        return found
 
     def examine(self, direction: Point) -> None:
         """Stop if the direction proves that there is no solution."""
-        if direction.is_finite() and (outcome := self.referee.examine(direction)):
+        if direction.is_finite() and (
+            outcome := self.incumbent.examine(self.scaling.unscale_ray(direction))
+        ):
             raise Stop(outcome)
 
-    def shortfall(self, grade: Grade) -> float:
+    def shortfall(self, found: Residuals) -> float:
         """Return the factor by which the errors have yet to fall.
 
-        The check counts no constant, but an objective that is small only with its constant is
-        still wanted to the tolerance, as far as that comes cheaply.
+        The check has a floor and counts no constant. A smaller objective, or a smaller part of it
+        that varies, is still wanted to the tolerance as far as that comes cheaply.
         """
-        tol = self.referee.tol
-        least = 1e-11 if self._patience else 1e-2 * tol
-        return max(
-            grade.error / tol, grade.gap / max(tol * abs(grade.objective), least * grade.size)
-        )
+        least = (1e-11 if self._patience else 1e-2 * self.tol) * found.size
+        wanted = max(self.tol * min(abs(found.objective), found.varying), least)
+        return max(found.error / self.tol, found.gap / wanted)
 
-    def _is_finished(self, grade: Grade) -> bool:
+    def _is_finished(self, found: Residuals) -> bool:
         """Once the check is passed, go on only while the gap falls fast and has a way to go."""
-        last_gap, self._last_gap = self._last_gap, grade.gap
-        if grade.coarse_error <= self.referee.tol:
-            self._passed_at = min(self._passed_at, self.iteration)
-        if not self.referee.is_optimal:
-            return False
-        is_gaining = grade.gap <= last_gap / 4 if self._patience else not self._has_lingered()
-        return grade.error > self.referee.tol or self.shortfall(grade) <= 1 or not is_gaining
+        last_gap, self._last_gap = self._last_gap, found.gap
+        if not self.incumbent.is_optimal:
+            return found.error <= self.tol  # more iterations would not make its gap a bound
+        self._passed_at = min(self._passed_at, self.iteration)
+        is_gaining = found.gap <= last_gap / 4 if self._patience else not self._has_lingered()
+        return found.error > self.tol or self.shortfall(found) <= 1 or not is_gaining
 
     def _has_lingered(self) -> bool:
         return self.iteration > 2 * self._passed_at - self._first + 10
 
-    def _watch_for_stall(self, grade: Grade) -> None:
-        if self.is_first_try and self._has_lingered():
-            raise Stall("the constraints are too small beside the objective to be met")
+    def _watch_for_stall(self, found: Residuals) -> None:
         if self._patience is None:
             return
-        errors = np.array([grade.gap / grade.size, grade.coarse_residual, grade.dual_residual])
-        values = np.array([grade.gap, grade.coarse_residual, grade.dual_residual])
-        has_gained = (values < 0.9 * self._records) & (errors > 1e-4 * self.referee.tol)
+        values = np.array([found.gap, found.violation, found.dual_residual])
+        errors = np.array([found.relative_gap, found.primal_residual, found.dual_residual])
+        has_gained = (values < 0.9 * self._records) & (errors > 1e-4 * self.tol)
         self._records = np.where(has_gained, values, self._records)
         self._idle = 0 if has_gained.any() else self._idle + 1
-        is_close = self.referee.nearest is not None and self.referee.nearest.coarse_error < 1e-5
-        if self._idle >= (4 if is_close else self._patience):
+        if self._idle >= (4 if self.is_near() else self._patience):
             raise Stall("the iterates stopped improving")
 
-    def _report(self, grade: Grade) -> bool:
-        errors = (grade.relative_gap, grade.primal_residual, grade.dual_residual)
-        self.log.row(self.iteration, grade.objective, *errors, self._limits.elapsed)
+    def _report(self, found: Residuals) -> bool:
+        errors = (found.relative_gap, found.primal_residual, found.dual_residual)
+        self.log.row(self.iteration, found.objective, *errors, self._limits.elapsed)
         if self._options.callback is None:
             return False
-        x = callers_x(self.referee.problem, grade.point.x)
+        x = callers_x(self.incumbent.problem, found.point.x)
         progress = Progress(
-            self.iteration, x, grade.objective, grade.gap, *errors, self._limits.elapsed
+            self.iteration, x, found.objective, found.gap, *errors, self._limits.elapsed
         )
         with callers_code():
             answer = self._options.callback(progress)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._problem.check import Grade
+from .._problem.check import Residuals
 from .._validation import Array
 from .monitor import Monitor
 
@@ -28,7 +28,7 @@ class Pace:
 
     def __init__(self, monitor: Monitor) -> None:
         self._monitor, self._first = monitor, monitor.iteration
-        self._allowed, self._estimates = np.full(2, monitor.referee.tol), np.full(2, np.inf)
+        self._allowed, self._estimates = np.full(2, monitor.tol), np.full(2, np.inf)
         self._next_check, self._next_milestone, self._next_look = _OVERDUE, 5, 0
         self._history: list[tuple[int, float]] = []
 
@@ -53,9 +53,9 @@ class Pace:
     def _shortfall(self) -> float:
         return float(self.shortfalls.max())
 
-    def record(self, grade: Grade) -> None:
-        tol, without_dual = self._monitor.referee.tol, replace(grade, dual_residual=0.0)
-        shortfalls = np.array([self._monitor.shortfall(without_dual), grade.dual_residual / tol])
+    def record(self, found: Residuals) -> None:
+        tol, without_dual = self._monitor.tol, replace(found, dual_residual=0.0)
+        shortfalls = np.array([self._monitor.shortfall(without_dual), found.dual_residual / tol])
         needed = self._estimates * np.minimum(0.8 / np.maximum(shortfalls, 1e-3), 0.7)
         self._allowed = np.where(shortfalls > 1, needed, self._allowed) + 1e-100
         self._next_check = int(1.5 * self._done) + 20
@@ -78,7 +78,7 @@ class Pace:
         """Whether, at the recent rate, the rest would cost more than the other method."""
         done, budget = self._done, _LEEWAY * self._monitor.budget
         now = min(shortfall for _, shortfall in self._history[-2:])
-        if done < max(_LEAST_TRIAL, 0.1 * budget) or now <= 1 or self._monitor.referee.is_optimal:
+        if done < max(_LEAST_TRIAL, 0.1 * budget) or now <= 1 or self._monitor.incumbent.is_optimal:
             return False
         then, before = next(entry for entry in self._history if entry[0] >= done / 2)
         return done > budget or np.log(now) * (done - then) > np.log(before / now) * budget

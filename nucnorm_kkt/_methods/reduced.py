@@ -6,7 +6,7 @@ import numpy as np
 
 from .._linalg import adjoint, is_positive_definite, rough_spectral_norm, spectral_norm
 from .._newton import epigraph_variables
-from .._problem.degeneracy import FullRank
+from .._presolve import Presolve
 from .._problem.model import Norm, Point, Problem
 from .._status import raise_if_callers
 from .._validation import Array
@@ -30,13 +30,13 @@ def floats_needed(problem: Problem, options: Options) -> float:
 
 
 def run(problem: Problem, options: Options, monitor: Monitor) -> None:
-    full_rank = FullRank(problem)
-    for ray in full_rank.rays:
+    presolve = Presolve(problem, monitor.tol)
+    for ray in presolve.rays:
         monitor.examine(ray)
-    problem = full_rank.problem
+    problem = presolve.problem
     monitor.expect_progress(10)
     factorizer = SchurFactorizer(problem)
-    warm = monitor.warm_start and full_rank.adopt(monitor.warm_start)
+    warm = monitor.warm_start and presolve.adopt(monitor.warm_start)
     each = reduced_cost(problem) / interior_iterations(problem)
     if ahead := find_head_start(problem, options, monitor, warm, each):
         pairs = tuple(Pair(matrix.Z, matrix.U, 1.0, 0.0) for matrix in ahead.matrices)
@@ -46,7 +46,7 @@ def run(problem: Problem, options: Options, monitor: Monitor) -> None:
     while True:
         gap, mu = duality_measure(problem, v)
         if monitor.is_worth_observing(gap, _size(problem, v)):
-            monitor.observe(full_rank.restore(v.point(problem)))
+            monitor.observe(presolve.restore(v.point(problem)))
         try:
             with np.errstate(divide="raise", over="raise", invalid="raise"):
                 v = _iterate(Linearization(problem, factorizer, v, mu), v)

@@ -26,15 +26,15 @@ def floats_needed(problem: Problem, options: Options) -> float:
 
 def run(problem: Problem, options: Options, monitor: Monitor) -> None:
     """With no ``smoothing`` given, μ is lowered whenever it is what limits the accuracy."""
-    tol = monitor.referee.tol
+    tol = monitor.tol
     monitor.expect_progress(None)
     start = monitor.warm_start or problem.origin()
-    grade = monitor.observe(start)
+    found = monitor.observe(start)
     equations = NormalEquations(problem.smooth, [norm.A for norm in problem.norms], problem.A_eq)
     squared_norm = largest_eigenvalue(equations.gram_times, problem.n) or 1.0
     curvature = 2 * problem.smooth.majorant
-    unit = monitor.referee.scaling.units.objective
-    mu = options.smoothing / unit if options.smoothing else np.clip(grade.gap / unit, 1e-4, 0.1)
+    unit = monitor.scaling.units.objective
+    mu = options.smoothing / unit if options.smoothing else np.clip(found.gap / unit, 1e-4, 0.1)
     x = ahead = checked = np.clip(start.x, problem.lower, problem.upper)
     age = 0
     while True:
@@ -50,19 +50,19 @@ def run(problem: Problem, options: Options, monitor: Monitor) -> None:
         is_regular = monitor.iteration % _CHECK_EVERY == 0
         if is_regular or monitor.is_due():
             point = replace(problem.origin(), x=x, Z=_gradient(problem, x, mu)[0])
-            grade = monitor.observe(point)
+            found = monitor.observe(point)
         if not is_regular:
             continue
         monitor.examine(replace(point, x=x - checked))
         checked = x
-        parts = zip(monitor.referee.problem.norms, grade.singular_values, strict=True)
+        parts = zip(monitor.incumbent.problem.norms, found.singular_values, strict=True)
         sigma = np.concatenate([np.zeros(0), *(norm.weight * values for norm, values in parts)])
         smoothing_gap = np.sum(sigma * np.maximum(1 - sigma / (mu * unit), 0))
-        other_errors = max((grade.gap - smoothing_gap) / grade.size, grade.dual_residual)
+        other_errors = max((found.gap - smoothing_gap) / found.size, found.dual_residual)
         if options.smoothing is not None:
             if other_errors < 1e-3 * tol:
                 raise Stall("it solved the smoothed problem; more accuracy needs less smoothing")
-        elif smoothing_gap / grade.size > max(other_errors, tol / 2):
+        elif smoothing_gap / found.size > max(other_errors, tol / 2):
             mu, age, ahead = mu / 3, 0, x
 
 

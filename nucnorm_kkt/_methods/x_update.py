@@ -18,8 +18,6 @@ from .options import Options
 from .splitting import Splitting, structure_of
 
 X_UPDATES = ("auto", "direct", "cg", "linearized", "gradient", "bfgs")
-_SHARE_OF_MEMORY = 1 / 4  # that a factorization may take, unless it was asked for
-_MOST_FILL = 2e7  # numbers in a sparse factor, beyond which iterations cost less
 _CG_REDUCTION = 0.02  # ADMM's steps shrink, so the errors are summable
 _MOST_CG_STEPS = 50
 
@@ -36,7 +34,7 @@ def choose_update(problem: Problem, options: Options) -> tuple[str, float]:
     structure, kind = structure_of(problem), options.x_update
     if (kind in ("auto", "direct") and structure.is_diagonal) or problem.penalty is not None:
         return "diagonal", structure.floats
-    is_cheap = 8 * structure.floats <= _SHARE_OF_MEMORY * options.limits.memory_limit
+    is_cheap = structure.fits(options.limits.memory_limit)
     if kind == "direct" or (kind == "auto" and is_cheap and structure.is_worth_factoring):
         return "direct", structure.floats
     return "cg" if kind == "auto" else kind, 40.0 * problem.n
@@ -62,7 +60,7 @@ def _direct_update(equations: NormalEquations, options: Options) -> Update | Non
     is_reused = is_asked or options.shared is not None
     if is_reused and equations.smooth.is_curved and not structure.is_sparse:
         return _Diagonalized(equations, {} if options.shared is None else options.shared)
-    if equations.has_modest_fill(min(_MOST_FILL, structure.n**2 / 8)):
+    if equations.has_modest_fill():
         return _Factored(equations, may_be_sparse=True)
     if structure.is_small or is_asked:
         return _Factored(equations, may_be_sparse=not structure.is_small)

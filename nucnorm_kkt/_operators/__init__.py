@@ -5,6 +5,7 @@ from .block_hankel import block_hankel
 from .convert import as_operator, shape_of
 from .dense import DenseOperator
 from .derived import RealForm, from_real_form, multiply_sides, real_form
+from .foreign import of_complex_parts
 from .hankel import HankelOperator
 from .identity import IdentityOperator
 from .pairs import paired_rows, real_rows
@@ -35,6 +36,7 @@ __all__ = [
     "from_real_form",
     "multiple_of",
     "multiply_sides",
+    "of_complex_parts",
     "paired_rows",
     "real_form",
     "real_rows",

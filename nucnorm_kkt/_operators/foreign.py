@@ -3,6 +3,7 @@
 With a wrong adjoint, a wrong answer would pass the check. So each method is probed once.
 """
 
+import functools
 from typing import Any
 
 import numpy as np
@@ -13,9 +14,10 @@ from .._linalg import adjoint, any_complex
 from .._status import callers_code
 from .._validation import Array, as_array, as_count, as_shape
 from .base import Operator
+from .probing import conjugates, precision
+from .substitution import as_complex_variables, with_real_variables
 
 _METHODS = ("apply", "adjoint", "gram", "congruence")
-_MISMATCH = 1e-7
 _MOST_PROBED_AT_ONCE = 100  # variables; a larger Gram matrix is probed when it is first needed
 
 
@@ -24,12 +26,33 @@ def guarded(A: Operator, name: str) -> Operator:
     return Foreign(A, name) if any(_is_overridden(A, method) for method in _METHODS) else A
 
 
+def of_complex_parts(A: Operator) -> Operator:
+    """Return A as a map of the real and the imaginary parts of x, even if it conjugates x."""
+    if isinstance(A, Foreign) and conjugates(functools.partial(A._call, "apply"), A.n):
+        return with_real_variables(Foreign(_OfParts(A._A), A._name))
+    return as_complex_variables(A)
+
+
 def _is_overridden(A: Operator, method: str) -> bool:
     return not str(getattr(getattr(A, method), "__module__", "")).startswith(f"{__package__}.")
 
 
+class _OfParts(Operator):
+    def __init__(self, A: Operator) -> None:
+        self._A, self.n, self.shape = A, 2 * A.n, A.shape
+
+    def apply(self, x: Array) -> Array:
+        return self._A.apply(x[: self._A.n] + 1j * x[self._A.n :])
+
+    def adjoint(self, Z: Array) -> Array:
+        g = np.asarray(self._A.adjoint(Z))
+        return np.concatenate([g.real, g.imag])
+
+
 class Foreign(Operator):
     """Passes the caller's methods only real x, and only real matrices unless they are complex."""
+
+    _mismatch = 1e-7  # for the pickles that lack it
 
     def __init__(self, A: Operator, name: str) -> None:
         self._A, self._name = A, name
@@ -46,6 +69,8 @@ class Foreign(Operator):
             )
         self._has_complex_adjoint = np.iscomplexobj(g)
         self._probed: set[tuple[Any, ...]] = set()
+        self._mismatch = max(precision(self.apply, self._x), precision(self.adjoint, Z))
+        Z = Z + 1j * generator.standard_normal(self.shape) if self._is_complex() else Z
         self._compare("adjoint", self._x @ self.adjoint(Z), np.vdot(self._X, Z), self._size())
         if self.n <= _MOST_PROBED_AT_ONCE:
             self._probe_overrides(*(generator.standard_normal((k, 2)) for k in self.shape))
@@ -69,10 +94,10 @@ class Foreign(Operator):
 
     def _compare(self, method: str, got: Any, expected: Any, size: float) -> None:
         mismatch = np.linalg.norm(got - expected) if np.shape(got) == np.shape(expected) else np.inf
-        if mismatch <= _MISMATCH * size:
+        if mismatch <= self._mismatch * size:
             return
         # A projector can leave nothing but rounding errors in X, so compare with the A_i as well.
-        if method == "adjoint" and mismatch <= _MISMATCH * np.linalg.norm(self._A._norms()):
+        if method == "adjoint" and mismatch <= self._mismatch * np.linalg.norm(self._A._norms()):
             return
         fault = "is not the adjoint of" if method == "adjoint" else "does not agree with"
         raise ValueError(f"{self._name}.{method} {fault} {self._name}.apply")

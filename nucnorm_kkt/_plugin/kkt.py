@@ -3,10 +3,11 @@
 import contextlib
 import functools
 import itertools
-from collections.abc import Callable
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from cvxopt import matrix, misc
 
 from .._cvxopt import view
 from .._newton import NewtonEquations, NewtonSystem
@@ -15,6 +16,7 @@ from .._problem.model import Norm
 from .._status import raise_if_callers
 from .cone_scaling import ConeScaling
 from .nuclear import NuclearBall, NuclearTerm
+from .refinement import Solve, refined
 from .spectral import SpectralBall
 from .standard_form import StandardForm
 
@@ -22,9 +24,9 @@ FACTORIZATIONS = ("auto", "cholesky", "qr")
 _WORST_CONDITION = 1e13  # past this, refinement cannot mend a Cholesky solve
 _WIDEST_SCALING = 1e13  # the root of s / z, whose product is seldom below 1e-12
 _LONGEST_STEP = 1 / np.finfo(float).eps  # beside it, a program of unit size is all rounding
+_WIDE = 1e4
 _REFINE_ABOVE = (1e5, 1e11)
 
-Solve = Callable[[Any, Any, Any], None]
 ScaledBlock = NuclearTerm | SpectralBall
 
 
@@ -32,8 +34,12 @@ def _kind(norm: Norm) -> type[ScaledBlock]:
     return SpectralBall if norm.is_spectral else NuclearBall if norm.is_constraint else NuclearTerm
 
 
-def _refuse_if_diverged(W: dict[str, Any]) -> None:
-    """Without a solution, coneqp would run on until its own arithmetic raised an error."""
+def _width(W: dict[str, Any]) -> float:
+    """Return about the norm of W, which grows as 1/√μ.
+
+    Without a solution, coneqp would run on until its own arithmetic raised an error, so a scaling
+    that has diverged is refused.
+    """
     ratios = np.abs(np.concatenate([view(W["d"]), W["beta"], [1.0]]))
     roots = max(np.abs(view(r)).max() for r in (*W["r"], *W["rti"]))
     if not (ratios.min() > 1 / _WIDEST_SCALING and max(ratios.max(), roots**2) < _WIDEST_SCALING):
@@ -42,6 +48,20 @@ def _refuse_if_diverged(W: dict[str, Any]) -> None:
         # CVXOPT updates the two apart. Once they stop being inverses, it soon divides by zero.
         if not np.abs(np.asarray(r).sum(axis=1) @ np.asarray(rti) - 1).max() < 1:
             raise ArithmeticError("the scaling has lost all its digits")
+    return float(max(roots**2, ratios.max(), 1 / ratios.min()))
+
+
+def can_step(form: StandardForm, solution: Mapping[str, Any]) -> bool:
+    """Say whether CVXOPT could have gone on from its answer, so that only maxiters stopped it."""
+    dims = form.dims
+    scaled = matrix(0.0, (dims["l"] + sum(dims["q"]) + sum(dims["s"]), 1))
+    try:
+        W = misc.compute_scaling(solution["s"], solution["z"], scaled, dims)
+        KKTSolver(form, "auto")(W)(-form.c, matrix(form.b), matrix(form.h))
+    except (ArithmeticError, ValueError) as error:
+        raise_if_callers(error)
+        return False
+    return True
 
 
 class KKTSolver:
@@ -54,7 +74,7 @@ class KKTSolver:
 
     def __call__(self, W: dict[str, Any]) -> Solve:
         form, problem = self._form, self._form.problem
-        _refuse_if_diverged(W)
+        width = _width(W)
         try:
             with np.errstate(divide="raise", over="raise", invalid="raise"):
                 parts = enumerate(zip(form.blocks, self._kept, strict=True), -len(form.blocks))
@@ -93,7 +113,7 @@ class KKTSolver:
             for block in blocks:
                 block.finish(x, z)
 
-        return solve
+        return refined(solve, form, W) if width > _WIDE else solve
 
     def _factor(self, equations: NewtonEquations, blocks: list[ScaledBlock]) -> float:
         """Factor the sum of the Schur matrices, and return its condition number."""

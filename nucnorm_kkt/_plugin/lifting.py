@@ -43,6 +43,11 @@ class Lifting:
     def pack(self, U: Array, V: Array) -> Array:
         return np.concatenate([self.U.pack(U), self.V.pack(V)])
 
+    def least_blocks(self, X: Array) -> Array:
+        """Return the packed U and V whose half trace is the nuclear norm of X."""
+        left, sigma, right = np.linalg.svd(X, full_matrices=False)
+        return self.pack((right.T * sigma) @ right, (left * sigma) @ left.T)
+
     def join(self, packed: Array, X: Array) -> Array:
         """Return the entries of the block."""
         block, q = np.empty((self.order, self.order)), self.q

@@ -11,7 +11,7 @@ from .._newton import epigraph_variables
 from .._operators import RealForm, from_real_form, multiple_of, real_form
 from .._problem.model import Norm, Point, Problem
 from .._problem.quadratic import Quadratic
-from .._validation import Indices
+from .._validation import Array, Indices
 from .layout import lay_out
 
 
@@ -38,7 +38,7 @@ class StandardForm:
         self.h = to_cvxopt(
             np.concatenate([bounds, problem.h, *(block.offset() for block in blocks)])
         )
-        self.dims = {
+        self.dims: dict[str, Any] = {
             "l": len(bounds) + cones.linear,
             "q": list(cones.second_order),
             "s": [*cones.semidefinite, *(block.lifting.order for block in blocks)],
@@ -78,6 +78,28 @@ class StandardForm:
             w[k] = multiplier if norm.is_constraint else 1.0
         multipliers = z[self.rows][self.problem.cones.lower_rows[self._given_rows]]
         return Point(x[: self._given.n], tuple(Z), w, multipliers, y)
+
+    def vectors(self, point: Point) -> tuple[Array, Array]:
+        """Undo `point`: return x with the least U, V and t, and z."""
+        given, x = self._given, point.x
+        z = np.zeros(len(self.h))
+        z[self.rows][self._given_rows] = point.z
+        if self.has_epigraph:
+            root = given.smooth.root @ x
+            x, t = np.append(x, root @ root), root @ root
+            is_new = np.isin(np.arange(len(self.problem.h)), self._given_rows, invert=True)
+            z[self.rows][is_new] = np.append([(1 + t) / 2, (1 - t) / 2], -root)
+        lifted = [x]
+        for norm, block, Z, w in zip(given.norms, self.blocks, point.Z, point.w, strict=True):
+            lifting = block.lifting
+            Z = real_form(Z) / (2 * _share(norm)) if norm.is_complex else Z
+            diagonal = lifting.least_blocks(Z) / 2 if norm.is_spectral else w * lifting.half_trace
+            z[block.entries] = lifting.join(diagonal, -Z / 2)
+            if not norm.is_spectral:
+                lifted.append(lifting.least_blocks(block.norm.matrix(x)))
+            if block.trace_row is not None:
+                z[block.trace_row] = w
+        return np.concatenate(lifted), z
 
 
 def _share(norm: Norm) -> float:

@@ -8,8 +8,8 @@ from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 
 from .._cvxopt import from_cvxopt
-from .._linalg import count_entries, in_best_form, is_dense, stack_rows, unit_rows
-from .._operators import as_complex_variables, with_real_variables
+from .._linalg import ROUNDING, count_entries, in_best_form, is_dense, stack_rows, unit_rows
+from .._operators import of_complex_parts, with_real_variables
 from .._validation import (
     Array,
     Matrix,
@@ -22,8 +22,9 @@ from .._validation import (
 )
 from .cones import Cones
 from .model import Norm, Problem
-from .quadratic import Quadratic, Square, is_semidefinite
+from .quadratic import Quadratic, Square
 from .realify import RealLinearOperator, real_system, split
+from .rounding import made_semidefinite, without_slight_conflicts
 from .terms import MatrixNorm, NormConstraint, NuclearNorm, SpectralNorm, SumSquares
 
 PROBLEM_KEYWORDS = (
@@ -75,7 +76,7 @@ def build_problem(
     signs = np.repeat([-1.0, 1.0], [len(below), len(above)])
     given_A_eq, given_b_eq = as_rows("A_eq", A_eq, "b_eq", b_eq, count, complex=True)
     A_eq, b_eq = real_system(given_A_eq, given_b_eq, is_complex)
-    return Problem(
+    problem = Problem(
         norms=tuple(_as_norm(name, part, is_complex) for name, part in parts.items()),
         smooth=Quadratic(
             _as_Q(0 if Q is None else Q, count, is_complex),
@@ -93,6 +94,7 @@ def build_problem(
         has_complex_x=is_complex,
         has_complex_y=len(b_eq) > len(given_b_eq),
     )
+    return without_slight_conflicts(problem)
 
 
 def as_variable(name: str, value: Any, count: int, is_complex: bool) -> Array:
@@ -136,7 +138,7 @@ def _as_norm(name: str, part: MatrixNorm | NormConstraint, has_complex_x: bool) 
         if part.slope is not None and part.slope.any():
             slope = as_variable(f"{name}.slope", part.slope, len(part.slope), has_complex_x)
     assert isinstance(term, MatrixNorm)
-    A = as_complex_variables(term.A) if has_complex_x else with_real_variables(term.A)
+    A = of_complex_parts(term.A) if has_complex_x else with_real_variables(term.A)
     B = term.B.astype(complex, copy=False) if A._is_complex() else term.B
     norm = Norm(A, B, isinstance(term, SpectralNorm), term.weight, bound, slope)
     _check_range(name if name == "A" else f"{name}.A", norm)
@@ -183,7 +185,7 @@ def _as_Q(value: Any, n: int, has_complex_x: bool) -> Matrix:
             f"Q must be a scalar, a diagonal of length {n} or an ({n}, {n}) matrix, "
             f"but has shape {value.shape}"
         )
-    if not is_semidefinite(Q):
+    if (Q := made_semidefinite(Q)) is None:
         raise ValueError(
             "Q must be positive semidefinite, but it is indefinite or negative: "
             "the problem would not be convex"
@@ -199,7 +201,8 @@ def _symmetric(Q: Matrix, has_complex_x: bool) -> Matrix:
         return diagonal
     skew, size = Q - Q.T, np.sqrt(np.abs(diagonal))
     rows, columns = skew.nonzero()
-    if len(rows) and np.any(np.abs(skew[rows, columns]) > 1e-6 * size[rows] * size[columns]):
+    allowed = 1e-6 * size[rows] * size[columns] + ROUNDING * size.max() ** 2
+    if len(rows) and np.any(np.abs(skew[rows, columns]) > allowed):
         raise ValueError("Q must be symmetric; if only one triangle is stored, fill in the other")
     return in_best_form((Q + Q.T) / 2)
 

@@ -1,38 +1,46 @@
-"""The one test of optimality, applied in the caller's units to every method's iterates."""
+"""The termination check: the one test of optimality, from the caller's data and a point alone.
+
+With r the gradient of the Lagrangian, every feasible x + Δ has an objective of at least
+
+    objective(x) − (the failures of complementarity) + r'Δ + Δ'QΔ.
+
+The gap is the most by which that can fall short of objective(x), over the steps that change no
+matrix or row by more than its own size. So it is the same however x is shifted, scaled or mixed.
+"""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
-from .._linalg import inner, singular_values
+from .._limits import Limits
+from .._linalg import ROUNDING, inner, median, ratio, singular_values
 from .._validation import Array
-from .model import Norm, Point
-from .residual_cost import ResidualCost
-from .scaling import Scaling
-from .violation import ROUNDING, RowViolation
+from .magnitudes import Magnitudes
+from .metric import Metric
+from .model import Norm, Point, Problem
 
-# A relative test never ends at a zero optimum, so nothing is measured against less than this
-# share of its natural unit.
-FLOOR = 1e-3
-_BALL_SHARE = 1e-2  # of what a norm constraint costs: its bound is met to no more digits than that
-_LEAST_TOL = 1e-7  # rounding errors are excused as if the tolerance were no finer
+# A relative test never ends at a zero optimum. The objective then counts as this share of what it
+# would change on the way to the other constraints, or at least as its rounding errors over 1e-7.
+FLOOR, _ROUNDING_FLOOR = 1e-2, ROUNDING / 1e-7
+# A point or a multiplier beyond this many times the data's size excuses no further rounding.
+_FARTHEST = 1e6
 
 
 @dataclass(frozen=True, eq=False)
-class Grade:
+class Residuals:
     """How nearly a point satisfies the optimality conditions."""
 
     point: Point
     singular_values: tuple[Array, ...]
     objective: float
-    norms: float  # their part of the Lagrangian
-    size: float  # what the gap is measured against
+    varying: float  # the part of the objective that is surely no constant
+    size: float  # that and a floor, against which the gap is measured
     gap: float
     primal_residual: float
     dual_residual: float
-    coarse_residual: float  # the primal one, on the scale of the objective alone
-    doubt: float  # the primal one, with rounding errors counted against the point
+    violation: float  # the worst, as a length
+    slope: float  # of the objective, along a typical step of length one
+    is_bounded: bool = False  # whether the gap is a bound, and not only an estimate
 
     @property
     def relative_gap(self) -> float:
@@ -42,127 +50,203 @@ class Grade:
     def error(self) -> float:
         return max(self.relative_gap, self.primal_residual, self.dual_residual)
 
-    @property
-    def coarse_error(self) -> float:
-        return max(self.relative_gap, self.coarse_residual, self.dual_residual)
 
-
-class OptimalityCheck:
-    """Grades points of one problem.
-
-    The gap sums the failures of complementarity, and what the residuals could cost. It is measured
-    against the part of the objective that can still vary: the norms, and the change of the smooth
-    part from the centre. So no constant counts, however the problem is written.
-    """
+class TerminationCheck:
+    """Finds the residuals of points of one problem."""
 
     def __init__(
-        self, scaling: Scaling, tol: float, *, strict: bool = True, floor: float = FLOOR
+        self, magnitudes: Magnitudes, tol: float, limits: Limits, *, is_strict: bool = True
     ) -> None:
-        """With ``strict=False``, the dual residual is only what curvature does not explain."""
-        problem, units = self._problem, self._units = scaling.problem, scaling.units
-        self._scaling, self._strict, self._floor = scaling, strict, floor
-        self._cost = ResidualCost(scaling.scaled, tol)
-        self._gradient_rounding = ROUNDING * problem.smooth.gradient_terms(units.centre)
-        self._grain = ROUNDING * scaling.scale_gradient(problem.smooth.gradient_grain(units.centre))
-        self._central_gradient = problem.smooth.gradient(units.centre)
-        terms = [
-            norm.terms**0.5 * np.linalg.norm(norm.sizes * units.centre) for norm in problem.norms
-        ]
-        self._least_sizes = ROUNDING / _LEAST_TOL * np.array(terms)
+        """Unless ``is_strict``, a gradient in a variable with curvature only adds to the gap."""
+        self.problem, self.magnitudes, self.tol = magnitudes.problem, magnitudes, tol
+        self._limits, self._is_strict = limits, is_strict
+        self._farthest = _FARTHEST * magnitudes.length * magnitudes.unit
+        self._squares = abs(magnitudes.matrix) ** 2
+        # A constraint's own right-hand side, or else a typical one, is the scale of its violation.
+        sides = magnitudes.sides / magnitudes.reach
+        typical = median(sides[sides > ROUNDING * magnitudes.length]) or magnitudes.length
+        self._levels = np.maximum(sides, typical) * magnitudes.reach
+        for k, norm in enumerate(self.problem.balls, -len(self.problem.balls)):
+            if norm.slope is None and norm.bound:
+                self._levels[k] = abs(norm.bound)
 
-    @cached_property
-    def _rows(self) -> RowViolation:
-        return RowViolation(self._problem, self._units)
+    def __call__(self, point: Point) -> Residuals:
+        problem, magnitudes, x = self.problem, self.magnitudes, point.x
+        parts = zip(problem.norms, point.Z, point.w, strict=True)
+        norms = [_NormAt(norm, x, Z, w) for norm, Z, w in parts]
+        point = replace(point, Z=tuple(n.Z for n in norms), w=np.array([n.w for n in norms]))
+        smooth_gradient = problem.smooth.gradient(x)
+        point, r = _with_bound_multipliers(problem, point, smooth_gradient)
+        terms, balls = norms[: len(problem.terms)], norms[len(problem.terms) :]
+        rows = _ConstraintsAt(magnitudes, point, balls, self._levels)
 
-    def grade(self, point: Point) -> Grade:
-        problem, x = self._problem, point.x
-        parts = zip(problem.norms, point.Z, point.w, self._scaling.norm_units, strict=True)
-        norms = [_GradedNorm(norm, x, Z, w, unit, self._floor) for norm, Z, w, unit in parts]
-        Z, w = tuple(each.Z for each in norms), np.array([each.w for each in norms])
-        pull = problem.smooth.gradient(x)
-        point, gradient = self._completed(replace(point, Z=Z, w=w), pull)
-
-        terms, gap = sum(each.term for each in norms), sum(each.gap for each in norms)
-        objective = terms + problem.smooth.misfit(x) + problem.smooth.c @ x
+        gap = sum(each.gap for each in terms) + rows.gap
+        values = sum(each.value for each in terms)
+        rest = problem.smooth.misfit(x) + problem.smooth.c @ x
+        outliers = 0.0
         if (penalty := problem.penalty) is not None:
-            y, value = penalty.nearest_slope(-gradient), penalty.value(x)
-            objective, gradient = objective + value, gradient + y
-            gap += abs(value + penalty.conjugate(y) - y @ x)
-        row_gap, violations, dual_violation = self._grade_rows(point)
-        violations = np.max([violations, *(each.violations for each in norms)], axis=0)
-        cost, dual_residual = self._grade_gradient(gradient, pull, x, norms)
+            y, outliers = penalty.nearest_slope(-r), penalty.value(x)
+            rest, r = rest + outliers, r + y
+            gap += abs(outliers + penalty.conjugate(y) - y @ x)
 
-        change = (x - self._units.centre) @ (pull + self._central_gradient) / 2
-        priced = sum(each.w * each.value for each in norms)
-        floors = (self._floor * self._units.objective, _BALL_SHARE * priced, self._least_sizes @ w)
-        return Grade(
+        near = np.clip(x, -self._farthest, self._farthest)
+        gradient_terms = sum(
+            (norm.sizes for norm in problem.terms), problem.smooth.gradient_terms(near)
+        )
+        varying, change = self._smooth_sizes(x, smooth_gradient, rows)
+        size = values + varying + FLOOR * (change + outliers) + self._floor(rows.room, near)
+        least, slope = self._slopes(size, smooth_gradient)
+
+        # A constraint with no multiplier counts as if it had a small one.
+        steepest = max(slope, np.max(gradient_terms * magnitudes.unit, initial=0))
+        prices = np.clip(rows.multipliers * magnitudes.reach, least, _FARTHEST * steepest)
+        gradient_terms = gradient_terms + magnitudes.matrix.T @ (prices / magnitudes.reach)
+        gradient_terms += ratio(slope, magnitudes.unit)
+        grain = ROUNDING * problem.smooth.gradient_grain(near)
+        errors = ratio(np.abs(r) - grain, gradient_terms)
+        errors = errors if self._is_strict else errors[problem.smooth.diagonal == 0]
+        scales = np.minimum(self._levels, size / slope * magnitudes.reach)
+        found = Residuals(
             point=point,
             singular_values=tuple(each.sigma for each in norms),
-            objective=float(objective),
-            norms=float(priced),
-            size=float(max(terms + abs(change), *floors)),
-            gap=float(gap + row_gap + cost),
-            primal_residual=float(violations[0]),
-            dual_residual=max(dual_residual, dual_violation),
-            coarse_residual=float(violations[1]),
-            doubt=float(violations[2]),
+            objective=float(values + rest),
+            varying=float(values + varying),
+            size=float(size),
+            gap=float(gap),
+            primal_residual=float(np.max(rows.violations / scales, initial=0)),
+            dual_residual=float(errors.max(initial=0)),
+            violation=float(np.max(rows.violations / magnitudes.reach, initial=0)),
+            slope=slope,
         )
+        # How far a step may change each matrix and each constraint.
+        of_terms = [max(each.length, size / each.norm.terms**0.5) for each in terms]
+        of_rows = size / prices * magnitudes.reach / max(len(prices), 1) ** 0.5
+        radii = np.append(of_terms, np.maximum(of_rows, rows.lengths))
+        return self._with_cost(found, r, radii, 5 * ROUNDING * gradient_terms)
 
-    def _completed(self, point: Point, pull: Array) -> tuple[Point, Array]:
-        """Give the bounds that x is at their best multipliers, and return the gradient too."""
-        problem = self._problem
-        gradient = pull + problem.multiplier_gradient(point)
-        if not problem.bound_rows:
-            return point, gradient
-        below, above = point.x <= problem.lower, point.x >= problem.upper
-        z, gradient = problem.cancel_at_bounds(
-            point.z, gradient, below | problem.is_fixed, above | problem.is_fixed
-        )
-        return replace(point, z=z), gradient
-
-    def _grade_rows(self, point: Point) -> tuple[float, Array, float]:
-        """Return their part of the gap, their violations, and that of their multipliers."""
-        problem, m = self._problem, len(point.z)
-        if not len(problem.sides):
-            return 0.0, np.zeros(3), 0.0
-        slack = problem.sides - problem.rows @ point.x
-        gap = np.abs(problem.cones.per_cone(slack[:m] * point.z, np.add)).sum()
-        gap += np.abs(slack[m:]) @ np.abs(point.y)
-        scaled_z = point.z * self._rows.reach[:m] / self._units.objective
-        return gap, np.array(self._rows.measure(point.x, slack)), problem.cones.violation(scaled_z)
-
-    def _grade_gradient(
-        self, gradient: Array, pull: Array, x: Array, norms: list["_GradedNorm"]
+    def _smooth_sizes(
+        self, x: Array, gradient: Array, rows: "_ConstraintsAt"
     ) -> tuple[float, float]:
-        """Return what the Lagrangian's gradient could cost, and its relative size."""
-        scaling, rounding = self._scaling, self._gradient_rounding
-        residual = scaling.scale_gradient(gradient - np.clip(gradient, -rounding, rounding))
-        squares = sum(each.squares for each in norms)
-        cost, unexplained = self._cost(residual, scaling.scale_x(x), squares)
-        slope = 1 + np.abs(scaling.scale_gradient(pull))
-        # Rounding x leaves a residual too, which curvature has explained in the cost.
-        relative = (np.abs(residual if self._strict else unexplained) - self._grain) / slope
-        return cost * self._units.objective, float(relative.max(initial=0.0))
+        """Return how much of the smooth part's value is surely no constant, and how much may vary.
+
+        The first is what the squares have above their own least, and what the multipliers of the
+        cones and balls account for. The second is its change on the way to the other constraints.
+        """
+        smooth = self.problem.smooth
+        misfit = max(smooth.misfit(x), 0.0)
+        value = abs(misfit + smooth.c @ x)
+        excess = min(misfit, ratio(gradient**2 * (smooth.c == 0), 4 * smooth.diagonal).sum())
+        change = rows.room * (np.abs(gradient) @ self.magnitudes.unit)
+        return float(min(value, excess + rows.priced)), float(min(value, change))
+
+    def _floor(self, room: float, x: Array) -> float:
+        problem, magnitudes = self.problem, self.magnitudes
+        slope, curvature = magnitudes.slopes[0], magnitudes.curvatures[0]
+        slope = 1.0 if slope == curvature == np.inf else slope  # no objective, and so no unit
+
+        room, least = min(room, magnitudes.length), _ROUNDING_FLOOR * magnitudes.length
+        terms = sum(norm.terms**0.5 * np.linalg.norm(norm.sizes * x) for norm in problem.terms)
+        rounding = _ROUNDING_FLOOR * terms + least * (
+            slope if slope < np.inf else curvature * least
+        )
+        return float(rounding + (room and FLOOR * room * min(slope, curvature * room)))
+
+    def _slopes(self, size: float, gradient: Array) -> tuple[float, float]:
+        """Return the least slope and the typical one. Curvature has that at which it adds size."""
+        (least, typical), curvatures = self.magnitudes.slopes, self.magnitudes.curvatures
+        typical = (
+            typical
+            or max(median(np.abs(gradient) * self.magnitudes.unit), (size * curvatures[1]) ** 0.5)
+            or 1.0
+        )
+        return min(least, (size * curvatures[0]) ** 0.5, typical), typical
+
+    def _with_cost(self, found: Residuals, r: Array, radii: Array, noise: Array) -> Residuals:
+        """Add to the gap the most that −r'Δ − Δ'QΔ can be, where Σ ‖MₖΔ‖² / radiiₖ² <= 1.
+
+        With λ as the multiplier of that limit and H = 2Q + 2λ Σ Mₖ'Mₖ / radiiₖ², it is at most
+        √(2λ r'H⁻¹r), if that is under 2λ. Only a point that may pass is worth solving with H.
+        """
+        problem, count, budget = self.problem, len(self.problem.terms), self.tol * found.size
+        weights, ridge = (2 * budget) ** 0.5 / radii, 2 * noise**2 / budget
+        if found.error <= self.tol:
+            rows = len(radii) - len(problem.balls)
+            norm_weights = np.append(weights[:count], weights[rows:])
+            row_weights = problem.per_row(weights[count:rows])
+            metric = Metric(problem, norm_weights, row_weights, ridge, self._limits)
+            allowed = (budget - found.gap) ** 2 / (2 * budget)
+            lower, upper = 0.0, np.inf
+            for _, lower, upper in metric.solutions(r):
+                is_tight = upper <= 2 * lower + allowed / 100 and not lower <= allowed < upper
+                if is_tight or lower > 1e6 * allowed:
+                    break
+            if not lower <= allowed < upper:
+                cost = (2 * budget * (lower if lower > allowed else upper)) ** 0.5
+                return replace(found, gap=found.gap + cost, is_bounded=upper <= allowed)
+        gram = ridge + self._squares.T @ weights[count:] ** 2
+        gram += sum((w * norm.sizes) ** 2 for norm, w in zip(problem.terms, weights, strict=False))
+        u = ratio(r, 2 * problem.smooth.diagonal + gram)
+        cost = u**2 @ problem.smooth.diagonal + (2 * budget * u**2 @ gram) ** 0.5
+        return replace(found, gap=found.gap + float(cost))
 
 
-class _GradedNorm:
+def _with_bound_multipliers(problem: Problem, point: Point, gradient: Array) -> tuple[Point, Array]:
+    """Give the bounds that x is at their best multipliers, and return the whole gradient too."""
+    gradient = gradient + problem.multiplier_gradient(
+        point := replace(point, z=problem.cones.project(point.z))
+    )
+    if not problem.bound_rows:
+        return point, gradient
+    below, above = point.x <= problem.lower, point.x >= problem.upper
+    z, gradient = problem.cancel_at_bounds(
+        point.z, gradient, below | problem.is_fixed, above | problem.is_fixed
+    )
+    return replace(point, z=z), gradient
+
+
+class _NormAt:
     """One norm at a point, with its multipliers made dual feasible."""
 
-    def __init__(self, norm: Norm, x: Array, Z: Array, w: float, unit: float, floor: float) -> None:
+    def __init__(self, norm: Norm, x: Array, Z: Array, w: float) -> None:
         X = norm.matrix(x)
-        self.sigma, dual = singular_values(X), norm.dual_of(Z)
-        value = norm.weight * norm.of_singular_values(self.sigma)
+        self.norm, self.sigma, dual = norm, singular_values(X), norm.dual_of(Z)
+        self.value = norm.weight * norm.of_singular_values(self.sigma)
+        self.length = norm.weight * float(np.linalg.norm(self.sigma))
         self.w = 1.0 if not norm.is_constraint else dual if norm.slope is None else max(w, 0.0)
         self.Z = Z * (self.w / dual) if dual > self.w else Z
-        self.gap = abs(self.w * value - norm.weight * inner(self.Z, X))
-        self.squares = float(np.sum((self.sigma * (norm.weight / unit)) ** 2))
-        self.value, self.term, self.violations = value, value, np.zeros(3)
-        if norm.is_constraint:
-            limit = norm.limit(x)
-            self.term, self.gap = 0.0, self.gap + self.w * abs(limit - value)
-            terms = norm.terms**0.5 * np.linalg.norm(norm.sizes * x) + abs(norm.bound or 0.0)
-            scale = np.clip(abs(limit), floor * unit, norm.terms * unit)
-            if norm.slope is None and norm.bound:
-                scale = abs(norm.bound)
-            rounding = ROUNDING * terms * np.array([1, 1, -1])  # as in `RowViolation.measure`
-            self.violations = np.maximum(value - limit - rounding, 0) / scale
+        self.gap = abs(self.w * self.value - norm.weight * inner(self.Z, X))
+
+
+class _ConstraintsAt:
+    """All the constraints at a point, in the order of `Magnitudes`."""
+
+    def __init__(
+        self, magnitudes: Magnitudes, point: Point, balls: list[_NormAt], levels: Array
+    ) -> None:
+        problem, x, count = magnitudes.problem, point.x, len(levels) - len(balls)
+        slack = problem.sides - problem.rows @ x
+        below_limits = [each.norm.limit(x) - each.value for each in balls]
+        depths = np.append(problem.depths(x), below_limits)
+        lengths = np.sqrt(problem.per_constraint(slack**2, np.add))
+        self.lengths = np.append(lengths, [each.length for each in balls])
+        self.lengths[count:] = np.maximum(self.lengths[count:], depths[count:])
+        self.multipliers = magnitudes.multipliers(point)
+
+        # Rounding errors are excused, but those of a point far out count against it.
+        rounding = ROUNDING * (magnitudes.matrix @ np.abs(x) + magnitudes.sides)
+        least = ROUNDING * magnitudes.length * magnitudes.reach
+        most = _FARTHEST * np.maximum(ROUNDING * np.maximum(levels, magnitudes.sides), least)
+        excused = np.minimum(rounding, 2 * most - rounding) + least
+        excused[: problem.bound_rows] = 0
+        self.violations = np.maximum(-depths - excused, 0)
+
+        products = problem.per_constraint(slack * np.append(point.z, point.y), np.add)
+        of_balls = [
+            each.gap + each.w * abs(room) for each, room in zip(balls, below_limits, strict=True)
+        ]
+        products = np.append(np.abs(products), of_balls)
+        self.gap = np.maximum(products - self.multipliers * np.maximum(excused, 0), 0).sum()
+        cones = slice(problem.cones.linear, count - len(problem.b_eq))
+        self.priced = self.multipliers[cones] @ lengths[cones] + sum(n.w * n.value for n in balls)
+        extents = (self.lengths / magnitudes.reach)[~magnitudes.is_constant]
+        self.room = float(extents.mean()) if extents.size else 0.0

@@ -115,6 +115,11 @@ class Problem:
         """The norms in the objective."""
         return tuple(norm for norm in self.norms if not norm.is_constraint)
 
+    @property
+    def balls(self) -> tuple[Norm, ...]:
+        """The norm constraints, which come after the terms."""
+        return self.norms[len(self.terms) :]
+
     @cached_property
     def bounded_below(self) -> Indices:
         return np.flatnonzero(np.isfinite(self.lower))
@@ -156,6 +161,21 @@ class Problem:
     @cached_property
     def _columns(self) -> Matrix:
         return self.rows.T
+
+    def per_constraint(self, values: Array, reduce: np.ufunc) -> Array:
+        """Reduce values of the rows to one for each cone and each equality."""
+        m = len(self.h)
+        return np.concatenate([self.cones.per_cone(values[:m], reduce), values[m:]])
+
+    def per_row(self, values: Array) -> Array:
+        """Give each row the value of its cone or equality."""
+        count = len(values) - len(self.b_eq)
+        return np.concatenate([self.cones.per_row(values[:count]), values[count:]])
+
+    def depths(self, x: Array) -> Array:
+        """Return how far x is inside each cone, and minus its error in each equality."""
+        slack, m = self.sides - self.rows @ x, len(self.h)
+        return np.concatenate([self.cones.depths(slack[:m]), -np.abs(slack[m:])])
 
     def row_gradient(self, z: Array, y: Array) -> Array:
         """Return G'z + A_eq'y."""

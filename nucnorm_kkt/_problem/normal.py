@@ -1,7 +1,7 @@
 """The equations (2Q + ρ M'M) d = r, solved in the way that their structure allows.
 
 Q is the curvature of a scaled problem, and M stacks some of its operators and some rows. They give
-ADMM its step, and the scaling its centre.
+ADMM its step, and the termination check its metric.
 """
 
 from collections.abc import Sequence
@@ -27,6 +27,8 @@ from .._validation import Array, Matrix
 from .quadratic import Quadratic
 
 RIDGE = 1e-12  # a proximal term: it changes no fixed point, and covers any null space
+_SHARE_OF_MEMORY = 1 / 4  # that a factorization may take, unless it was asked for
+_MOST_FILL = 2e7  # numbers in a sparse factor, beyond which iterations cost less
 _ALWAYS_DENSE = 200  # variables; up to here no structure but a diagonal repays its overhead
 _LARGEST_DENSE = 3000  # beyond this, iterations cost less than the factorizations
 
@@ -71,6 +73,9 @@ class Structure:
     def floats(self) -> float:
         """About how many numbers a factorization holds."""
         return 8 * self.entries + (3 * self.rank + 4) * self.n if self.is_sparse else 4 * self.n**2
+
+    def fits(self, memory_limit: float) -> bool:
+        return 8 * self.floats <= _SHARE_OF_MEMORY * memory_limit
 
     @property
     def is_small(self) -> bool:
@@ -128,6 +133,16 @@ class NormalEquations:
         """That of M'M, or an estimate if the structure is not diagonal."""
         return sum((A._norms() ** 2 for A in self._operators), column_squares(self._rows))
 
+    @cached_property
+    def diagonal_terms(self) -> Array:
+        """The sum of the terms of 2Q + M'M that are diagonal, which is at most the whole."""
+        smooth, total = self.smooth, np.zeros(self.structure.n)
+        total += 2 * smooth.Q if smooth.Q.ndim == 1 else 0
+        squares = [(2, each.F) for each in smooth.squares if not each.is_matrix_free]
+        for factor, M in [(1, self._rows), *squares]:
+            total += factor * column_squares(M[np.flatnonzero(entries_by_row(M) == 1)])
+        return sum((A._norms() ** 2 for A in self._operators if A._gram_size() == (0, 0)), total)
+
     def diagonal(self, rho: float, ridge: float = RIDGE) -> Array:
         return 2 * self.smooth.diagonal + rho * (self.gram_diagonal + ridge)
 
@@ -143,10 +158,14 @@ class NormalEquations:
         add_diagonal(H, RIDGE * (rho + H.diagonal()))
         return H
 
-    def has_modest_fill(self, most: float) -> bool:
-        """Say whether a sparse factor would hold no more than this many numbers."""
+    def can_factor(self, memory_limit: float) -> bool:
+        dense = Structure(self.structure.n, np.inf)
+        return (self.structure if self.has_modest_fill() else dense).fits(memory_limit)
+
+    def has_modest_fill(self) -> bool:
+        """Say whether a sparse factor would hold few enough numbers to be worth its while."""
         has_pattern = self.structure.is_sparse and self.structure.entries > 0
-        return not has_pattern or self._pattern.fill <= most
+        return not has_pattern or self._pattern.fill <= min(_MOST_FILL, self.structure.n**2 / 8)
 
     def factor(self, rho: float, *, may_be_sparse: bool = True) -> Factor:
         """Factor the matrix divided by ρ."""

@@ -14,22 +14,16 @@ from .._linalg import (
     add_gram,
     add_matrix,
     column_squares,
-    count_entries,
-    densified,
-    diagonal_matrix,
     entries_by_row,
     is_dense,
-    is_positive_definite,
     largest_eigenvalue,
     scaled,
     stack_rows,
-    symmetric_lu,
     unit_rows,
     widened,
 )
 from .._validation import Array, Indices, Matrix, Sparse
 
-_ROUNDING = 1e-10  # how negative an eigenvalue may be, when the diagonal is scaled to one
 _PROBES = 24
 
 
@@ -208,23 +202,6 @@ def _largest_product(diagonal: Array, x: Array, *, is_diagonal: bool) -> Array:
     if is_diagonal:
         return diagonal * np.abs(x)
     return np.sqrt(diagonal) * np.linalg.norm(np.sqrt(diagonal) * x)
-
-
-def is_semidefinite(Q: Matrix) -> bool:
-    diagonal = Q if Q.ndim == 1 else Q.diagonal()
-    if Q.ndim == 1 or np.any(diagonal < 0):
-        return bool(np.all(diagonal >= 0))
-    if count_entries(Q[np.flatnonzero(diagonal == 0)]):
-        return False
-    shift = _ROUNDING * diagonal + (diagonal == 0)
-    if is_dense(Q) or Q.nnz > 0.03 * len(shift) ** 2:
-        return is_positive_definite(densified(Q) + np.diag(shift))
-    try:
-        # With pivots on the diagonal only, their signs are those of the eigenvalues.
-        factors = symmetric_lu(Q + diagonal_matrix(shift), "MMD_AT_PLUS_A")
-    except RuntimeError:
-        return False
-    return bool(np.all(factors.U.diagonal() > 0) and np.all(factors.perm_r == factors.perm_c))
 
 
 def square_root(Q: Matrix) -> Matrix:

@@ -7,6 +7,7 @@ from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 
 from .._linalg import is_dense, stack_rows
+from .._operators.probing import conjugates, precision
 from .._status import callers_code
 from .._validation import Array, Matrix, as_vector
 
@@ -34,22 +35,27 @@ def real_system(M: Matrix, side: Array, has_complex_x: bool) -> tuple[Matrix, Ar
 class RealLinearOperator(LinearOperator):
     """The rows of `real_system` for the caller's matrix-free F, whose adjoint is probed once."""
 
+    _conjugates = False  # for the pickles that lack it
+
     def __init__(self, name: str, F: Any, has_complex_rows: bool, has_complex_x: bool) -> None:
         self._name, self._F = name, F
         self._has_complex_rows, self._has_complex_x = has_complex_rows, has_complex_x
         m, n = F.shape
         super().__init__(float, (m * (1 + has_complex_rows), n * (1 + has_complex_x)))
+        is_real = np.dtype(F.dtype).kind != "c"
+        self._conjugates = is_real and has_complex_x and conjugates(F.matvec, n)
         generator = np.random.default_rng(0)
         x, r = (generator.standard_normal(size) for size in self.shape[::-1])
         try:
             image, back = self._matvec(x), self._rmatvec(r)
         except NotImplementedError as error:
             raise TypeError(f"{name} is a LinearOperator, and needs rmatvec") from error
-        if abs(image @ r - back @ x) > 1e-7 * np.linalg.norm(image):
+        mismatch = max(precision(self._matvec, x), precision(self._rmatvec, r))
+        if abs(image @ r - back @ x) > mismatch * np.linalg.norm(image):
             raise ValueError(f"{name}.rmatvec is not the adjoint of {name}.matvec")
 
     def _call(self, method: str, v: Array) -> Array:
-        is_complex = np.dtype(self._F.dtype).kind == "c"
+        is_complex = np.dtype(self._F.dtype).kind == "c" or self._conjugates
         if np.iscomplexobj(v) and not is_complex:  # a real function may drop imaginary parts
             return self._call(method, v.real) + 1j * self._call(method, v.imag)
         with callers_code():

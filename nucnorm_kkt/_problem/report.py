@@ -1,4 +1,4 @@
-"""From a graded point to the caller's result, and back."""
+"""From a checked point to the caller's result, and back."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -10,21 +10,22 @@ from .._linalg import numerical_rank
 from .._status import Status
 from .._validation import Array
 from .build import as_variable
-from .check import FLOOR, Grade
+from .check import FLOOR, Residuals
+from .magnitudes import Magnitudes
 from .model import Point, Problem
 from .realify import joined, split
 from .result import NormResult, Result
-from .units import Units
 
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """How a solve ended, with the proof if there is no solution."""
+    """How a solve ended, with the certificate if there is no solution."""
 
     status: Status
     message: str
     multipliers: Point | None = None
     ray: Array | None = None
+    feasible_x: Array | None = None
 
 
 def callers_x(problem: Problem, x: Array) -> Array:
@@ -32,21 +33,22 @@ def callers_x(problem: Problem, x: Array) -> Array:
 
 
 def make_result(
-    problem: Problem, units: Units, grade: Grade, outcome: Outcome, tol: float, **course: Any
+    magnitudes: Magnitudes, found: Residuals, outcome: Outcome, tol: float, **course: Any
 ) -> Result:
     """``course`` holds the iterations, the method and the time."""
-    dual, x = outcome.multipliers or grade.point, callers_x(problem, grade.point.x)
+    problem = magnitudes.problem
+    dual, x = outcome.multipliers or found.point, callers_x(problem, found.point.x)
     below, above, z = np.split(dual.z, [len(problem.bounded_below), problem.bound_rows])
     z_lower, z_upper = np.zeros(len(x)), np.zeros(len(x))
     z_lower[problem.bounded_below], z_upper[problem.bounded_above] = below, above
-    norms = tuple(_norm_results(problem, units, grade, dual, tol))
+    norms = tuple(_norm_results(magnitudes, found, dual, tol))
     empty = np.zeros((0, 0))
     nothing = NormResult(value=0.0, matrix=empty, singular_values=np.zeros(0), rank=0, Z=empty)
     first = norms[0] if norms else nothing
     limits = {Status.INFEASIBLE: np.inf, Status.UNBOUNDED: -np.inf}
     return Result(
         x=x,
-        objective=limits.get(outcome.status, grade.objective),
+        objective=limits.get(outcome.status, found.objective),
         norms=norms,
         matrix=first.matrix,
         singular_values=first.singular_values,
@@ -57,10 +59,10 @@ def make_result(
         z_lower=z_lower,
         z_upper=z_upper,
         ray=None if outcome.ray is None else callers_x(problem, outcome.ray),
-        gap=grade.gap,
-        relative_gap=grade.relative_gap,
-        primal_residual=grade.primal_residual,
-        dual_residual=grade.dual_residual,
+        gap=found.gap,
+        relative_gap=found.relative_gap,
+        primal_residual=found.primal_residual,
+        dual_residual=found.dual_residual,
         status=outcome.status,
         message=outcome.message,
         **course,
@@ -68,16 +70,18 @@ def make_result(
 
 
 def _norm_results(
-    problem: Problem, units: Units, grade: Grade, dual: Point, tol: float
+    magnitudes: Magnitudes, found: Residuals, dual: Point, tol: float
 ) -> Iterator[NormResult]:
-    for norm, sigma, Z, w in zip(problem.norms, grade.singular_values, dual.Z, dual.w, strict=True):
+    problem = magnitudes.problem
+    for norm, sigma, Z, w in zip(problem.norms, found.singular_values, dual.Z, dual.w, strict=True):
         # An error in the singular values shows in the gap, times what the objective pays for them.
-        floor = grade.size / (w * norm.weight) if w * norm.weight > 0 else np.inf
+        floor = found.size / (w * norm.weight) if w * norm.weight > 0 else np.inf
         if norm.is_constraint or not norm.weight:
-            floor = min(floor, FLOOR * units.reach(norm) / (norm.weight or 1.0))
+            reach = np.max(norm.A._norms() * magnitudes.unit, initial=0)
+            floor = min(floor, FLOOR * reach * found.size / found.slope)
         yield NormResult(
             value=norm.of_singular_values(sigma),
-            matrix=norm.matrix(grade.point.x),
+            matrix=norm.matrix(found.point.x),
             singular_values=sigma,
             rank=numerical_rank(sigma, tol, floor),
             Z=np.require(Z if w == 1 else Z / (w or 1.0), norm.B.dtype, "W"),
@@ -85,19 +89,19 @@ def _norm_results(
         )
 
 
-def as_warm_start(problem: Problem, value: Any) -> Point | None:
+def as_warm_start(problem: Problem, value: Any, name: str = "warm_start") -> Point | None:
     """Read a vector or a result. Multipliers that do not fit the problem are left out."""
     if value is None:
         return None
     count, is_result = problem.n // (1 + problem.has_complex_x), isinstance(value, Result)
-    x = as_variable("warm_start", value.x if is_result else value, count, problem.has_complex_x)
+    x = as_variable(name, value.x if is_result else value, count, problem.has_complex_x)
     start = replace(problem.origin(), x=np.clip(x, problem.lower, problem.upper))
     if not is_result or not np.isfinite(value.objective):
         return start
     Z, w = list(start.Z), start.w
     for k, (norm, old) in enumerate(zip(problem.norms, value.norms, strict=False)):
         if old.Z.shape != norm.B.shape and not k:
-            raise ValueError(f"warm_start has a {old.Z.shape} matrix, but B is {norm.B.shape}")
+            raise ValueError(f"{name} has a {old.Z.shape} matrix, but B is {norm.B.shape}")
         if old.Z.shape == norm.B.shape:
             w[k] = (old.multiplier or 0.0) if norm.is_constraint else 1.0
             Z[k] = Z[k] + w[k] * (old.Z if norm.is_complex else old.Z.real)

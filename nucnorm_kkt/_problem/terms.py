@@ -3,10 +3,9 @@
 from typing import Any, NoReturn
 
 import numpy as np
-from scipy.sparse.linalg import LinearOperator
 
 from .._operators import as_operator, shape_of
-from .._validation import Array, as_array, as_matrix, as_positive, as_vector
+from .._validation import Array, as_array, as_linear_map, as_positive, as_vector
 
 
 class MatrixNorm:
@@ -74,8 +73,9 @@ class SumSquares:
 
     Parameters
     ----------
-    F : (m, n) array_like, sparse matrix or scipy.sparse.linalg.LinearOperator
-        A sparse or matrix-free F stays so. The last needs ``matvec`` and ``rmatvec``.
+    F : (m, n) array_like, sparse matrix or linear operator
+        The last is anything that ``scipy.sparse.linalg.aslinearoperator`` takes, and needs
+        ``matvec`` and ``rmatvec``. A sparse or matrix-free F stays so.
     g : (m,) array_like, optional
         Zero by default.
     weight : float, default 1
@@ -83,7 +83,7 @@ class SumSquares:
 
     def __init__(self, F: Any, g: Any = None, weight: float = 1.0) -> None:
         self.weight = as_positive("weight", weight, zero=True)
-        self.F = F if isinstance(F, LinearOperator) else as_matrix("F", F, complex=True)
+        self.F = as_linear_map("F", F)
         self.g = as_vector("g", 0 if g is None else g, self.F.shape[0], complex=True)
 
     def __repr__(self) -> str:

@@ -127,7 +127,11 @@ class Affine:
         if sparse.issparse(C):
             count = min(count, np.bincount(C.indices, minlength=k)[self.rows % k].sum())
         require_memory("A product in the model", _TRIPLET_BYTES * count, memory_limit)
-        product = sparse.csr_array((self.values, (lines, self.rows % k)), (len(pairs), k)) @ C.T
+        places, shape = (lines, self.rows % k), (len(pairs), k)
+        product = sparse.csr_array((self.values, places), shape) @ C.T
+        if len(pairs) < len(lines):
+            terms = sparse.csr_array((abs(self.values), places), shape) @ abs(C).T
+            product = _without_cancelled(product, terms)
         first_rows, variables = pairs // width * p, pairs % width
         offset = (C @ self.offset.reshape((k, -1), order="F")).ravel("F")
         if sparse.issparse(product):
@@ -144,6 +148,9 @@ class Affine:
     def matrix(self, n: int) -> Sparse:
         """Return the linear part as a (size, n) CSR array without stored zeros."""
         matrix = sparse.csr_array((self.values, (self.rows, self.columns)), (self.size, n))
+        if matrix.nnz < len(self.values):
+            terms = sparse.csr_array((abs(self.values), (self.rows, self.columns)), matrix.shape)
+            matrix = sparse.csr_array(_without_cancelled(matrix, terms))
         matrix.eliminate_zeros()
         return matrix
 
@@ -168,6 +175,13 @@ class Affine:
         entries = self.offset.astype(np.result_type(self.values, self.offset))
         np.add.at(entries, self.rows, self.values * x[self.columns])
         return entries
+
+
+def _without_cancelled(sums: Any, terms: Any) -> Any:
+    """The solver brings each row and variable to unit size, and would take rounding for data."""
+    if sparse.issparse(sums):
+        return sums - sums.multiply(abs(sums) < ROUNDING * terms)
+    return np.where(abs(sums) < ROUNDING * terms, 0, sums)
 
 
 def add(terms: Sequence[Affine]) -> Affine:

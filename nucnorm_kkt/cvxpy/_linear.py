@@ -24,11 +24,9 @@ class LinearRows:
         noise = ROUNDING * np.repeat([block.magnitude for block in self.blocks], sizes)
         self.matrix, self.offset = rows.matrix(n), rows.offset.copy()
 
-        # The solver brings each row to unit size, and would take what rounding left for a real one.
-        terms = np.bincount(rows.rows, abs(rows.values), rows.size)
-        is_void = abs(self.matrix) @ np.ones(n) <= ROUNDING * terms
+        is_void = np.diff(self.matrix.indptr) == 0
         is_infinite = np.isinf(self.offset)
-        self.matrix.data[np.repeat(is_void | is_infinite, np.diff(self.matrix.indptr))] = 0
+        self.matrix.data[np.repeat(is_infinite, np.diff(self.matrix.indptr))] = 0
         self.matrix.eliminate_zeros()
         excess = np.where(self.is_equality, abs(self.offset), self.offset)
         self.is_open = ~((is_void | is_infinite) & (excess <= noise))

@@ -9,6 +9,7 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
+from cvxpy.atoms.affine.wraps import hermitian_wrap, symmetric_wrap
 from cvxpy.reductions import Complex2Real, Dcp2Cone
 
 from .._validation import Indices
@@ -79,7 +80,7 @@ class Model:
 
         objective = objective.real.check()
         sign = -1.0 if isinstance(problem.objective, cp.Maximize) else 1.0
-        self.cost = sign * np.bincount(objective.columns, objective.values, self.n)
+        self.cost = sign * objective.matrix(self.n).toarray()[0]
         weighted = [v.scaled(np.sqrt(self.cost[columns])).parts() for v, columns in self._squared]
         self.residuals = stack(weighted).check()
         self.is_spare = np.zeros(self.n, bool)
@@ -177,13 +178,16 @@ class Model:
             return cp.Constant(value_of(expr)) if expr.parameters() else expr
         if isinstance(expr, cp.Variable) and not expr.is_complex():
             return expr
-        entries, real = self._reader.read(expr), cp.Variable(expr.shape)
+        # Some atoms are convex only for a nonnegative argument.
+        real = cp.Variable(expr.shape, nonneg=not expr.is_complex() and expr.is_nonneg())
+        entries = self._reader.read(expr)
         self.variables[real.id] = entries.real
+        is_hermitian = expr.ndim == 2 and expr.size > 1 and expr.is_hermitian()
         if not expr.is_complex():
-            return real
+            return symmetric_wrap(real) if is_hermitian else real
         imag = cp.Variable(expr.shape)
         self.variables[imag.id] = entries.imag
-        return real + 1j * imag
+        return hermitian_wrap(real + 1j * imag) if is_hermitian else real + 1j * imag
 
     def _subject_to(self, constraints: list[Any], expr: Any, atom: Any) -> Affine:
         for constraint in constraints:

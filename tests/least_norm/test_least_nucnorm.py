@@ -161,7 +161,7 @@ def test_the_plugin_takes_the_steps_of_the_stock_solver(rng):
 
     early = cvxopt.solvers.conelp(program.c, G, *rest, options=QUIET | {"maxiters": 1})
     with pytest.warns(ConvergenceWarning, match="does not pass the check"):
-        assert program.unpack(early).status == "inaccurate"
+        assert program.unpack(early).status == "iteration_limit"
 
 
 @pytest.mark.parametrize(

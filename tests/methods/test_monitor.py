@@ -124,6 +124,20 @@ def test_the_default_limit_follows_a_memory_cap():
     assert "over the limit of 3 GB" in run.stderr
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="needs RLIMIT_AS")
+@pytest.mark.parametrize(("room", "word"), [(1e8, "MemoryError"), (1e9, "optimal")])
+def test_the_address_space_in_use_counts_against_a_cap(room, word):
+    script = (
+        "import resource, numpy, nucnorm_kkt\n"
+        "ballast, A = numpy.empty(10**8), numpy.random.default_rng(0).random((40, 40, 40))\n"
+        "used = int(open('/proc/self/statm').read().split()[0]) * resource.getpagesize()\n"
+        f"resource.setrlimit(resource.RLIMIT_AS, (used + {int(room)},) * 2)\n"
+        "print(nucnorm_kkt.nucnorm_approx(A[1:], A[0], method='cvxopt').status)"
+    )
+    run = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert word in run.stdout + run.stderr
+
+
 def test_admm_keeps_a_warm_start_where_it_tracks_singular_vectors():
     rng = np.random.default_rng(0)
     M = rng.standard_normal((80, 3)) @ rng.standard_normal((3, 80)) + rng.standard_normal((80, 80))

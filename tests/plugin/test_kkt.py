@@ -18,6 +18,7 @@ from nucnorm_kkt import (
     SumSquares,
     cone_program,
     make_kktsolver,
+    nucnorm_approx,
 )
 
 from families import FAMILIES, all_cones
@@ -94,11 +95,12 @@ def whole_problem(rng, structure):
     return problem
 
 
-def call(program, factorization="auto", **options):
+def call(program, factorization="auto", start=None, **options):
     arguments = (program.c, program.G, program.h, program.dims, program.A, program.b)
     settings = {
         "kktsolver": make_kktsolver(program, factorization),
         "options": {"show_progress": False, **options},
+        **(start or {}),
     }
     if program.P is None:
         return solvers.conelp(*arguments, **settings)
@@ -200,3 +202,68 @@ def test_bad_arguments(rng):
         make_kktsolver(problem)
     with pytest.raises(ValueError, match="wrong length for this program"):
         cone_program(**problem).unpack(call(cone_program(**problem, bounds=(0, 1))))
+
+
+def small_problem(kind, rng):
+    A, B = rng.standard_normal((6, 8, 5)), rng.standard_normal((8, 5))
+    others = {
+        "plain": {},
+        "linear": {"bounds": (0, 0.2), "A_eq": np.ones(6), "b_eq": 0.5},
+        "square": {"Q": 2.0, "x0": 0.3},
+        "balls": {"constraints": [NuclearNorm(A[:, :3]) <= 1, SpectralNorm(A[:, 3:]) <= 0.5]},
+        "complex": {"terms": [SpectralNorm(A[:, :2] + 1j * A[:, 2:4], B[:2])]},
+    }
+    return {"A": A, "B": B, **others[kind]}
+
+
+KINDS = ["plain", "linear", "square", "balls", "complex"]
+
+
+@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("kind", KINDS)
+def test_conelp_reaches_tight_tolerances_and_returns_from_impossible_ones(kind, seed):
+    program = cone_program(**small_problem(kind, np.random.default_rng(seed)))
+    tight, impossible = (
+        call(program, abstol=tol, reltol=tol, feastol=tol) for tol in (1e-10, 1e-20)
+    )
+    assert (tight["status"], impossible["status"]) == ("optimal", "unknown")
+    assert program.unpack(tight, tol=1e-8).success
+
+
+@pytest.mark.parametrize("solver", ["conelp", "coneqp"])
+def test_unpack_tells_maxiters_from_inaccuracy(solver, rng):
+    program = cone_program(**small_problem("square", rng), solver=solver)
+    with pytest.warns(ConvergenceWarning, match="maxiters"):
+        assert program.unpack(call(program, maxiters=2)).status == "iteration_limit"
+    exhausted = call(program, abstol=1e-30, reltol=1e-30, feastol=1e-30)
+    with pytest.warns(ConvergenceWarning):
+        assert program.unpack(exhausted, tol=1e-20).status == "inaccurate"
+
+
+def test_a_program_says_when_it_is_given_to_the_wrong_solver(rng):
+    lp, qp = (cone_program(**small_problem("square", rng), solver=s) for s in ("conelp", "coneqp"))
+    with pytest.raises(ValueError, match="made for coneqp, but was given to conelp"):
+        solvers.conelp(qp.c, qp.G, qp.h, qp.dims, qp.A, qp.b, kktsolver=make_kktsolver(qp))
+    with pytest.raises(ValueError, match="made for conelp, but was given to coneqp"):
+        solvers.coneqp(lp.P, lp.c, lp.G, lp.h, lp.dims, lp.A, lp.b, kktsolver=make_kktsolver(lp))
+    G = explicit(qp.G, len(qp.h), len(qp.c))
+    stock = solvers.conelp(qp.c, G, qp.h, qp.dims, options={"show_progress": False})
+    with pytest.raises(ValueError, match="made for coneqp"):
+        qp.unpack(stock)
+
+
+@pytest.mark.parametrize("solver", ["conelp", "coneqp"])
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_starting_point_saves_iterations(kind, solver, rng):
+    problem = small_problem(kind, rng)
+    near = nucnorm_approx(**problem | {"B": problem["B"] + 1e-3 * rng.standard_normal((8, 5))})
+    program = cone_program(**problem, solver=solver)
+    cold, warm, from_x, from_afar = (
+        call(program, start={} if start is None else program.starting_point(start))
+        for start in (None, near, near.x, 100 * rng.standard_normal(6))
+    )
+    assert warm["iterations"] < cold["iterations"]
+    for raw in (warm, from_x, from_afar):
+        assert program.unpack(raw).objective == pytest.approx(program.unpack(cold).objective, 1e-5)
+    with pytest.raises(ValueError, match="start must have length 6"):
+        program.starting_point(np.ones(5))

@@ -10,9 +10,10 @@ from numpy.testing import assert_allclose
 from scipy.stats import ortho_group
 
 from nucnorm_kkt import nucnorm_approx
+from nucnorm_kkt._limits import Limits
 from nucnorm_kkt._problem.build import build_problem
-from nucnorm_kkt._problem.centring import find_scaling
-from nucnorm_kkt._problem.check import OptimalityCheck
+from nucnorm_kkt._problem.check import TerminationCheck
+from nucnorm_kkt._problem.magnitudes import Magnitudes
 from nucnorm_kkt._problem.report import as_warm_start
 
 from families import Rescaling, mixed_terms
@@ -66,11 +67,11 @@ def test_the_check_notices_an_error_in_any_part_in_any_units(part, seed):
     }
     data = Rescaling.draw(rng, data).of_problem(data)
     problem = build_problem(**data)
-    check = OptimalityCheck(find_scaling(problem), 1e-7)
+    check = TerminationCheck(Magnitudes(problem), 1e-7, Limits())
     point = as_warm_start(problem, nucnorm_approx(**data))
-    assert check.grade(point).error <= 1e-7
+    assert check(point).error <= 1e-7
     wrong = 0.9999 * np.array(getattr(point, part))
-    assert check.grade(replace(point, **{part: wrong})).error > 1e-6
+    assert check(replace(point, **{part: wrong})).error > 1e-6
 
 
 def test_a_small_optimum_is_found_to_relative_accuracy(rng):

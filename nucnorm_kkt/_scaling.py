@@ -6,14 +6,85 @@ from functools import cached_property
 
 import numpy as np
 
-from .._linalg import rough_spectral_norm, row_norms, scaled
-from .._operators import DenseOperator, append_variables, select_variables
-from .._validation import Array, Indices, Mask, Matrix
-from .model import Norm, Penalty, Point, Problem
-from .quadratic import Quadratic
-from .units import Units
+from ._linalg import (
+    ROUNDING,
+    conjugate_gradient_steps,
+    median,
+    ratio,
+    rough_spectral_norm,
+    row_norms,
+    scaled,
+)
+from ._operators import DenseOperator, append_variables, select_variables
+from ._problem.check import Residuals
+from ._problem.magnitudes import Magnitudes
+from ._problem.model import Norm, Penalty, Point, Problem
+from ._problem.quadratic import Quadratic
+from ._validation import Array, Indices, Mask, Matrix
 
-_ROUNDING = 1e-15
+_TRUST = 100.0  # times the data's size: how far a faint square may draw the centre
+
+
+@dataclass(frozen=True, eq=False)
+class Units:
+    """A method works with (x − centre) / x, and with the objective over ``objective``."""
+
+    centre: Array
+    objective: float
+    x: Array
+
+
+def plain_units(magnitudes: Magnitudes) -> Units:
+    """Equilibrate around x0 or its like, with the overall size of the right-hand sides."""
+    problem, smooth = magnitudes.problem, magnitudes.problem.smooth
+
+    def length_at(x: Array) -> float:
+        pulls, distances = magnitudes.lengths(x)
+        return float(pulls.max(initial=0)) or median(distances) or magnitudes.length
+
+    x0 = smooth.x0 * (smooth.diagonal > 0) if problem.penalty is None else problem.penalty.centre
+    centre = np.clip(x0, problem.lower, problem.upper)
+    length = length_at(centre)
+    if (step := _completing_step(magnitudes, centre, _TRUST * length)).any():
+        centre = np.clip(centre + step, problem.lower, problem.upper)
+        length = length_at(centre)
+    gradient = np.abs(smooth.gradient(centre)) * magnitudes.unit
+    slope = max(gradient.max(initial=0), magnitudes.curvatures[1] * length)
+    slope = magnitudes.slopes[1] if problem.terms else slope
+    return _units(magnitudes, centre, length, slope or 1.0)
+
+
+def _completing_step(magnitudes: Magnitudes, x: Array, radius: float) -> Array:
+    """Complete the square, by conjugate gradients within a trust region.
+
+    A sum of squares, or one that was expanded into Q and c, is then centred as by an x0.
+    """
+    smooth = magnitudes.problem.smooth
+    inverse, r = ratio(1.0 * (magnitudes.unit > 0), smooth.diagonal), smooth.gradient(x) / -2
+    step, first = 0 * x, r @ (inverse * r)
+    least = first
+    for d, rest in conjugate_gradient_steps(smooth.curvature_times, r, inverse.__mul__, 100):
+        if np.linalg.norm(ratio(d, magnitudes.unit)) > radius or least <= 1e-16 * first:
+            break
+        if (size := rest @ (inverse * rest)) < least:
+            step, least = d, size
+    return step
+
+
+def units_around(magnitudes: Magnitudes, found: Residuals, tol: float) -> Units:
+    """Equilibrate around a computed point, with the size that the check measures its errors by."""
+    length = max(found.size, found.gap) / found.slope
+    if found.primal_residual > tol:
+        length = found.violation
+    return _units(magnitudes, found.point.x, length, found.slope)
+
+
+def _units(magnitudes: Magnitudes, centre: Array, length: float, slope: float) -> Units:
+    smooth, objective = magnitudes.problem.smooth, float(slope * length)
+    # No variable may move the objective by much more than its unit.
+    steep = np.hypot(smooth.c * (smooth.diagonal == 0), np.sqrt(smooth.diagonal * objective))
+    x = np.minimum(length * magnitudes.unit, ratio(objective, steep, np.inf))
+    return Units(centre, objective, x)
 
 
 class Scaling:
@@ -62,7 +133,7 @@ class Scaling:
         new_rows, new_side = scaled(new_rows, None, self._unit), side - rows @ centre
         size = row_norms(new_rows)
         # Rounding errors must not make a row without variables a contradiction.
-        rounding = np.where(size > 0, 1, 100) * _ROUNDING * (abs(rows) @ np.abs(centre))
+        rounding = np.where(size > 0, 1, 100) * ROUNDING / 2 * (abs(rows) @ np.abs(centre))
         new_side[np.abs(new_side) <= rounding] = 0
         return new_rows, new_side, size
 
@@ -71,7 +142,8 @@ class Scaling:
         X, bound, slope = norm.matrix(centre), None, None
         if norm.is_constraint:
             limit, size = norm.limit(centre), norm.weight * rough_spectral_norm(X)
-            unit = max(self.units.reach(norm), size, abs(limit) / norm.terms) or 1.0
+            reach = np.max(norm.reaches * self.units.x, initial=0.0)
+            unit = max(reach, size, abs(limit) / norm.terms) or 1.0
             bound = limit / unit
             slope = None if norm.slope is None else norm.slope[self._free] * self._unit / unit
         X *= -norm.weight / unit

@@ -1,4 +1,4 @@
-"""Removal of the two rank defects that make Newton equations singular.
+"""Presolve: removal of the two rank defects that make Newton equations singular.
 
 Redundant equalities are dropped. A direction of x that nothing depends on is held at zero by
 a new equality.
@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import linalg
 
-from .._linalg import (
+from ._linalg import (
     add_gram,
     column_squares,
     count_entries,
@@ -18,31 +18,32 @@ from .._linalg import (
     is_positive_definite,
     stack_rows,
 )
-from .._operators import select_variables
-from .._validation import Array, Indices, Mask
-from .model import Point, Problem
+from ._operators import select_variables
+from ._problem.model import Point, Problem
+from ._validation import Array, Indices, Mask
 
 _LARGEST_SEARCH = 5000  # variables; larger problems rely on the shift in the Cholesky factorization
 _SUSPECT = 1e-11  # an eigenvalue of the Gram matrix, which holds only half the digits
 _DEPENDENT = 1e-11  # a singular value
 
 
-class FullRank:
+class Presolve:
     """An equivalent of a scaled problem in which A_eq and [A; Q; G; A_eq] have full rank.
 
     It suits the interior-point methods in one more way: a spectral norm in the objective becomes a
     constraint, bounded by a new variable.
 
     ``rays`` are candidates for certificates, met on the way: multipliers that show the
-    equalities to be inconsistent, and a direction that only c depends on.
+    equalities to conflict by more than ``tol``, and a direction that only c depends on.
     """
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, tol: float = 0.0) -> None:
         self._original = problem
         self._kept, conflict = _independent_equalities(problem)
         N = _unused_directions(problem)
         descent = -N.T @ (N @ problem.smooth.c)
-        self.rays = [replace(problem.origin(), y=conflict)] if conflict.any() else []
+        is_conflict = -problem.b_eq @ conflict > tol * np.abs(conflict).sum()
+        self.rays = [replace(problem.origin(), y=conflict)] if is_conflict else []
         if descent.any():
             self.rays.append(replace(problem.origin(), x=descent))
         if len(N) or len(self._kept) < len(problem.b_eq):
@@ -101,7 +102,7 @@ def _held_variables(problem: Problem) -> Mask:
     is_held = (problem.smooth.diagonal > 0) & problem.smooth.is_diagonal
     if len(problem.sides):
         single = problem.rows[np.flatnonzero(entries_by_row(problem.rows) == 1)]
-        is_held |= column_squares(single) > 0
+        is_held |= column_squares(single) > _DEPENDENT**2
     for norm in problem.norms:
         if norm.A._gram_size() == (0, 0):
             is_held |= norm.sizes > _DEPENDENT
@@ -117,7 +118,7 @@ def _unused_directions(problem: Problem) -> Array:
     ones = np.ones(len(loose))
     operators = [select_variables(norm.A, loose, ones) for norm in problem.norms]
     rows = problem.slopes_and_rows[:, loose]
-    size = problem.smooth.diagonal[loose].max() or 1.0
+    size = problem.smooth.diagonal.max() or 1.0
     smooth = problem.smooth.substituted(ones, loose, ones / size**0.5)
     gram = sum((A.gram() for A in operators), -_SUSPECT * np.eye(len(loose)))
     add_gram(gram, rows)
@@ -131,7 +132,12 @@ def _unused_directions(problem: Problem) -> Array:
         return all(np.linalg.norm(image) < _DEPENDENT for image in images)
 
     values, vectors = np.linalg.eigh(gram)
-    suspects = vectors.T[values < 0]
+    suspects, others = vectors.T[values < 0], vectors[:, values >= 0]
+    for v in suspects:  # a step of refinement parts them from the directions that are only faint
+        image = sum((A._gram_times(v) for A in operators), rows.T @ (rows @ v))
+        v -= others @ (
+            (image + smooth.curvature_times(v)) @ others / (values[values >= 0] + _SUSPECT)
+        )
     unused = suspects[list(map(is_unused, suspects))]
     N = np.zeros((len(unused), problem.n))
     N[:, loose] = np.where(np.abs(unused) > 1e-15, unused, 0)

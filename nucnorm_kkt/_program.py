@@ -1,27 +1,32 @@
 """The public face of the plugin: the arguments of ``conelp`` and ``coneqp``."""
 
-import time
+import functools
+import sys
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from .._memory import as_memory_limit, require_memory
-from .._problem.build import build_problem
-from .._problem.centring import closer_units, find_scaling
-from .._problem.degeneracy import FullRank
-from .._problem.feasibility import settle_feasibility
-from .._problem.model import Problem
-from .._problem.referee import Referee
-from .._problem.report import Outcome
-from .._problem.result import Result
-from .._problem.scaling import Scaling
-from .._status import Status, warn_unless_optimal
-from .._validation import as_choice, as_positive
-from .kkt import FACTORIZATIONS, KKTSolver, Solve
-from .searches import search_point, search_ray
-from .standard_form import StandardForm, plugin_floats
+import numpy as np
 
-# CVXOPT's default options stop at an absolute gap of 1e-7, which the default tolerance must admit.
-_FLOOR = 0.1
+from ._driver import Course
+from ._limits import Limits
+from ._memory import as_memory_limit, require_memory
+from ._methods.monitor import Stall, Stop
+from ._methods.options import Options
+from ._plugin.kkt import FACTORIZATIONS, KKTSolver, Solve, can_step
+from ._plugin.standard_form import StandardForm, plugin_floats
+from ._plugin.start import starting_point
+from ._presolve import Presolve
+from ._problem.build import build_problem
+from ._problem.incumbent import Incumbent
+from ._problem.magnitudes import Magnitudes
+from ._problem.model import Problem
+from ._problem.report import Outcome, as_warm_start
+from ._problem.result import Result
+from ._scaling import Scaling, Units, plain_units
+from ._status import Status, warn_unless_optimal
+from ._validation import as_choice, as_positive
+
+_SOLVERS = ("conelp", "coneqp")
 
 
 class ConeProgram:
@@ -40,16 +45,43 @@ class ConeProgram:
         ``P(x, y, alpha=1.0, beta=0.0)`` for ``coneqp``, which takes ``c`` as its ``q``.
     """
 
-    def __init__(self, problem: Problem, solver: str, memory_limit: float) -> None:
-        self._start = time.perf_counter()
+    def __init__(
+        self, problem: Problem, solver: str, memory_limit: float, units: Units | None = None
+    ) -> None:
+        self._limits = Limits(memory_limit=memory_limit)
         advice = "nucnorm_approx with method='reduced' or 'admm' needs less."
         require_memory("The cone program", 8 * plugin_floats(problem), memory_limit, advice)
-        self._scaling = find_scaling(problem)
-        self._full_rank = FullRank(self._scaling.scaled)
-        form = self._form = StandardForm(self._full_rank.problem, solver)
+        self._magnitudes = Magnitudes(problem)
+        self._scaling = Scaling(problem, units or plain_units(self._magnitudes))
+        self._presolve = Presolve(self._scaling.scaled)
+        form = self._form = StandardForm(self._presolve.problem, solver)
         self.c, self.G, self.h, self.dims = form.c, form.G, form.h, form.dims
         self.A, self.b = form.A, form.b
         self.P = form.P if solver == "coneqp" else None
+
+    def starting_point(self, start: Any) -> dict[str, Any]:
+        """Turn the solution of a similar problem into CVXOPT's starting point.
+
+        Parameters
+        ----------
+        start : Result or (n,) array_like
+            In the caller's units. A result also brings its multipliers, and saves more iterations.
+
+        Returns
+        -------
+        dict
+            Keyword arguments: ``primalstart`` and ``dualstart`` for ``conelp``, or ``initvals`` for
+            ``coneqp``.
+        """
+        if (point := as_warm_start(self._scaling.problem, start, "start")) is None:
+            raise TypeError("start must be a Result or a vector, not None")
+        parts = starting_point(self._form, self._presolve.adopt(self._scaling.scale_point(point)))
+        if self._form.solver == "coneqp":
+            return {"initvals": parts}
+        return {
+            "primalstart": {key: parts[key] for key in "xs"},
+            "dualstart": {key: parts[key] for key in "yz"},
+        }
 
     def unpack(self, solution: Mapping[str, Any], *, tol: float = 1e-5) -> Result:
         """Turn CVXOPT's answer into a result in the caller's units, and check it.
@@ -70,39 +102,51 @@ class ConeProgram:
 
     def _judge(self, solution: Mapping[str, Any], tol: float) -> Result:
         self._check_solution(solution)
-        referee = self._referee(self._scaling, as_positive("tol", tol))
-        point = self._full_rank.restore(self._form.point(*(solution[key] for key in "xyz")))
-        proofs = [referee.examine_plainly(), *map(referee.examine, self._full_rank.rays)]
-        if point.is_finite() and solution["x"] is not None and solution["z"] is not None:
-            referee.grade(point)
-        if referee.is_optimal:
-            referee = self._closer(referee)
-        elif point.is_finite():
-            proofs.append(referee.examine(point, referee.tol))
-        doubt = f"CVXOPT reported {solution['status']!r}, but its answer does not pass the check"
-        outcome = next(filter(None, proofs), Outcome(Status.INACCURATE, doubt))
-        if outcome.status != Status.INFEASIBLE:
-            if not referee.is_optimal and outcome.status != Status.UNBOUNDED:
-                outcome = search_ray(referee) or outcome
-            outcome = settle_feasibility(referee, search_point, outcome.status) or outcome
-        return referee.result(outcome, solution.get("iterations", 0), "cvxopt", self._start)
-
-    def _referee(self, scaling: Scaling, tol: float) -> Referee:
         # A second-order cone pins down the gradient of Q only to the square root of the gap.
-        return Referee(scaling, tol, strict=not self._form.has_epigraph, floor=_FLOOR)
+        is_strict, tol = not self._form.has_epigraph, as_positive("tol", tol)
+        incumbent = Incumbent(self._magnitudes, tol, self._limits, is_strict=is_strict)
+        course = Course(incumbent, Options(self._limits), self._scaling)
+        monitor = course.monitor
+        monitor.iteration = solution.get("iterations", 0)
+        point = self._presolve.restore(self._form.point(*(solution[key] for key in "xyz")))
+        if outcome := incumbent.examine_plainly():
+            return course.result(outcome)
+        try:
+            if point.is_finite() and solution["x"] is not None and solution["z"] is not None:
+                monitor.offer(point)
+            for ray in [] if incumbent.is_optimal else [*self._presolve.rays, point]:
+                monitor.examine(ray)
+        except Stop as stop:
+            return course.result(course.certified(stop))
+        report = f"CVXOPT reported {solution['status']!r}"
+        stall = Stall(f"{report}, but its answer does not pass the check")
+        gap = min(solution.get(key) or np.inf for key in ("gap", "relative gap"))
+        is_cut_short = (
+            solution["status"] == "unknown"
+            and not incumbent.is_optimal
+            and can_step(self._form, solution)
+        )
+        if is_cut_short:
+            message = "CVXOPT reached its maxiters at a point that does not pass the check"
+            stall.outcome = Outcome(Status.ITERATION_LIMIT, message)
+        elif gap <= tol and monitor.is_near(tol**0.5):  # it is the units that fell short
+            return course.result(course.certified(course.refined(stall)))
+        return course.result(course.certified(stall))
 
-    def _closer(self, first: Referee) -> Referee:
-        """Judge again around the solution, if the centre was so far off as to inflate the size."""
-        best = first.best
-        if not (best and (units := closer_units(first.scaling, best, first.tol, is_final=True))):
-            return first
-        referee = self._referee(Scaling(first.problem, units), first.tol)
-        referee.grade_unscaled(best.point)
-        return referee
+    def _check_solver(self, solver: str, P: Any) -> None:
+        """Refuse a solver that was not given P, if it needs one or the problem has one."""
+        is_needed = solver == "coneqp" or self._form.problem.smooth.is_curved
+        if solver in _SOLVERS and solver != self._form.solver and is_needed and P is None:
+            raise ValueError(
+                f"this program was made for {self._form.solver}, but was given to {solver}; "
+                f"call cone_program with solver={solver!r}"
+            )
 
     def _check_solution(self, solution: Any) -> None:
         if not isinstance(solution, Mapping) or not {"x", "y", "z", "status"} <= set(solution):
             raise TypeError("solution must be the dictionary that conelp or coneqp returned")
+        if "residual as primal infeasibility certificate" in solution:  # only conelp reports it
+            self._check_solver("conelp", None)
         for key, like in (("x", self.c), ("y", self.b), ("z", self.h)):
             if solution[key] is not None and len(solution[key]) != len(like):
                 raise ValueError(f"solution['{key}'] has the wrong length for this program")
@@ -156,7 +200,7 @@ def cone_program(
     >>> round(program.unpack(raw).objective, 4)
     2.0
     """
-    as_choice("solver", solver, ("conelp", "coneqp"))
+    as_choice("solver", solver, _SOLVERS)
     problem = build_problem(
         A,
         B,
@@ -200,4 +244,12 @@ def make_kktsolver(
     """
     if not isinstance(program, ConeProgram):
         raise TypeError(f"program must come from cone_program(), not be a {type(program).__name__}")
-    return KKTSolver(program._form, as_choice("factorization", factorization, FACTORIZATIONS))
+    factor = KKTSolver(program._form, as_choice("factorization", factorization, FACTORIZATIONS))
+    return functools.partial(_factor_for_caller, program, factor)
+
+
+def _factor_for_caller(program: ConeProgram, factor: KKTSolver, W: dict[str, Any]) -> Solve:
+    caller = sys._getframe(1)  # CVXOPT has no other way to say which solver it is
+    if caller.f_globals.get("__name__") == "cvxopt.coneprog":
+        program._check_solver(caller.f_code.co_name, caller.f_locals.get("P"))
+    return factor(W)

@@ -1,0 +1,24 @@
+"""Random models of the grammar, against Clarabel."""
+
+from collections import Counter
+
+import pytest
+
+cp = pytest.importorskip("cvxpy")
+
+from stress_cvxpy import FAULTS, trial  # noqa: E402
+
+
+@pytest.mark.skipif(cp.__version__ < "1.6", reason="its own values of complex atoms are wrong")
+@pytest.mark.parametrize(("count", "is_large"), [(300, False)])
+def test_no_status_is_false_and_nearly_all_are_solved(count, is_large):
+    trials = [trial(seed, 50, is_large) for seed in range(count)]
+    assert not [line for verdict, line, _ in trials if verdict in (*FAULTS, "refused")]
+    verdicts = Counter(verdict for verdict, _, _ in trials)
+    assert verdicts["stopped short"] <= count // 100 and verdicts["solved"] >= 0.6 * count
+
+
+def test_a_cost_that_cancels_to_rounding_is_no_cost():
+    x, level = cp.Variable(3), cp.Variable()
+    problem = cp.Problem(cp.Minimize([0.1, 0.2, -0.3] @ (x + level)), [cp.abs(x) <= 1])
+    assert problem.solve(method="nucnorm_kkt") == pytest.approx(-0.6)
