@@ -16,8 +16,7 @@ from ._methods.options import Progress
 from ._models import ContinuousModel, IdentificationWarning, StateSpace, realize
 from ._operators import DenseOperator, HankelOperator, IdentityOperator, Operator, SparseOperator
 from ._path import TradeOffCurve, nucnorm_path
-from ._problem.result import NormResult, Result
-from ._problem.terms import NormConstraint, NuclearNorm, SpectralNorm, SumSquares
+from ._problem.result import NormResult, Result, TermResult
 from ._program import ConeProgram, cone_program, make_kktsolver
 from ._slra import (
     DivisorResult,
@@ -44,6 +43,17 @@ from ._sysid import (
     identify,
     impulse_response,
 )
+from ._terms import (
+    GroupNorm,
+    Hinge,
+    Huber,
+    L1Norm,
+    L2Norm,
+    NormConstraint,
+    NuclearNorm,
+    SpectralNorm,
+    SumSquares,
+)
 
 __all__ = [
     "ConeProgram",
@@ -55,10 +65,15 @@ __all__ = [
     "DivisorResult",
     "EivResult",
     "FeedbackResult",
+    "GroupNorm",
     "HankelOperator",
+    "Hinge",
+    "Huber",
     "Identification",
     "IdentificationWarning",
     "IdentityOperator",
+    "L1Norm",
+    "L2Norm",
     "LMICertificate",
     "LMIResult",
     "LMIStatus",
@@ -79,6 +94,7 @@ __all__ = [
     "StateSpace",
     "Status",
     "SumSquares",
+    "TermResult",
     "TradeOffCurve",
     "approximate_gcd",
     "complete_matrix",

@@ -15,7 +15,7 @@ from scipy import sparse
 from . import _factors as factors
 from ._linalg import add_gram, column_squares, densified, diagonal_matrix, row_norms, scaled
 from ._operators import select_variables
-from ._problem.model import Norm, Problem
+from ._problem.model import Composite, Problem
 from ._validation import Array, Mask, Matrix, Sparse
 
 _MOST_ROWS = 4  # an epigraph variable in more rows than this would fill them in
@@ -38,7 +38,7 @@ class NewtonSystem:
             self.smooth = self.smooth.substituted(ones, self.kept, ones)
             self.A_eq = self.A_eq[:, self.kept]
 
-    def restricted(self, norm: Norm) -> Norm:
+    def restricted(self, norm: Composite) -> Composite:
         """Return the norm on the kept variables, with scratch memory for forming H."""
         A, slope = norm.A, norm.slope
         if self.eliminated.size:
@@ -49,7 +49,7 @@ class NewtonSystem:
 
 def epigraph_variables(problem: Problem) -> Mask:
     is_epigraph = problem.smooth.diagonal == 0
-    for norm in problem.norms:
+    for norm in problem.composites:
         is_epigraph[norm.A._used()] = False
         is_epigraph &= True if norm.slope is None else norm.slope == 0
     if is_epigraph.sum() < _FEWEST_ELIMINATED:

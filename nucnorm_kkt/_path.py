@@ -1,5 +1,6 @@
 """The trade-off between the nuclear norm and the quadratic term."""
 
+import copy
 import itertools
 import os
 import time
@@ -22,6 +23,7 @@ from ._problem.result import Result
 from ._progress import with_progress_bar
 from ._scaling import Scaling, plain_units
 from ._status import Status, warn_unless_optimal
+from ._terms import SumSquares
 from ._validation import Array, as_array, as_count, as_vector
 
 
@@ -35,7 +37,7 @@ class TradeOffCurve:
         In the caller's order, as are the other attributes.
     results : tuple of Result
     nuclear_norms : (k,) ndarray
-        The part of the objective that γ does not multiply: the weighted norms and ``c' x``.
+        The part of the objective that γ does not multiply: the other terms and ``c' x``.
     misfits : (k,) ndarray
         ``(x - x0)' Q (x - x0)`` and the sums of squares, without γ.
     """
@@ -181,10 +183,8 @@ def nucnorm_path(
 
 def _two_parts(problem: Problem, result: Result) -> tuple[float, float]:
     x = as_variable("x", result.x, len(result.x), problem.has_complex_x)
-    terms = zip(problem.terms, result.norms, strict=False)
-    return sum(norm.weight * each.value for norm, each in terms) + float(
-        problem.smooth.c @ x
-    ), problem.smooth.misfit(x)
+    rest = sum(term.value(x) for term in problem.terms) + float(problem.smooth.c @ x)
+    return rest, problem.smooth.misfit(x)
 
 
 @dataclass(frozen=True, eq=False)
@@ -212,4 +212,9 @@ class _Sweep:
         return list(self.stream(gammas, start))
 
     def _weighted(self, gamma: float) -> Problem:
-        return replace(self.problem, smooth=self.problem.smooth.weighted(float(gamma)))
+        given = dict(self.problem.given)
+        for name, term in given.items():
+            if isinstance(term, SumSquares):
+                given[name] = copy.copy(term)
+                given[name].weight *= float(gamma)
+        return replace(self.problem, smooth=self.problem.smooth.weighted(float(gamma)), given=given)

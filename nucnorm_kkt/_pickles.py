@@ -1,27 +1,32 @@
-"""The names under which classes are pickled, now and by version 0.1.0.
+"""The names under which classes are pickled, now and by earlier releases.
 
-Public classes pickle as ``nucnorm_kkt.Name``, so they can move freely. Version 0.1.0 wrote the
-private module instead, and `keep_released_names` lets ``pickle.load`` still find them there.
+Public classes pickle as ``nucnorm_kkt.Name``, so they can move freely. The first release wrote the
+private module instead, and programs hold private classes. `keep_released_names` lets
+``pickle.load`` still find them all.
 """
 
 import importlib
 import sys
 from collections.abc import Mapping
+from dataclasses import fields, replace
 from types import ModuleType
 from typing import Any
 
 import numpy as np
 
 from ._least_norm import LeastNormProgram, least_nucnorm_program
+from ._problem.model import Composite, Problem
 from ._program import ConeProgram, cone_program
 from ._scaling import Units
 from ._slra import SlraStatus
 from ._sysid.result import Trial
+from ._terms import NuclearNorm, SpectralNorm
 
-# Every class that a pickle of version 0.1.0 can name. This is history: it does not follow a move.
+# The classes that released pickles name. This is history: it does not follow a move.
 _RELEASED = {
     "_control.design": "ControllerDesign",
     "_least_norm.equations": "Equations",
+    "_least_norm.fit": "DualForm",
     "_least_norm.plugin": "LeastNormProgram",
     "_least_norm.referee": "LeastNormResult",
     "_lmi.feedback": "FeedbackResult",
@@ -42,7 +47,7 @@ _RELEASED = {
     "_plugin.standard_form": "StandardForm",
     "_problem.cones": "Cones",
     "_problem.degeneracy": "FullRank",
-    "_problem.model": "Point Problem",
+    "_problem.model": "Norm Point Problem",
     "_problem.result": "Result",
     "_problem.scaling": "Scaling",
     "_problem.units": "Units",
@@ -96,6 +101,7 @@ def _module(name: str) -> ModuleType:
 
 def _cone_state(program: ConeProgram) -> Any:
     problem, units = program._scaling.problem, vars(program._scaling.units)
+    problem = replace(problem, composites=tuple(map(replace, problem.composites)))  # without caches
     return 3, problem, program._form.solver, program._limits.memory_limit, units
 
 
@@ -109,9 +115,16 @@ def _rebuild_cone_program(program: Any, state: Any) -> None:
         return
     if len(state) == 1:
         scaling, form = state[0]["_scaling"], state[0]["_form"]
-        state = 2, scaling.problem, form.solver, np.inf, vars(scaling.units)
+        state = 2, _with_composites(vars(scaling.problem)), form.solver, np.inf, vars(scaling.units)
     _, problem, solver, memory_limit, units = state
     program.__init__(problem, solver, memory_limit, Units(**units))
+
+
+def _with_composites(old: dict[str, Any]) -> Problem:
+    """In version 2 a problem had ``norms``, each of them nuclear or spectral."""
+    norms = [((SpectralNorm if n.is_spectral else NuclearNorm)(n.A, n.B), n) for n in old["norms"]]
+    composites = tuple(Composite(f, n.A, n.B, n.weight, n.bound, n.slope) for f, n in norms)
+    return Problem(composites, **{f.name: old[f.name] for f in fields(Problem) if f.name in old})
 
 
 def _least_state(program: LeastNormProgram) -> Any:
@@ -119,10 +132,9 @@ def _least_state(program: LeastNormProgram) -> Any:
 
 
 def _rebuild_least_program(program: Any, state: Any) -> None:
-    is_old = isinstance(state, dict)
-    vars(program).update(
-        vars(least_nucnorm_program(**_least_arguments(state))) if is_old else state[0]
-    )
+    if isinstance(state, dict):
+        state = (vars(least_nucnorm_program(**_least_arguments(state))),)
+    vars(program).update({key: value for key, value in state[0].items() if key != "_form"})
 
 
 def _cone_arguments(state: dict[str, Any]) -> dict[str, Any]:

@@ -1,20 +1,24 @@
-"""The settings of a solve, and the choice of its method. Nothing here does heavy work."""
+"""The settings of a solve, and its plan. Nothing here does heavy work, or names a method."""
 
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from itertools import pairwise
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from ._limits import read_limits
 from ._memory import gigabytes, require_memory
-from ._methods import METHODS, features_of
-from ._methods.cost import admm_cost, admm_hardship, plugin_cost, reduced_cost
+from ._methods import METHODS, Method
 from ._methods.descent import LINE_SEARCHES
+from ._methods.monitor import LOOSE_TOL
 from ._methods.options import Options
 from ._methods.x_update import X_UPDATES
 from ._plugin.kkt import FACTORIZATIONS
-from ._problem.model import Problem
 from ._validation import as_choice, as_positive, check_callback
+
+Answer = TypeVar("Answer")
+Methods = Mapping[str, Method]
 
 _LIMITS = ("tol", "max_iter", "time_limit", "memory_limit", "verbose")
 _CHECKS = {
@@ -25,20 +29,17 @@ _CHECKS = {
     "accelerate": lambda name, value: bool(value),
     "smoothing": as_positive,
 }
-_SMALL_ORDER, _SMALL_COUNT = 60, 200  # of p + q and of the variables: the plugin takes these
-_FEWEST_ADMM_ITERATIONS = 45  # with a smaller budget ADMM would seldom finish
-_TOL_BEYOND_MEMORY = 1e-5
 
 
-def make_options(method: Any, **settings: Any) -> Options:
+def make_options(method: Any, methods: Methods = METHODS, **settings: Any) -> Options:
     """Validate the method and the settings that are not None, and start the clock."""
-    as_choice("method", method, ("auto", *METHODS))
+    as_choice("method", method, ("auto", *methods))
     limits = read_limits(*(settings.pop(name, None) for name in _LIMITS))
     if unknown := sorted(set(settings) - set(_CHECKS)):
         raise TypeError(f"unexpected keyword argument {unknown[0]!r}")
     given = {key: _CHECKS[key](key, value) for key, value in settings.items() if value is not None}
-    for name, other in METHODS.items():
-        is_possible = method == name or (method, name) == ("auto", "cvxopt")
+    for name, other in methods.items():
+        is_possible = method == name or (method == "auto" and other.is_accurate)
         if not is_possible and (foreign := sorted(other.settings & set(given))):
             raise ValueError(f"{foreign[0]} is a setting of method={name!r}, not of {method!r}")
     check_callback(given.get("callback"))
@@ -47,79 +48,110 @@ def make_options(method: Any, **settings: Any) -> Options:
     return Options(limits, **given)
 
 
+class Stage(NamedTuple):
+    method: Method
+    budget: float = np.inf  # the iterations for which the later stages would do the whole job
+
+
 @dataclass(frozen=True)
 class Plan:
-    """A first method, and the one that takes over if that stalls or exceeds its budget."""
+    """Each stage takes over if the one before stalls or exceeds its budget."""
 
-    method: str
+    stages: tuple[Stage, ...]
     tol: float
-    reason: str = "as asked"
-    successor: str | None = None
-    budget: float = np.inf  # iterations
+    reason: str
+
+    def follow(
+        self, attempt: Callable[[Stage], tuple[Answer, str | None]], note: Callable[[str], None]
+    ) -> Answer:
+        """An attempt returns its answer, and a complaint if the next stage should take over."""
+        answer, complaint = attempt(self.stages[0])
+        for last, stage in pairwise(self.stages):
+            if complaint is None:
+                break
+            note(f"method {stage.method.name!r} takes over from {last.method.name!r}: {complaint}")
+            answer, complaint = attempt(stage)
+        return answer
 
 
-def make_plan(problem: Problem, method: str, options: Options) -> Plan:
+def make_plan(problem: Any, name: str, options: Options, methods: Methods = METHODS) -> Plan:
     """Resolve "auto". Refuse a method that does not take the problem, or would not fit."""
-    if method == "auto" and options.factorization is not None:
-        return replace(make_plan(problem, "cvxopt", options), reason="whose setting was given")
-    able = [name for name, each in METHODS.items() if features_of(problem) <= each.takes]
-    if method == "auto":
-        plan = _cheapest(problem, able, options)
-    elif method in able:
-        plan = Plan(method, METHODS[method].tol)
+    reason = "as asked"
+    for each in methods.values():
+        if name == "auto" and each.is_accurate and any(getattr(options, s) for s in each.settings):
+            name, reason = each.name, "whose setting was given"
+    able = [each for each in methods.values() if each.refusal(problem) is None]
+    if name == "auto":
+        stages, reason = _cheapest(problem, able, options)
+    elif refused := methods[name].refusal(problem):
+        listed = " or ".join(f"method={each.name!r}" for each in able)
+        raise ValueError(f"method {name!r} {refused}; use {listed}")
     else:
-        refused = " or ".join(sorted(features_of(problem) - METHODS[method].takes))
-        listed = " or ".join(f"method={name!r}" for name in able)
-        raise ValueError(f"method {method!r} does not take {refused}; use {listed}")
-    _require_memory(problem, plan.method, able, options)
-    return replace(plan, tol=options.limits.tol or plan.tol)
-
-
-def fits(problem: Problem, method: str, options: Options) -> bool:
-    return 8 * METHODS[method].floats_needed(problem, options) <= options.limits.memory_limit
-
-
-def _cheapest(problem: Problem, able: list[str], options: Options) -> Plan:
-    tol = METHODS["cvxopt"].tol
-    order = sum((1 + norm.is_complex) * sum(norm.B.shape) for norm in problem.norms)
-    is_small = order + sum(problem.cones.semidefinite) <= _SMALL_ORDER and problem.n <= _SMALL_COUNT
-    if is_small and "cvxopt" in able and fits(problem, "cvxopt", options):
-        return Plan("cvxopt", tol, "since the problem is small")
-    estimates = {"cvxopt": plugin_cost, "reduced": reduced_cost}
-    costs = {
-        name: cost(problem)
-        for name, cost in estimates.items()
-        if name in able and fits(problem, name, options)
-    }
-    if not costs:
-        return Plan("admm", _TOL_BEYOND_MEMORY, "since no interior-point method would fit")
-    interior = min(costs, key=costs.__getitem__)
-    setup, each = admm_cost(problem, options)
-    budget = (costs[interior] - setup) / each
-    reason = (
-        f"since method {interior!r} costs about as much as {max(budget, 0):.0f} iterations of ADMM"
-    )
-    if options.limits.max_iter is not None:  # it may have been meant for an interior-point method
-        budget = min(budget, options.limits.max_iter - METHODS[interior].max_iter)
-        reason += ", and in view of max_iter"
-    if budget < _FEWEST_ADMM_ITERATIONS * admm_hardship(problem) or not fits(
-        problem, "admm", options
+        stages = [Stage(methods[name])]
+    _require_memory(problem, stages[0].method, methods, options)
+    if (rescuer := methods.get(stages[-1].method.rescuer or "")) and serves(
+        rescuer, problem, options
     ):
-        return Plan(interior, tol, reason)
-    return Plan("admm", tol, reason, interior, budget)
+        stages.append(Stage(rescuer))
+    tol = min(
+        each.tol(problem) for each, _ in stages if each.is_accurate or each is stages[0].method
+    )
+    return Plan(
+        tuple(stages),
+        options.limits.tol or (min(tol, LOOSE_TOL) if name == "auto" else tol),
+        reason,
+    )
 
 
-def _require_memory(problem: Problem, method: str, able: list[str], options: Options) -> None:
-    estimate = 8 * METHODS[method].floats_needed(problem, options)
+def serves(method: Method, problem: Any, options: Options) -> bool:
+    """Say whether the method takes the problem, and fits into the memory."""
     limit = options.limits.memory_limit
+    return method.refusal(problem) is None and 8 * method.floats_needed(problem, options) <= limit
+
+
+def _cheapest(problem: Any, able: list[Method], options: Options) -> tuple[list[Stage], str]:
+    """Put a less reliable method before the best so far, if it is expected to finish sooner."""
+    stages: list[Stage] = []
+    best, max_iter = np.inf, options.limits.max_iter
+    reason = "since no more accurate method would take the problem and fit into the memory"
+    for method in able:
+        if (
+            not best
+            or not serves(method, problem, options)
+            or not (cost := method.cost(problem, options))
+        ):
+            continue
+        budget = (best - cost.setup) / cost.each if stages else np.inf
+        if stages and not method.is_accurate:
+            reason = (
+                f"since method {stages[0].method.name!r} costs about as much as "
+                f"{max(budget, 0):.0f} iterations of {method.name!r}"
+            )
+            if max_iter is not None and stages[0].method.is_accurate:  # it may be meant for that
+                budget = min(budget, max_iter - stages[0].method.max_iter)
+                reason += ", and in view of max_iter"
+        if budget >= cost.iterations:
+            best, stages = cost.total, [Stage(method, budget), *stages]
+            if method.is_accurate:  # it needs no budget, and names its own rescuer
+                stages, reason = (
+                    [Stage(method)],
+                    "since it costs the least" if best else "since the problem is small",
+                )
+    lean = sorted(able, key=lambda each: each.floats_needed(problem, options)) if not stages else []
+    return stages or [Stage(next(each for each in lean if each.cost(problem, options)))], reason
+
+
+def _require_memory(problem: Any, method: Method, methods: Methods, options: Options) -> None:
+    estimate, limit = 8 * method.floats_needed(problem, options), options.limits.memory_limit
     if estimate <= limit:
         return
     lean = replace(options, x_update="auto")
-    needs = {name: 8 * METHODS[name].floats_needed(problem, lean) for name in able}
     fitting = [
-        f"method={name!r} would need {gigabytes(size)}"
-        for name, size in needs.items()
-        if size <= limit
+        f"method={each.name!r} {each.economy}would need {gigabytes(size)}"
+        + (f", but {refusal}" if refusal else "")
+        for each in methods.values()
+        if not (refusal := each.refusal(problem)) or each.economy
+        if (size := 8 * each.floats_needed(problem, lean)) <= limit
     ]
     advice = f"Instead, {'; '.join(fitting)}." if fitting else "No other method would fit."
-    require_memory(f"method={method!r}", estimate, limit, advice)
+    require_memory(f"method={method.name!r}", estimate, limit, advice)

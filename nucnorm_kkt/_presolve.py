@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import linalg
 
+from ._conic import ConicForm
 from ._linalg import (
     add_gram,
     column_squares,
@@ -28,10 +29,7 @@ _DEPENDENT = 1e-11  # a singular value
 
 
 class Presolve:
-    """An equivalent of a scaled problem in which A_eq and [A; Q; G; A_eq] have full rank.
-
-    It suits the interior-point methods in one more way: a spectral norm in the objective becomes a
-    constraint, bounded by a new variable.
+    """The conic form of a scaled problem, in which A_eq and [A; Q; G; A_eq] have full rank.
 
     ``rays`` are candidates for certificates, met on the way: multipliers that show the
     equalities to conflict by more than ``tol``, and a direction that only c depends on.
@@ -51,34 +49,17 @@ class Presolve:
             problem = replace(
                 problem, A_eq=A_eq, b_eq=np.append(problem.b_eq[self._kept], np.zeros(len(N)))
             )
-        self.problem = _with_spectral_bounds(problem)
+        self._conic = ConicForm(problem)
+        self.problem = self._conic.problem
 
     def restore(self, point: Point) -> Point:
         y = np.zeros(len(self._original.b_eq))
         y[self._kept] = point.y[: len(self._kept)]
-        return Point(point.x[: self._original.n], point.Z, point.w, point.z, y)
+        return replace(self._conic.restore(point), y=y)
 
     def adopt(self, point: Point) -> Point:
         """Undo `restore`, but for the multipliers of the equalities."""
-        bounds = [
-            norm.of(norm.matrix(point.x)) for norm in self._original.terms if norm.is_spectral
-        ]
-        return replace(point, x=np.append(point.x, bounds), y=np.zeros(len(self.problem.b_eq)))
-
-
-def _with_spectral_bounds(problem: Problem) -> Problem:
-    count = sum(norm.is_spectral for norm in problem.terms)
-    if not count:
-        return problem
-    wider = problem.with_variables(np.ones(count))
-    slopes = iter(np.eye(count, wider.n, problem.n))
-    norms = tuple(
-        replace(norm, bound=0.0, slope=next(slopes))
-        if norm.is_spectral and not norm.is_constraint
-        else norm
-        for norm in wider.norms
-    )
-    return replace(wider, norms=norms)
+        return replace(self._conic.adopt(point), y=np.zeros(len(self.problem.b_eq)))
 
 
 def _independent_equalities(problem: Problem) -> tuple[Indices, Array]:
@@ -103,7 +84,7 @@ def _held_variables(problem: Problem) -> Mask:
     if len(problem.sides):
         single = problem.rows[np.flatnonzero(entries_by_row(problem.rows) == 1)]
         is_held |= column_squares(single) > _DEPENDENT**2
-    for norm in problem.norms:
+    for norm in problem.composites:
         if norm.A._gram_size() == (0, 0):
             is_held |= norm.sizes > _DEPENDENT
     return is_held
@@ -116,7 +97,7 @@ def _unused_directions(problem: Problem) -> Array:
         return np.zeros((0, problem.n))
 
     ones = np.ones(len(loose))
-    operators = [select_variables(norm.A, loose, ones) for norm in problem.norms]
+    operators = [select_variables(norm.A, loose, ones) for norm in problem.composites]
     rows = problem.slopes_and_rows[:, loose]
     size = problem.smooth.diagonal.max() or 1.0
     smooth = problem.smooth.substituted(ones, loose, ones / size**0.5)

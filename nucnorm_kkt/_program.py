@@ -10,6 +10,7 @@ import numpy as np
 from ._driver import Course
 from ._limits import Limits
 from ._memory import as_memory_limit, require_memory
+from ._methods import METHODS
 from ._methods.monitor import Stall, Stop
 from ._methods.options import Options
 from ._plugin.kkt import FACTORIZATIONS, KKTSolver, Solve, can_step
@@ -49,6 +50,8 @@ class ConeProgram:
         self, problem: Problem, solver: str, memory_limit: float, units: Units | None = None
     ) -> None:
         self._limits = Limits(memory_limit=memory_limit)
+        if refusal := METHODS["cvxopt"].refusal(problem):
+            raise ValueError(f"CVXOPT {refusal}; use nucnorm_approx")
         advice = "nucnorm_approx with method='reduced' or 'admm' needs less."
         require_memory("The cone program", 8 * plugin_floats(problem), memory_limit, advice)
         self._magnitudes = Magnitudes(problem)
@@ -98,14 +101,14 @@ class ConeProgram:
         Result
             Its ``solve_time`` counts from the call of `cone_program`.
         """
-        return warn_unless_optimal(self._judge(solution, tol))
+        return warn_unless_optimal(self._checked(solution, tol))
 
-    def _judge(self, solution: Mapping[str, Any], tol: float) -> Result:
+    def _checked(self, solution: Mapping[str, Any], tol: float) -> Result:
         self._check_solution(solution)
         # A second-order cone pins down the gradient of Q only to the square root of the gap.
         is_strict, tol = not self._form.has_epigraph, as_positive("tol", tol)
         incumbent = Incumbent(self._magnitudes, tol, self._limits, is_strict=is_strict)
-        course = Course(incumbent, Options(self._limits), self._scaling)
+        course = Course(incumbent, Options(self._limits), METHODS["cvxopt"], self._scaling)
         monitor = course.monitor
         monitor.iteration = solution.get("iterations", 0)
         point = self._presolve.restore(self._form.point(*(solution[key] for key in "xyz")))
@@ -117,7 +120,7 @@ class ConeProgram:
             for ray in [] if incumbent.is_optimal else [*self._presolve.rays, point]:
                 monitor.examine(ray)
         except Stop as stop:
-            return course.result(course.certified(stop))
+            return course.result(course.certified(stop).outcome)
         report = f"CVXOPT reported {solution['status']!r}"
         stall = Stall(f"{report}, but its answer does not pass the check")
         gap = min(solution.get(key) or np.inf for key in ("gap", "relative gap"))
@@ -130,8 +133,8 @@ class ConeProgram:
             message = "CVXOPT reached its maxiters at a point that does not pass the check"
             stall.outcome = Outcome(Status.ITERATION_LIMIT, message)
         elif gap <= tol and monitor.is_near(tol**0.5):  # it is the units that fell short
-            return course.result(course.certified(course.refined(stall)))
-        return course.result(course.certified(stall))
+            return course.result(course.certified(course.refined(stall)).outcome)
+        return course.result(course.certified(stall).outcome)
 
     def _check_solver(self, solver: str, P: Any) -> None:
         """Refuse a solver that was not given P, if it needs one or the problem has one."""

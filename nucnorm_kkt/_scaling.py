@@ -2,7 +2,6 @@
 
 import copy
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
@@ -11,15 +10,15 @@ from ._linalg import (
     conjugate_gradient_steps,
     median,
     ratio,
-    rough_spectral_norm,
     row_norms,
     scaled,
 )
-from ._operators import DenseOperator, append_variables, select_variables
+from ._operators import select_variables
 from ._problem.check import Residuals
 from ._problem.magnitudes import Magnitudes
-from ._problem.model import Norm, Penalty, Point, Problem
+from ._problem.model import Composite, Point, Problem
 from ._problem.quadratic import Quadratic
+from ._terms import Norm, Rescaled
 from ._validation import Array, Indices, Mask, Matrix
 
 _TRUST = 100.0  # times the data's size: how far a faint square may draw the centre
@@ -34,16 +33,16 @@ class Units:
     x: Array
 
 
-def plain_units(magnitudes: Magnitudes) -> Units:
-    """Equilibrate around x0 or its like, with the overall size of the right-hand sides."""
+def plain_units(magnitudes: Magnitudes, guess: Array | None = None) -> Units:
+    """Equilibrate around a guess or x0, with the overall size of the right-hand sides."""
     problem, smooth = magnitudes.problem, magnitudes.problem.smooth
 
     def length_at(x: Array) -> float:
         pulls, distances = magnitudes.lengths(x)
         return float(pulls.max(initial=0)) or median(distances) or magnitudes.length
 
-    x0 = smooth.x0 * (smooth.diagonal > 0) if problem.penalty is None else problem.penalty.centre
-    centre = np.clip(x0, problem.lower, problem.upper)
+    guess = smooth.x0 * (smooth.diagonal > 0) if guess is None else guess
+    centre = np.clip(guess, problem.lower, problem.upper)
     length = length_at(centre)
     if (step := _completing_step(magnitudes, centre, _TRUST * length)).any():
         centre = np.clip(centre + step, problem.lower, problem.upper)
@@ -71,14 +70,6 @@ def _completing_step(magnitudes: Magnitudes, x: Array, radius: float) -> Array:
     return step
 
 
-def units_around(magnitudes: Magnitudes, found: Residuals, tol: float) -> Units:
-    """Equilibrate around a computed point, with the size that the check measures its errors by."""
-    length = max(found.size, found.gap) / found.slope
-    if found.primal_residual > tol:
-        length = found.violation
-    return _units(magnitudes, found.point.x, length, found.slope)
-
-
 def _units(magnitudes: Magnitudes, centre: Array, length: float, slope: float) -> Units:
     smooth, objective = magnitudes.problem.smooth, float(slope * length)
     # No variable may move the objective by much more than its unit.
@@ -90,7 +81,7 @@ def _units(magnitudes: Magnitudes, centre: Array, length: float, slope: float) -
 class Scaling:
     """Maps a problem to ``scaled``: centred at zero, of unit size, and with no fixed variables.
 
-    Its matrices have p >= q and weight one, and it has at least one norm.
+    Its terms have weight one, and its matrix norms p >= q.
     """
 
     def __init__(self, problem: Problem, units: Units) -> None:
@@ -109,10 +100,14 @@ class Scaling:
         size = np.where(size > 0, size, np.abs(residual))
         self._equalities, self._equality_scale = _keep(size, size > 0)
 
-        pairs = [self._scale_norm(norm) for norm in problem.norms]
-        self.norm_units = np.array([unit for _, unit in pairs])
+        pairs = [self._scale_term(norm) for norm in problem.composites]
+        # What the multipliers w and Z of each term are multiplied by.
+        self._of_w = np.array([unit for _, unit in pairs]) / units.objective
+        self._of_Z = self._of_w * [
+            t.weight / t.steepness if t.weight else 1 for t in problem.composites
+        ]
         self.scaled = Problem(
-            norms=tuple(norm for norm, _ in pairs) or (_nothing(len(self._free)),),
+            composites=tuple(norm for norm, _ in pairs),
             smooth=self._scale_smooth(problem),
             G=scaled(G[self._rows] if is_void.any() else G, self._row_scale),
             h=slack[self._rows] * self._row_scale,
@@ -121,7 +116,6 @@ class Scaling:
             b_eq=residual[self._equalities] * self._equality_scale,
             lower=self.scale_x(problem.lower),
             upper=self.scale_x(problem.upper),
-            penalty=problem.penalty and _ScaledPenalty(problem.penalty, units),
         )
 
     def _substitute(self, rows: Matrix, side: Array) -> tuple[Matrix, Array, Array]:
@@ -137,23 +131,31 @@ class Scaling:
         new_side[np.abs(new_side) <= rounding] = 0
         return new_rows, new_side, size
 
-    def _scale_norm(self, norm: Norm) -> tuple[Norm, float]:
-        centre, unit = self.units.centre, self.units.objective
-        X, bound, slope = norm.matrix(centre), None, None
-        if norm.is_constraint:
-            limit, size = norm.limit(centre), norm.weight * rough_spectral_norm(X)
-            reach = np.max(norm.reaches * self.units.x, initial=0.0)
-            unit = max(reach, size, abs(limit) / norm.terms) or 1.0
+    def _scale_term(self, term: Composite) -> tuple[Composite, float]:
+        """Return it with a slope of about one, and the unit of its value."""
+        centre, unit, gain = self.units.centre, self.units.objective, term.steepness
+        X, bound, slope, f = term.argument(centre), None, None, term.f
+        if term.is_constraint:
+            limit, reach = term.limit(centre), np.max(term.reaches * self.units.x, initial=0.0)
+            unit = max(reach, gain * f._extent(X), abs(limit) / term.summands) or 1.0
             bound = limit / unit
-            slope = None if norm.slope is None else norm.slope[self._free] * self._unit / unit
-        X *= -norm.weight / unit
-        A = norm.A._transposed() if _is_wide(norm) else norm.A
-        A = select_variables(A, self._free, self._unit * (norm.weight / unit))
-        return Norm(A, _turned(norm, X), norm.is_spectral, 1.0, bound, slope), unit
+            slope = None if term.slope is None else term.slope[self._free] * self._unit / unit
+        X *= -gain / unit
+        A = term.A._transposed() if _is_wide(term) else term.A
+        A = select_variables(A, self._free, self._unit * (gain / unit))
+        f = f if isinstance(f, Norm) else Rescaled(f, unit / gain, term.weight / unit)
+        return Composite(f, A, _turned(term, X), 1.0, bound, slope, term.name), unit
 
     def _scale_smooth(self, problem: Problem) -> Quadratic:
         c = self.scale_gradient(problem.smooth.gradient(self.units.centre))
         return problem.smooth.substituted(c, self._free, self._unit / self.units.objective**0.5)
+
+    def around(self, magnitudes: Magnitudes, found: Residuals, tol: float) -> "Scaling | None":
+        """Equilibrate around a computed point, with the size by which the check measures there."""
+        length = max(found.size, found.gap) / found.slope
+        if found.primal_residual > tol:
+            length = found.violation
+        return Scaling(self.problem, _units(magnitudes, found.point.x, length, found.slope))
 
     def with_smooth(self, problem: Problem) -> "Scaling":
         """Return the same scaling of a problem that differs only in its smooth part."""
@@ -169,13 +171,14 @@ class Scaling:
         return gradient[self._free] * self._unit / self.units.objective
 
     def scale_point(self, point: Point) -> Point:
-        norms, unit = self.problem.norms, self.units.objective
-        factors, origin = self.norm_units / unit, self.scaled.origin()
-        Z = tuple(f * _turned(norm, Z) for norm, Z, f in zip(norms, point.Z, factors, strict=True))
+        parts, unit = (
+            zip(self.problem.composites, point.Z, self._of_Z, strict=True),
+            self.units.objective,
+        )
         return Point(
             self.scale_x(point.x),
-            Z or origin.Z,
-            point.w * factors if norms else origin.w,
+            tuple(factor * _turned(term, Z) for term, Z, factor in parts),
+            point.w * self._of_w,
             point.z[self._rows] / (self._row_scale * unit),
             point.y[self._equalities] / (self._equality_scale * unit),
         )
@@ -203,42 +206,19 @@ class Scaling:
         z, y = np.zeros(len(problem.h)), np.zeros(len(problem.b_eq))
         z[self._rows] = point.z * self._row_scale * unit
         y[self._equalities] = point.y * self._equality_scale * unit
-        factors = unit / self.norm_units
-        parts = zip(problem.norms, point.Z, factors, strict=False)
-        Z = tuple(_turned(norm, Z if f == 1 else f * Z) for norm, Z, f in parts)
-        return Point(x, Z, point.w[: len(factors)] * factors, z, y)
+        parts = zip(problem.composites, point.Z, self._of_Z, strict=True)
+        Z = tuple(_turned(term, Z if factor == 1 else Z / factor) for term, Z, factor in parts)
+        return Point(x, Z, point.w / self._of_w, z, y)
 
 
-def _is_wide(norm: Norm) -> bool:
-    return norm.B.shape[0] < norm.B.shape[1]
+def _is_wide(norm: Composite) -> bool:
+    return norm.is_matrix_norm and norm.B.shape[0] < norm.B.shape[1]
 
 
-def _turned(norm: Norm, X: Array) -> Array:
+def _turned(norm: Composite, X: Array) -> Array:
     return X.T if _is_wide(norm) else X
-
-
-def _nothing(n: int) -> Norm:
-    """Return a norm that is always zero, which spares the methods a case of their own."""
-    return Norm(append_variables(DenseOperator(np.zeros((0, 1, 1))), n), np.zeros((1, 1)))
 
 
 def _keep(size: Array, is_kept: Mask) -> tuple[Indices, Array]:
     """Return the kept rows, and the factors that bring them to unit size."""
     return np.flatnonzero(is_kept), 1 / np.where(size > 0, size, 1)[is_kept]
-
-
-@dataclass(frozen=True, eq=False)
-class _ScaledPenalty:
-    """Only its proximal map is scaled: the check works in the caller's units."""
-
-    penalty: Penalty
-    units: Units
-
-    def prox(self, v: Array, steps: Array) -> Array:
-        centre, unit = self.units.centre, self.units.x
-        x = self.penalty.prox(centre + unit * v, steps * self._step_unit)
-        return (x - centre) / unit
-
-    @cached_property
-    def _step_unit(self) -> Array:
-        return self.units.x**2 / self.units.objective

@@ -91,6 +91,15 @@ def judge(problem: cp.Problem) -> tuple[str, str]:
         return "stopped short", f"{problem.status}, truly {truth}"
     if problem.status == cp.OPTIMAL and (worst := violation(problem)) > ACCURACY:
         return "false status", f"optimal, with a violation of {worst:.1e}"
+    if doubt := disagreement(problem, value, truth, optimum):
+        return doubt
+    ours = [each for each in caught if "nucnorm_kkt" in each.filename]
+    return ("warning", f"{ours[0].message} ({ours[0].filename})") if ours else ("solved", "")
+
+
+def disagreement(problem: cp.Problem, value: float, truth: str, optimum: float) -> Any:
+    """Return a verdict and its reason, unless Clarabel confirms the status and the value."""
+    is_feasible = problem.status == cp.OPTIMAL and violation(problem) < REFUTING
 
     def agrees(status: str, optimum: float) -> bool:
         is_close = np.isclose(value, optimum, rtol=ACCURACY, atol=ACCURACY)
@@ -98,7 +107,7 @@ def judge(problem: cp.Problem) -> tuple[str, str]:
 
     if not (agrees(truth, optimum) or agrees(*clarabel(problem, **_TIGHT))):
         sign = 1 if isinstance(problem.objective, cp.Minimize) else -1
-        if problem.status == cp.OPTIMAL and worst < REFUTING and sign * (value - optimum) < 0:
+        if is_feasible and sign * (value - optimum) < 0:
             return "undecided", "our point is feasible, and better than Clarabel's"
         if problem.status == cp.UNBOUNDED and truth == cp.OPTIMAL:
             lower = sign * problem.objective.expr <= sign * optimum - 10 * (1 + abs(optimum))
@@ -106,8 +115,7 @@ def judge(problem: cp.Problem) -> tuple[str, str]:
             if clarabel(beyond)[0] == cp.OPTIMAL:
                 return "undecided", "Clarabel itself finds a point far better than its optimum"
         return "false status", f"{problem.status} {value:.8g}, truly {truth} {optimum:.8g}"
-    ours = [each for each in caught if "nucnorm_kkt" in each.filename]
-    return ("warning", f"{ours[0].message} ({ours[0].filename})") if ours else ("solved", "")
+    return None
 
 
 def trial(seed: int, stream: int, is_large: bool | None) -> tuple[str, str, float]:

@@ -1,24 +1,24 @@
-"""The front door of matrix completion."""
+"""Matrix completion."""
 
-import math
 import time
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from .._limits import read_limits
+from .._methods.options import Callback, Options
 from .._path import TradeOffCurve
+from .._planning import Plan
 from .._progress import with_progress_bar
 from .._status import Status, warn, warn_unless_optimal
 from .._validation import Array, as_choice, as_flag, as_generator, as_positive, as_vector
 from .box import read_box
 from .cross_validation import choose_gamma
-from .methods import METHODS, TableSolver, with_method
+from .fit import Fit
+from .methods import plan_fit, progress_ticker, read_options, solve_fit
 from .misfit import MisfitRule
 from .result import LeastNormResult, Start, as_start
-from .settings import Callback, MethodSettings, progress_ticker, read_settings
 from .table import Table, read_table
 
 
@@ -90,8 +90,9 @@ def complete_matrix(
     UserWarning
         If a row or column has no known entry, or an exact fit has a rank that suggests noise.
     """
-    limits = read_limits(tol, max_iter, time_limit, memory_limit, verbose)
-    settings = read_settings(method, METHODS, limits, callback)
+    options = read_options(
+        method, tol, max_iter, time_limit, memory_limit, verbose, callback=callback
+    )
     if gamma is not None and max_error is not None:
         raise ValueError(
             "give gamma or max_error, not both: each of them sets the closeness of fit"
@@ -106,26 +107,23 @@ def complete_matrix(
     is_exact = gamma is None and not radius
     if box is not None and is_exact:
         box.require_inside(table.entries)
-    # With bounds or effects, every entry is a variable.
-    unknowns = len(table.entries) if box is None and not effects else math.prod(table.entries.shape)
-    prefers_admm = is_exact and not table.is_sparse
-    settings = with_method(
-        settings, table.entries, unknowns, prefers_admm=prefers_admm, has_bounds=box is not None
+    # The plan depends on the kind of misfit, but not on its weight.
+    misfit = MisfitRule(
+        np.inf if gamma is None else gamma if isinstance(gamma, float) else 1.0, radius
     )
-    job = _Completion(
-        table, TableSolver(table.entries, box, effects, as_generator(seed)), not is_plain
-    )
-    job.warn_of_empty_lines()
+    fit = Fit(table.entries, misfit, box, effects, table.is_sparse, as_generator(seed))
+    job = _Completion(table, fit, plan_fit(fit, method, options), not is_plain)
+    nearest = "" if box is None else ", as far as the bounds allow"
+    filling = f"with zeros{nearest}; effects=True gives means"
+    table.warn_of_empty_lines("with the means of the others" if effects else filling)
 
     if isinstance(gamma, np.ndarray):
-        return job.path(gamma, settings, start, progress)
+        return job.path(gamma, options, start, progress)
     tick = progress_ticker(progress)
-    settings = settings.ticking(tick) if progress else settings
+    options = options.ticking(tick) if progress else options
     if isinstance(gamma, str):
-        return job.cross_validated(settings, start, tick)
-    result = job.solve(
-        MisfitRule(max_error=radius) if gamma is None else MisfitRule(gamma), settings, start
-    )
+        return job.cross_validated(options, start, tick)
+    result = job.solve(misfit, options, start)
     if is_exact:
         _warn_of_noise(result, table)
     return result
@@ -157,53 +155,47 @@ def _warn_of_noise(result: LeastNormResult, table: Table) -> None:
         )
 
 
+@dataclass(frozen=True, eq=False)
 class _Completion:
     """Solves for one γ, several, or the best one, and gives the results the table's form."""
 
-    def __init__(self, table: Table, solver: TableSolver, has_labels: bool) -> None:
-        self._table, self._solver, self._has_labels = table, solver, has_labels
+    table: Table
+    fit: Fit
+    plan: Plan
+    has_labels: bool
 
-    def warn_of_empty_lines(self) -> None:
-        if self._solver.has_effects:
-            self._table.warn_of_empty_lines("with the means of the others")
-        else:
-            nearest = "" if self._solver.box is None else ", as far as the bounds allow"
-            self._table.warn_of_empty_lines(f"with zeros{nearest}; effects=True gives means")
-
-    def solve(
-        self, misfit: MisfitRule, settings: MethodSettings, start: Start | None
-    ) -> LeastNormResult:
-        result = self._solver.solve(misfit, settings, start)
+    def solve(self, misfit: MisfitRule, options: Options, start: Start | None) -> LeastNormResult:
+        result = solve_fit(replace(self.fit, misfit=misfit), self.plan, options, start)
         gamma = misfit.gamma if misfit.is_penalty else None
         if misfit.max_error and result.y.any() and result.status != Status.INFEASIBLE:
             gamma = float(np.linalg.norm(result.y)) / (2 * misfit.max_error)
         result = result._with(gamma=gamma)
-        return warn_unless_optimal(self._table.dressed(result, self._has_labels))
+        return warn_unless_optimal(self.table.dressed(result, self.has_labels))
 
     def path(
-        self, gammas: Array, settings: MethodSettings, start: Start | None, progress: bool
+        self, gammas: Array, options: Options, start: Start | None, progress: bool
     ) -> TradeOffCurve:
         """Solve from the smallest γ up, so that the rank grows."""
         solved: dict[int, Any] = {}
         for k in with_progress_bar(np.argsort(gammas).tolist(), len(gammas), progress):
-            limits = replace(settings.limits, start=time.perf_counter())
+            limits = replace(options.limits, start=time.perf_counter())
             start = solved[k] = self.solve(
-                MisfitRule(float(gammas[k])), replace(settings, limits=limits), start
+                MisfitRule(float(gammas[k])), replace(options, limits=limits), start
             )
-        results, entries = tuple(solved[k] for k in range(len(gammas))), self._table.entries
+        results, entries = tuple(solved[k] for k in range(len(gammas))), self.table.entries
         errors = (r.predict(entries.rows, entries.columns) - entries.values for r in results)
         misfits = np.array([np.linalg.norm(e) ** 2 for e in errors])
         norms = np.array([result.singular_values.sum() for result in results])
         return TradeOffCurve(gammas, results, norms, misfits)
 
     def cross_validated(
-        self, settings: MethodSettings, start: Start | None, tick: Callable[[], object]
+        self, options: Options, start: Start | None, tick: Callable[[], object]
     ) -> LeastNormResult:
-        choice = choose_gamma(self._solver, settings.limits, tick)
+        choice = choose_gamma(self.table.entries, self.fit, options.limits, tick)
         if choice.is_cut_short:
             warn(
-                f"gamma='cv' used up its half of time_limit={settings.limits.time_limit:g} s after "
+                f"gamma='cv' used up its half of time_limit={options.limits.time_limit:g} s after "
                 f"{len(choice.errors)} values of gamma, so a larger one may predict better"
             )
-        result = self.solve(MisfitRule(choice.gamma), settings, start or choice.start)
+        result = self.solve(MisfitRule(choice.gamma), options, start or choice.start)
         return result._with(held_out_errors=choice.errors)

@@ -13,7 +13,7 @@ from .._validation import Array
 from .box import Box
 from .entries import Entries
 from .factored import FactoredSolver
-from .methods import TableSolver
+from .fit import Fit
 from .misfit import MisfitRule
 from .result import LeastNormResult
 
@@ -53,14 +53,16 @@ def _is_settled(progress: Progress) -> bool:
     return max(progress.relative_gap, progress.dual_residual) <= _TOL
 
 
-def choose_gamma(whole: TableSolver, limits: Limits, tick: Callable[[], object]) -> GammaChoice:
+def choose_gamma(
+    entries: Entries, fit: Fit, limits: Limits, tick: Callable[[], object]
+) -> GammaChoice:
     """Raise γ from where the solution is zero, until a higher rank no longer predicts better.
 
     It may take half of the time limit.
     """
-    if len(whole.entries) < 2:
+    if len(entries) < 2:
         raise ValueError("gamma='cv' needs at least two known entries of M, to hold one out")
-    folds = list(_folds(whole.entries, whole.has_effects, whole.rng))
+    folds = list(_folds(entries, fit.has_effects, fit.rng))
     log = IterationLog(limits.verbose, _COLUMNS)
     limits = replace(
         limits, tol=1e-12, max_iter=None, time_limit=limits.time_limit / 2, verbose=False
@@ -69,7 +71,7 @@ def choose_gamma(whole: TableSolver, limits: Limits, tick: Callable[[], object])
     errors: dict[float, float] = {}
     best, start, failures, last_rank, last_fitted = first, None, 0, 0, 0.0
     for gamma in (first * _RATIO ** np.arange(math.log(_WIDEST_RANGE, _RATIO))).tolist():
-        misses = np.concatenate([fold.errors(gamma, limits, whole.box) for fold in folds])
+        misses = np.concatenate([fold.errors(gamma, limits, fit.box) for fold in folds])
         if not limits.time_left:
             return GammaChoice(best, errors, start, True)
         error = errors[gamma] = unit * float(np.sqrt(np.mean(np.abs(misses / unit) ** 2)))

@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from .._linalg import inner
+from .._linalg import conjugate_gradients, ratio
 from .._operators import Operator, SparseOperator, as_complex_variables
 from .._validation import Array, Indices, Matrix, Sparse
 
@@ -110,18 +110,16 @@ class Entries:
 
     def fit_effects(self, values: Array) -> Array:
         """Return the effects whose `spread` is nearest to the values, by conjugate gradients."""
-        effects, residual = np.zeros(sum(self.shape), values.dtype), self.line_sums(values)
-        direction = residual / self.line_counts
-        size, floor = inner(residual, direction), 1e-28 * inner(values, values)
-        for _ in range(4 * len(effects)):
-            if size <= floor:
-                break
-            image = self.spread(direction)
-            step = size / inner(image, image)
-            effects += step * direction
-            residual -= step * self.line_sums(image)
-            last, size = size, inner(residual, residual / self.line_counts)
-            direction = residual / self.line_counts + size / last * direction
+        if np.iscomplexobj(values):
+            return self.fit_effects(values.real) + 1j * self.fit_effects(values.imag)
+        inverse, sums = 1 / self.line_counts, self.line_sums(values)
+        # Sums that are rounding errors of the values need no effects.
+        reduction = 1e-14 * ratio(values @ values, sums @ (inverse * sums), np.inf) ** 0.5
+        if reduction >= 1:
+            return np.zeros(len(sums))
+        effects = conjugate_gradients(
+            lambda d: self.line_sums(self.spread(d)), sums, inverse, float(reduction), 4 * len(sums)
+        )
         return self.normalized(effects)
 
     def normalized(self, effects: Array) -> Array:

@@ -3,10 +3,11 @@
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 from scipy.linalg import lapack
 
 from .._factors import TriangularFactor, cholesky
-from .._linalg import diagonal_matrix
+from .._linalg import diagonal_matrix, entries_by_row
 from .._memory import require_memory
 from .._operators import (
     Operator,
@@ -126,5 +127,5 @@ def as_equations(F: Any, g: Any, shape: Any, memory_limit: float) -> Equations:
 
 def _is_orthogonal(F: Operator) -> bool:
     """Say whether the F_i are known to have no entry in common."""
-    columns = F._sparse_columns()
-    return columns is not None and np.bincount(columns.indices).max(initial=0) <= 1
+    columns = F._stored_columns()
+    return sparse.issparse(columns) and entries_by_row(sparse.csr_array(columns)).max() <= 1

@@ -1,92 +1,196 @@
-"""The choice of a method for a table, made from its shape before any heavy work, and its run."""
+"""What the methods declare to the planner for a fit, and how each is run on one.
 
+Costs are counted in iterations of ADMM.
+"""
+
+import itertools
 import math
+from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property
+from typing import Any
 
 import numpy as np
 
+from .._driver import Course
+from .._methods import METHODS, Method
+from .._methods.cost import Cost
+from .._methods.monitor import INTERRUPTED
+from .._methods.options import Options, Progress
+from .._planning import Plan, Stage, make_options, make_plan
+from .._problem.incumbent import Incumbent
+from .._problem.magnitudes import Magnitudes
+from .._progress import IterationLog, with_progress_bar
+from .._scaling import Scaling, plain_units
 from .._status import Status
-from .box import Box
-from .dense import require_dense_memory, solve_fit
+from .._validation import Array
+from . import factored
+from .dual import DualScaling
 from .entries import Entries
-from .factored import STALLED, FactoredSolver, default_tol
 from .fit import Fit
-from .misfit import MisfitRule
+from .misfit import negligible_outlier
+from .primal import PrimalForm
 from .result import LeastNormResult, Start
-from .settings import MethodSettings, suits_interior_point
-from .whole_table import WholeTable
 
-METHODS = ("cvxopt", "admm", "factored")
-
-# ADMM cannot stop within a check, which takes about this many seconds times p q min(p, q).
-_CHECK_SECONDS = 5e-10
-# ADMM takes over from the factored method, unasked, after so many iterations or a stall, if the
-# table has at most so many entries and each may have so many bytes.
-_PATIENCE, _LARGEST_RESCUE, _RESCUE_BYTES = 1500, 1e6, 4000
+_FEW_UNKNOWNS, _SHORT_SIDES = 500, 150  # the orders of the plugin's Newton equations and block
+_SVD_SECONDS = 5e-10  # times p q min(p, q); ADMM cannot stop within one
+_LARGEST_RESCUE = 1e6  # entries of a table in which ADMM may take over from the factored method
 
 
-def with_method(
-    settings: MethodSettings,
-    entries: Entries,
-    unknowns: int,
-    *,
-    prefers_admm: bool,
-    has_bounds: bool = False,
-) -> MethodSettings:
-    """Resolve "auto", and refuse what would not fit. ``unknowns`` are those of the plugin."""
-    (p, q), limits = entries.shape, settings.limits
-    if has_bounds and settings.method == "factored":
-        raise ValueError(
-            "method='factored' takes no bounds, since they concern every entry: "
-            "clip the predictions, or choose another method"
-        )
-    if suits_interior_point(entries.shape, unknowns, entries.is_complex):
-        settings = settings.choosing("cvxopt")
-    has_time = _CHECK_SECONDS * p * q * min(p, q) <= max(limits.time_limit / 4, 0.1)
-    settings = settings.choosing(
-        "admm" if has_bounds or (prefers_admm and has_time) else "factored"
-    )
-    if settings.method == "factored":
-        FactoredSolver.require_memory(entries, limits.memory_limit)
+def read_options(method: Any, *limits: Any, callback: Any, has_table: bool = True) -> Options:
+    """``limits`` are the five of `read_limits`."""
+    names = ("tol", "max_iter", "time_limit", "memory_limit", "verbose")
+    methods = {name: each for name, each in FIT_METHODS.items() if has_table or name != "factored"}
+    return make_options(method, methods, callback=callback, **dict(zip(names, limits, strict=True)))
+
+
+def progress_ticker(is_wanted: bool) -> Callable[[], object]:
+    """Return a function that moves a progress bar of unknown length by one."""
+    bar = iter(with_progress_bar(itertools.count(), 0, is_wanted))
+    next(bar)  # a bar counts an item when the next one is asked for
+    return bar.__next__
+
+
+def plan_fit(fit: Fit, method: str, options: Options) -> Plan:
+    return make_plan(fit, method, options, FIT_METHODS)
+
+
+def solve_fit(fit: Fit, plan: Plan, options: Options, start: Start | None) -> LeastNormResult:
+    limits, spent = options.limits, 0
+
+    def attempt(stage: Stage) -> tuple[LeastNormResult, str | None]:
+        nonlocal start, spent
+        left = None if limits.max_iter is None else limits.max_iter - spent
+        own = replace(options, limits=replace(limits, tol=plan.tol, max_iter=left))
+        start = result = stage.method.run(fit, own, stage, start)
+        spent += result.iterations
+        is_short = result.status in (Status.INACCURATE, Status.ITERATION_LIMIT)
+        is_stuck = is_short and spent != limits.max_iter and result.message != INTERRUPTED
+        return result, result.message if is_stuck else None
+
+    log = IterationLog(limits.verbose, {})
+    result = plan.follow(attempt, log.note)
+    log.note(f"{result.status}: {result.message}")
+    return result._with(iterations=spent, solve_time=limits.elapsed)
+
+
+def _run_on_matrix(
+    fit: Fit, options: Options, stage: Stage, start: Start | None
+) -> LeastNormResult:
+    form, method, tol = PrimalForm(fit), METHODS[stage.method.name], options.limits.tol or 0.0
+    incumbent = Incumbent(Magnitudes(form.problem), tol, options.limits)
+    point, shown = None if start is None else form.start(start), form.table
+    if method.is_accurate and fit.is_plain:
+        scaling: Scaling = (dual := DualScaling(form))
+        point, shown = None, dual.multipliers
     else:
-        advice = "method='factored' never forms the matrix"
-        advice += ": leave out the bounds, and clip its predictions." if has_bounds else "."
-        require_dense_memory(entries.shape, entries.is_complex, settings, advice)
-    return settings
+        centre = form.variables(form.nearest if fit.misfit.is_robust else fit.feasible(fit.zeros()))
+        scaling = Scaling(form.problem, plain_units(incumbent.magnitudes, centre))
+    course = Course(incumbent, _showing(options, shown), method, scaling)
+    if np.linalg.norm(fit.data.values) <= fit.misfit.max_error:
+        incumbent.offer(form.point(fit.zeros(), fit.zeros()))
+    outcome = course.run(Plan((Stage(method, stage.budget),), tol, ""), point)
+    if isinstance(fit.data, Entries) and fit.misfit.is_robust and fit.misfit.is_exact:
+        _drop_negligible_outliers(form, fit.data, incumbent)
+    return form.result(course.result(outcome), tol)
 
 
-class TableSolver:
-    """Solves one table with its bounds and effects, for any number of misfits."""
+def _showing(options: Options, shown: Callable[[Array], Array]) -> Options:
+    def callback(progress: Progress) -> Any:
+        return options.callback and options.callback(replace(progress, x=shown(progress.x)))
 
-    def __init__(
-        self, entries: Entries, box: Box | None, has_effects: bool, rng: np.random.Generator
-    ) -> None:
-        self.entries, self.box, self.has_effects, self.rng = entries, box, has_effects, rng
+    return replace(options, callback=options.callback and callback)
 
-    @cached_property
-    def _factored(self) -> FactoredSolver:
-        return FactoredSolver(self.entries, self.has_effects, self.rng)
 
-    def solve(
-        self, misfit: MisfitRule, settings: MethodSettings, start: Start | None
-    ) -> LeastNormResult:
-        if settings.method != "factored":
-            if self.box is None and not self.has_effects:
-                return solve_fit(Fit(self.entries, misfit), settings, start)
-            table = WholeTable(self.entries, self.box, self.has_effects)
-            return table.solve(misfit, settings, start)
-        limits, size = settings.limits, math.prod(self.entries.shape)
-        has_room = size <= min(_LARGEST_RESCUE, limits.memory_limit / _RESCUE_BYTES)
-        if not (settings.was_auto and has_room):
-            return self._factored.solve(misfit, limits, start, settings.callback)
-        most = _PATIENCE if limits.max_iter is None else min(_PATIENCE, limits.max_iter)
-        brief = replace(limits, max_iter=most)
-        first = self._factored.solve(misfit, brief, start, settings.callback)
-        is_slow = first.status == Status.ITERATION_LIMIT and most != limits.max_iter
-        if not is_slow and first.message != STALLED:
-            return first
-        left = None if limits.max_iter is None else limits.max_iter - first.iterations
-        limits = replace(limits, tol=limits.tol or default_tol(self.entries, misfit), max_iter=left)
-        second = self.solve(misfit, replace(settings, method="admm", limits=limits), first)
-        return second._with(iterations=first.iterations + second.iterations)
+def _drop_negligible_outliers(form: PrimalForm, data: Entries, incumbent: Incumbent) -> None:
+    """Prefer the matrix that meets all other entries exactly, if it is optimal too."""
+    if (best := incumbent.best) and best.is_bounded:
+        fitted = data.measure(X := form.table(best.point.x))
+        is_outlier = np.abs(fitted - data.values) > negligible_outlier(
+            X, data.values, incumbent.tol
+        )
+        x = form.variables(data.replaced(X, np.where(is_outlier, fitted, data.values)))
+        incumbent.prefer(replace(best.point, x=x))
+
+
+def _unknowns(fit: Fit) -> int:
+    """Count the plugin's real variables. With bounds or effects, every entry is one."""
+    if not fit.is_plain:
+        return math.prod(fit.data.shape) * (1 + fit.data.is_complex)
+    return len(fit.data.values) * (1 + np.iscomplexobj(fit.data.values))
+
+
+def _order(fit: Fit) -> int:
+    return sum(fit.data.shape) * (1 + fit.data.is_complex)
+
+
+def _plugin_cost(fit: Fit, options: Options) -> Cost | None:
+    is_small = _unknowns(fit) <= _FEW_UNKNOWNS and _order(fit) <= _SHORT_SIDES
+    return Cost(0.0, _unknowns(fit) * fit.is_plain / 30, 10) if is_small else None
+
+
+def _suits_factors(fit: Fit, options: Options) -> bool:
+    """An exact fit has a rank that nothing keeps low, and a dense table is in memory anyway."""
+    if fit.box is not None or not isinstance(fit.data, Entries):
+        return False
+    seconds = _SVD_SECONDS * math.prod(fit.data.shape) * min(fit.data.shape)
+    return (
+        fit.is_sparse
+        or not fit.misfit.is_exact
+        or seconds > max(options.limits.time_limit / 4, 0.1)
+    )
+
+
+def _admm_cost(fit: Fit, options: Options) -> Cost | None:
+    is_out_of_reach = _suits_factors(fit, options) and math.prod(fit.data.shape) > _LARGEST_RESCUE
+    return None if is_out_of_reach else Cost(0.0, 1.0, 50)
+
+
+def _factored_cost(fit: Fit, options: Options) -> Cost | None:
+    return (
+        Cost(0.0, 1 / 30, 100)
+        if _suits_factors(fit, options) and not _plugin_cost(fit, options)
+        else None
+    )
+
+
+def _factored_refusal(fit: Fit) -> str | None:
+    if not isinstance(fit.data, Entries):
+        return "takes only the entries of a table"
+    return "takes no bounds (leave out the bounds, and clip its predictions)" if fit.box else None
+
+
+FIT_METHODS = {
+    method.name: method
+    for method in (
+        Method(
+            "cvxopt",
+            _run_on_matrix,
+            lambda fit: None,
+            lambda fit, options: 36 * _order(fit) ** 2 + 4 * _unknowns(fit) ** 2,
+            _plugin_cost,
+            lambda fit: 1e-7,
+            METHODS["cvxopt"].max_iter,
+            is_accurate=True,
+            rescuer="admm",
+        ),
+        Method(
+            "admm",
+            _run_on_matrix,
+            lambda fit: None,
+            lambda fit, options: 40 * (1 + fit.data.is_complex) * math.prod(fit.data.shape),
+            _admm_cost,
+            lambda fit: 1e-6,
+            METHODS["admm"].max_iter,
+        ),
+        Method(
+            "factored",
+            factored.run,
+            _factored_refusal,
+            factored.floats_needed,
+            _factored_cost,
+            factored.default_tol,
+            factored.MAX_ITER,
+            economy="never forms the matrix, and ",
+        ),
+    )
+}

@@ -7,12 +7,15 @@ an outlier, and whose rows and columns sum to zero if there are effects. The obj
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.optimize import brentq
 
 from .._linalg import inner
 from .._problem.check import FLOOR
+from .._terms import Function, VectorTerm
+from .._terms.l1_norm import clip_moduli
 from .._validation import Array
 
 
@@ -74,13 +77,6 @@ class MisfitRule:
         e *= excess and excess / (length * weight)
         return excess**2 / (2 * weight), e, guess
 
-    def remainder(self, e: Array, rho: float, guess: float) -> tuple[Array, float]:
-        """Return the proximal map of the misfit at e, and a guess as `smoothed` does."""
-        if self.is_robust and self.is_exact:  # which leaves exact zeros
-            return e - clip_moduli(e, rho * self.outlier_cost), guess
-        _, y, guess = self.smoothed(e.copy(), rho, guess)
-        return e - rho * y, guess
-
     def lower_bound(self, y: Array, spectral_norm: float, m: Array) -> tuple[Array, float]:
         """Return the best multiple of y that is feasible, and its bound."""
         square = inner(y, y)
@@ -90,6 +86,33 @@ class MisfitRule:
         overshoot = np.abs(y).max() / self.outlier_cost if self.is_robust else 0.0
         t = 1 / max(spectral_norm, curvature / slope, overshoot)
         return t * y, float(t * slope - t**2 * curvature / 2)
+
+
+class NoiseAndOutliers(Function, VectorTerm):
+    """The cost of the least outliers that leave errors within ``max_error``, as a term."""
+
+    def __init__(self, F: Any, g: Array, rule: MisfitRule) -> None:
+        super().__init__(F, g)
+        self._rule, self._level = rule, 0.0
+
+    def _value(self, v: Array) -> float:
+        return self._rule.cost(v[:, 0])
+
+    def _prox(self, v: Array, step: Any) -> Array:
+        _, y, self._level = self._rule.smoothed(v[:, 0], step, self._level)
+        return v - step * y[:, None]
+
+    def _conjugate(self, y: Array) -> float:
+        return self._rule.conjugate(y)
+
+    def _project_dual(self, y: Array) -> Array:
+        return clip_moduli(y, self._rule.outlier_cost)
+
+    def _recession(self, d: Array) -> float:
+        return self._rule.outlier_cost * float(np.abs(d).sum())
+
+    def _slope(self, size: float) -> float:
+        return self._rule.outlier_cost
 
 
 def require_squarable(name: str, values: Array) -> None:
@@ -109,13 +132,6 @@ def negligible_outlier(X: Array, m: Array, tol: float) -> float:
 def size_without_outliers(nuclear_norm: float, objective: float) -> float:
     """Return the measure for a gap: gross outliers must not excuse errors in X."""
     return max(nuclear_norm, FLOOR * objective)
-
-
-def clip_moduli(e: Array, level: float) -> Array:
-    if np.isrealobj(e):
-        return np.clip(e, -level, level)
-    moduli = np.abs(e)
-    return e * np.divide(level, moduli, out=np.ones(e.shape), where=moduli > level)
 
 
 def clip_level(e: Array, radius: float, floor: float = 0.0, guess: float = 0.0) -> float:

@@ -9,12 +9,16 @@ from typing import Any
 
 from .._memory import as_memory_limit
 from .._plugin.kkt import Solve
+from .._problem.incumbent import Incumbent
+from .._problem.magnitudes import Magnitudes
+from .._problem.report import Outcome
 from .._program import ConeProgram, make_kktsolver
-from .._status import warn_unless_optimal
+from .._status import Status, warn_unless_optimal
 from .._validation import as_positive
-from .dense import certified, settled_at_once
+from .dual import dual_problem
 from .equations import Equations, as_equations
-from .fit import DualForm, Fit
+from .fit import Fit
+from .primal import PrimalForm
 from .result import LeastNormResult
 
 
@@ -33,8 +37,7 @@ class LeastNormProgram:
 
     def __init__(self, equations: Equations, memory_limit: float) -> None:
         self._fit = Fit(equations)
-        self._form = DualForm(self._fit)
-        program = self._program = ConeProgram(self._form.problem, "conelp", memory_limit)
+        program = self._program = ConeProgram(dual_problem(self._fit), "conelp", memory_limit)
         self.c, self.h, self.dims = program.c, program.h, program.dims
         self.A, self.b = program.A, program.b
 
@@ -67,12 +70,16 @@ class LeastNormProgram:
         tol = as_positive("tol", tol)
         if isinstance(solution, Mapping):
             solution = {"y": None, **solution}  # there are no equalities
-        core = self._program._judge(solution, tol)
-        result = settled_at_once(self._fit, tol, "cvxopt")
-        if result is None:
-            result = certified(self._fit, *self._form.solution(core), core, tol, tol)
+        dual, form = self._program._checked(solution, tol), PrimalForm(self._fit)
+        incumbent = Incumbent(Magnitudes(form.problem), tol, self._program._limits)
+        X = (dual.norms[0].multiplier or 0.0) * dual.Z * self._fit.data.values.any()
+        incumbent.offer(form.point(X, self._fit.data.as_dense(dual.x)))
+        short = Outcome(Status.INACCURATE, "CVXOPT's answer does not pass the check")
+        outcome = (
+            Outcome(dual.status, dual.message) if dual.status == Status.ITERATION_LIMIT else short
+        )
         return warn_unless_optimal(
-            result._with(iterations=core.iterations, solve_time=core.solve_time)
+            form.result(incumbent.result(outcome, dual.iterations, "cvxopt"), tol)
         )
 
 

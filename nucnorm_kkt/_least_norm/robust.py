@@ -1,4 +1,4 @@
-"""The front door of robust principal component analysis."""
+"""Robust principal component analysis."""
 
 from typing import Any
 
@@ -6,15 +6,15 @@ import numpy as np
 from scipy import sparse
 
 from .._cvxopt import from_cvxopt
-from .._limits import read_limits
+from .._methods.options import Callback
 from .._status import warn, warn_unless_optimal
+from .._terms.l1_norm import clip_moduli
 from .._validation import Array, as_generator, as_positive
 from .entries import Entries
-from .factored import default_tol
-from .methods import METHODS, TableSolver, with_method
-from .misfit import MisfitRule, clip_level, clip_moduli, negligible_outlier
+from .fit import Fit
+from .methods import plan_fit, progress_ticker, read_options, solve_fit
+from .misfit import MisfitRule, clip_level, negligible_outlier
 from .result import LeastNormResult, as_start
-from .settings import Callback, progress_ticker, read_settings
 from .table import read_table
 
 _SATURATED = 0.9  # a split with this many parameters for each entry has fitted noise
@@ -69,8 +69,9 @@ def robust_pca(
     UserWarning
         If a row or column has no known entry, or a split without noise seems to have fitted some.
     """
-    limits = read_limits(tol, max_iter, time_limit, memory_limit, verbose)
-    settings, rng = read_settings(method, METHODS, limits, callback), as_generator(seed)
+    options = read_options(
+        method, tol, max_iter, time_limit, memory_limit, verbose, callback=callback
+    )
     radius = 0.0 if max_error is None else as_positive("max_error", max_error, zero=True)
     if sparse.issparse(from_cvxopt(M)):
         raise ValueError(
@@ -82,17 +83,16 @@ def robust_pca(
     default = (max(entries.shape) * entries.fraction) ** -0.5
     gamma = as_positive("gamma", default if gamma is None else gamma)
     start = as_start(warm_start, entries.shape, entries.is_complex)
-    settings = with_method(settings, entries, len(entries), prefers_admm=not radius)
-    table.warn_of_empty_lines("with zeros")
-    settings = settings.ticking(progress_ticker(True)) if progress else settings
-
     # No multiplier exceeds one, so from there on nothing is an outlier.
     misfit = MisfitRule(max_error=radius, outlier_cost=gamma if gamma < 1 else np.inf)
-    result = TableSolver(entries, None, False, rng).solve(misfit, settings, start)
-    outliers = _outliers(result, entries, misfit, limits.tol or default_tol(entries, misfit))
-    result = result._with(
-        outliers=entries.as_dense(outliers), gamma=gamma, solve_time=limits.elapsed
+    fit = Fit(entries, misfit, rng=as_generator(seed))
+    plan = plan_fit(fit, method, options)
+    table.warn_of_empty_lines("with zeros")
+    result = solve_fit(
+        fit, plan, options.ticking(progress_ticker(True)) if progress else options, start
     )
+    outliers = _outliers(result, entries, misfit, plan.tol)
+    result = result._with(outliers=entries.as_dense(outliers), gamma=gamma)
     if result.success and not radius:
         _warn_of_noise(result.rank, int(np.count_nonzero(outliers)), entries)
     return warn_unless_optimal(table.dressed(result, max_error is not None))

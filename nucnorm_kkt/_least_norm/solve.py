@@ -1,14 +1,13 @@
-"""The front door of problem (7)."""
+"""The least nuclear norm subject to equations: problem (7) of Liu and Vandenberghe (2009)."""
 
 from typing import Any
 
-from .._limits import read_limits
+from .._methods.options import Callback
 from .._status import warn_unless_optimal
-from .dense import DEFAULT_TOL, require_dense_memory, solve_fit
 from .equations import as_equations
 from .fit import Fit
+from .methods import plan_fit, read_options, solve_fit
 from .result import LeastNormResult, as_start
-from .settings import Callback, read_settings, suits_interior_point
 
 
 def least_nucnorm(
@@ -44,7 +43,7 @@ def least_nucnorm(
         The largest relative gap and residual that count as optimal. By default 1e-7 for
         "cvxopt" and 1e-6 for "admm".
     max_iter : int, optional
-        By default 100 for "cvxopt" and 10,000 for "admm".
+        By default 150 for "cvxopt" and 10,000 for "admm".
     time_limit, memory_limit, verbose : optional
         As in `nucnorm_approx`.
     callback : callable, optional
@@ -62,12 +61,9 @@ def least_nucnorm(
     ConvergenceWarning
         If the status is not ``optimal``. Inconsistent equations give ``infeasible``.
     """
-    limits = read_limits(tol, max_iter, time_limit, memory_limit, verbose)
-    settings = read_settings(method, tuple(DEFAULT_TOL), limits, callback)
-    data = as_equations(F, g, shape, limits.memory_limit)
-    start = as_start(warm_start, data.shape, data.is_complex)
-    count = len(data.values) // (1 + data.is_complex)
-    is_small = suits_interior_point(data.shape, count, data.is_complex)
-    settings = settings.choosing("cvxopt" if is_small else "admm")
-    require_dense_memory(data.shape, data.is_complex, settings)
-    return warn_unless_optimal(solve_fit(Fit(data), settings, start))
+    options = read_options(
+        method, tol, max_iter, time_limit, memory_limit, verbose, callback=callback, has_table=False
+    )
+    fit = Fit(as_equations(F, g, shape, options.limits.memory_limit))
+    start = as_start(warm_start, fit.data.shape, fit.data.is_complex)
+    return warn_unless_optimal(solve_fit(fit, plan_fit(fit, method, options), options, start))

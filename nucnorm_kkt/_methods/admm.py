@@ -4,6 +4,7 @@ The paper's X and Z / ρ are the two parts w and u into which thresholding split
 whole iteration is a map of v, which Anderson acceleration can extrapolate.
 """
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,10 +13,10 @@ from .._problem.check import FLOOR
 from .._problem.model import Point, Problem
 from .._validation import Array
 from .anderson import Anderson, history_floats
-from .monitor import Monitor, Stall
+from .monitor import Monitor, OverBudget
 from .options import Options
 from .pacing import Pace, PenaltyRule
-from .x_update import choose_update, make_update
+from .x_update import Diagonal, absorb_a_term, choose_update, make_update
 
 _FIRST_PENALTY, _WIDEST_PENALTY = 3.0, 1e10  # the threshold is 1 / ρ, for a matrix of norm one
 _UNSEEN = 3.0  # the distance to the solution, over the length of a step
@@ -24,7 +25,7 @@ _THRESHOLDING_ACCURACY = 0.1  # of the last step
 
 
 def floats_needed(problem: Problem, options: Options) -> float:
-    size = sum(norm.B.nbytes / 8 for norm in problem.norms) + len(problem.sides)
+    size = sum(norm.B.nbytes / 8 for norm in problem.composites) + len(problem.sides)
     return 14 * size + 30 * problem.n + history_floats(size) + choose_update(problem, options)[1]
 
 
@@ -49,7 +50,7 @@ def run(problem: Problem, options: Options, monitor: Monitor) -> None:
         if pace.is_milestone():
             if pace.is_too_slow:
                 monitor.observe(admm.point())
-                raise Stall("it expects to be the slower")
+                raise OverBudget
             is_suspect = may_drift and not pace.is_converging
             earlier = _examine_drift(monitor, earlier, admm.point()) if is_suspect else None
             of_gap, of_dual = pace.shortfalls
@@ -71,7 +72,10 @@ def rough_solution(
 ) -> tuple[Point, float, float]:
     """Take up to this many unwatched steps. Return the point, ρ and an estimate of the error."""
     admm = _Iteration(problem, options, start)
-    rule, entries = PenaltyRule(admm.M.groups), sum(norm.terms for norm in problem.norms) ** 0.5
+    rule, entries = (
+        PenaltyRule(admm.M.groups),
+        sum(norm.summands for norm in problem.composites) ** 0.5,
+    )
     for done in range(1, steps + 1):
         admm.step()
         error = admm.length * max(1.0, admm.rho / _FIRST_PENALTY) ** 0.5 / entries * _UNSEEN
@@ -102,12 +106,18 @@ class _Iteration:
         emphasis: Array | None = None,
         rho: float | None = None,
     ) -> None:
-        self.emphasis = np.ones(len(problem.norms) + 1) if emphasis is None else emphasis
+        whole, (problem, k) = problem, absorb_a_term(problem, options)
+        self._absorbed = k
+        if k is not None and start is not None:
+            start = replace(start, Z=start.Z[:k] + start.Z[k + 1 :], w=np.delete(start.w, k))
+        self.emphasis = np.ones(len(problem.composites) + 1) if emphasis is None else emphasis
         self._smooth = problem.smooth
         self._shared: dict[str, Any] = {}
         if options.shared is not None:
             self._shared = options.shared
-        M, self._update = make_update(problem, options, self.emphasis)
+        M, self._update = make_update(
+            problem, options, self.emphasis, None if k is None else whole.composites[k]
+        )
         self.M, self.rho = M, rho or self._shared.get("rho", _FIRST_PENALTY)
         # The last step sets the accuracy of thresholding, and a rough one would spoil a warm start.
         self.length = np.inf if start is None else 0.0
@@ -119,7 +129,7 @@ class _Iteration:
         # An inexact update depends on the last x, which is then extrapolated too.
         self._n = problem.n * (options.accelerate and not self._update.is_exact)
         self._anderson = Anderson(M.size + self._n, options.accelerate)
-        self._root_terms = max(norm.terms for norm in problem.norms) ** 0.5
+        self._root_terms = max((norm.summands for norm in problem.composites), default=1) ** 0.5
 
     def step(self) -> None:
         M, u, image = self.M, self.u, self._image
@@ -157,7 +167,11 @@ class _Iteration:
         return self._new_x * self._update.drag if self._update.drag else np.zeros(0)
 
     def point(self) -> Point:
-        return self.M.point(self._new_x, self.u, self.rho)
+        point, k, update = self.M.point(self._new_x, self.u, self.rho), self._absorbed, self._update
+        if k is None or not isinstance(update, Diagonal):
+            return point
+        Z = (*point.Z[:k], update.Z, *point.Z[k:])
+        return replace(point, Z=Z, w=np.insert(point.w, k, update.w))
 
     def size(self) -> float:
         """Estimate the length of a step that would make the relative gap one."""

@@ -4,11 +4,15 @@ The unit is a second of a two-core machine, but only ratios matter: no clock is 
 always takes the same course. The coefficients count operations, rounded to fit measured times.
 """
 
+from collections.abc import Callable
+from typing import NamedTuple
+
 import numpy as np
 
+from .._conic import conic_form
 from .._linalg import count_entries, entries_by_row
 from .._newton import epigraph_variables
-from .._problem.model import Norm, Problem
+from .._problem.model import Composite, Problem
 from .options import Options
 from .reduced_schur import low_rank_size
 from .splitting import structure_of
@@ -18,11 +22,22 @@ _FLOP = 1 / 60e9  # in a large matrix product
 _NUMBER = 0.4e-9  # read from memory
 _INTERIOR_ITERATIONS = 9
 _ITERATIONS_FOR_CONSTRAINTS = 4
-_CG_STEPS = 8
+_CG_STEPS, _ADMM_ITERATIONS = 8, 45
+_SMALL_ORDER, _SMALL_COUNT = 60, 200  # of p + q and of the variables
 _HARDSHIP, _LONGEST_PLAIN_ROW = 15.0, 20
 
 
-def _sides(norm: Norm) -> tuple[float, float, float]:
+class Cost(NamedTuple):
+    setup: float
+    each: float  # of an iteration
+    iterations: float  # that are to be expected
+
+    @property
+    def total(self) -> float:
+        return self.setup + self.each * self.iterations
+
+
+def _sides(norm: Composite) -> tuple[float, float, float]:
     """Return the longer side, the shorter, and the cost of a product against a real one."""
     return max(norm.B.shape), min(norm.B.shape), 4.0 if norm.is_complex else 1.0
 
@@ -37,16 +52,12 @@ def _schur(problem: Problem, pairs_per_entry: float) -> float:
     n = problem.n - int(epigraph_variables(problem).sum())
     total = n**3 / 2 * _FLOP + 20 * n**2 * _NUMBER
     total += n * min(n, problem.cones.block_sizes.sum() + len(problem.b_eq)) ** 2 * 2 * _FLOP
-    for norm in problem.norms:
+    for norm in problem.composites:
         _, q, dearer = _sides(norm)
         used, entries = len(norm.A._used()), dearer**0.5 * pairs_per_entry * q**2
         total += (dearer * norm.A._congruence_cost() + 1.5 * entries * used**2) * _FLOP
         total += (10 * entries * used + 12 * norm.A._apply_cost()) * _NUMBER
     return total
-
-
-def interior_iterations(problem: Problem) -> float:
-    return _INTERIOR_ITERATIONS + _ITERATIONS_FOR_CONSTRAINTS * problem.has_constraints
 
 
 def admm_hardship(problem: Problem) -> float:
@@ -60,49 +71,71 @@ def admm_hardship(problem: Problem) -> float:
     return _HARDSHIP if is_coupled else _HARDSHIP**0.5 if epigraph_variables(problem).any() else 1.0
 
 
-def plugin_cost(problem: Problem) -> float:
-    orders = [(1 + norm.is_complex) * sum(norm.B.shape) for norm in problem.norms]
+def of_plugin(problem: Problem, options: Options) -> Cost | None:
+    """A small problem costs nothing to speak of, and so gets this, the most reliable method."""
+    order = sum((1 + n.is_complex) * sum(n.B.shape) for n in problem.composites if n.is_matrix_norm)
+    if order + sum(problem.cones.semidefinite) <= _SMALL_ORDER and problem.n <= _SMALL_COUNT:
+        rows = sum(term.B.size for term in problem.composites if not term.is_matrix_norm)
+        if rows <= _SMALL_COUNT:
+            return Cost(0.0, 0.0, _INTERIOR_ITERATIONS)
+    return _of_interior(problem, plugin_iteration)
+
+
+def of_reduced(problem: Problem, options: Options) -> Cost | None:
+    return _of_interior(problem, reduced_iteration)
+
+
+def _of_interior(problem: Problem, iteration: Callable[[Problem], float]) -> Cost:
+    conic = conic_form(problem)
+    return Cost(
+        0.0,
+        iteration(conic),
+        _INTERIOR_ITERATIONS + _ITERATIONS_FOR_CONSTRAINTS * conic.has_constraints,
+    )
+
+
+def plugin_iteration(problem: Problem) -> float:
+    orders = [(1 + norm.is_complex) * sum(norm.B.shape) for norm in problem.composites]
     cones = sum(
         1.2e-3 + 9 * _eigenvalues(order) + 100 * order**3 * _FLOP
         for order in [*orders, *problem.cones.semidefinite]
     )
-    pairs = 2.0 if any(norm.is_complex for norm in problem.norms) else 1.0
-    return interior_iterations(problem) * (
-        cones + _schur(problem, pairs) + 1e-4 * len(problem.cones.second_order)
-    )
+    pairs = 2.0 if any(norm.is_complex for norm in problem.composites) else 1.0
+    return cones + _schur(problem, pairs) + 1e-4 * len(problem.cones.second_order)
 
 
-def reduced_cost(problem: Problem) -> float:
+def reduced_iteration(problem: Problem) -> float:
     rank = low_rank_size(problem)
     if rank is None:
         total = _schur(problem, 0.7)
     else:
         total = problem.n * rank * (1.5 * rank * _FLOP + 40 * _NUMBER)
-    for norm in problem.norms:
+    for norm in problem.composites:
         p, q, dearer = _sides(norm)
         total += 7e-4 + dearer * (
             3 * _eigenvalues(q) + 60 * p * q**2 * _FLOP + 100 * p * q * _NUMBER
         )
-    return interior_iterations(problem) * total
+    return total
 
 
-def admm_cost(problem: Problem, options: Options) -> tuple[float, float]:
-    """Return the cost of setting up, and that of an iteration."""
+def of_admm(problem: Problem, options: Options) -> Cost:
+    iterations = _ADMM_ITERATIONS * admm_hardship(problem)
     kind, structure, n = choose_update(problem, options)[0], structure_of(problem), problem.n
-    products = sum(2 * norm.A._apply_cost() for norm in problem.norms) + 3 * count_entries(
+    products = sum(2 * norm.A._apply_cost() for norm in problem.composites) + 3 * count_entries(
         problem.rows
     )
     steps = _CG_STEPS if kind == "cg" else 1
     each = 1e-4 + (steps * products + 30 * len(problem.sides)) * _NUMBER
     each += sum(map(_eigenvalues, problem.cones.semidefinite))
-    for norm in problem.norms:
+    for norm in problem.composites:
         p, q, dearer = _sides(norm)
         each += 3e-5 + dearer**0.7 * (
             _eigenvalues(q) / 2 + 4 * p * q**2 * _FLOP + 30 * p * q * _NUMBER
         )
     if kind != "direct":
-        return 0.0, each
+        return Cost(0.0, each, iterations)
     if structure.is_sparse:
         setup = 10 * n * structure.rank**2 * _FLOP + 300 * structure.floats * _NUMBER
-        return setup, each + structure.floats * _NUMBER
-    return 3 * n**3 * _FLOP + n * products * _FLOP, each + 2 * n**2 * _NUMBER
+        return Cost(setup, each + structure.floats * _NUMBER, iterations)
+    setup = 3 * n**3 * _FLOP + n * products * _FLOP
+    return Cost(setup, each + 2 * n**2 * _NUMBER, iterations)

@@ -13,7 +13,7 @@ from .._plugin.standard_form import StandardForm, plugin_floats
 from .._plugin.watch import WatchedSolver
 from .._presolve import Presolve
 from .._problem.model import Point, Problem
-from .cost import interior_iterations, plugin_cost
+from .cost import plugin_iteration
 from .head_start import find_head_start
 from .monitor import Monitor, Stall
 from .options import Options
@@ -69,9 +69,7 @@ def _initial_values(
 ) -> dict[str, Any]:
     """Lift a head start to coneqp's variables."""
     problem, warm = presolve.problem, monitor.warm_start and presolve.adopt(monitor.warm_start)
-    ahead = find_head_start(
-        problem, options, monitor, warm, plugin_cost(problem) / interior_iterations(problem)
-    )
+    ahead = find_head_start(problem, options, monitor, warm, plugin_iteration(problem))
     if ahead is None:
         return {}
     x, s, z = [ahead.x], [ahead.s], [ahead.z]
@@ -94,7 +92,7 @@ def _gap_and_size(
     x = point.x
     quadratic = float(x @ problem.smooth.curvature_times(x)) if has_P else 0.0
     dual = problem.h @ point.z + problem.b_eq @ point.y
-    for norm, Z, w in zip(problem.norms, point.Z, point.w, strict=True):
+    for norm, Z, w in zip(problem.composites, point.Z, point.w, strict=True):
         dual += inner(Z, norm.B) + w * (norm.bound or 0.0)
     slope = float(problem.smooth.c @ x)
     return linear + 2 * quadratic + dual, abs(linear - slope) + abs(slope + quadratic)

@@ -13,7 +13,7 @@ from .._linalg import adjoint
 from .._problem.model import Point, Problem
 from .._validation import Array
 from .admm import rough_solution
-from .cost import admm_cost, admm_hardship
+from .cost import admm_hardship, of_admm
 from .monitor import Monitor
 from .options import Options
 
@@ -56,11 +56,13 @@ def find_head_start(
     problem: Problem, options: Options, monitor: Monitor, warm: Point | None, iteration_cost: float
 ) -> HeadStart | None:
     """Return None unless the problem is of the paper's kind, and the steps are cheap and pay."""
-    is_plain = problem.cones.is_orthant and not any(norm.is_constraint for norm in problem.norms)
+    is_plain = problem.cones.is_orthant and not any(
+        norm.is_constraint for norm in problem.composites
+    )
     if not (is_plain and monitor.is_first_try) or monitor.max_iter < monitor.iteration + _STEPS:
         return None
     options = Options(options.limits)
-    setup, each = admm_cost(problem, options)
+    setup, each, _ = of_admm(problem, options)
     cost = setup + _STEPS * each * admm_hardship(problem)
     if cost > _WORTH * iteration_cost or not options.limits.time_left:
         return None
@@ -73,8 +75,8 @@ def find_head_start(
 
 
 def _on_central_path(problem: Problem, point: Point, rho: float, mu: float) -> HeadStart:
-    parts = zip(problem.norms, point.Z, strict=True)
-    matrices = [_central_matrix(norm.matrix(point.x) + Z / rho, rho, mu) for norm, Z in parts]
+    parts = zip(problem.composites, point.Z, strict=True)
+    matrices = [_central_matrix(norm.argument(point.x) + Z / rho, rho, mu) for norm, Z in parts]
     v = problem.h - problem.G @ point.x - point.z / rho  # s − z/ρ, with sz = μ/2
     larger = (np.abs(v) + np.sqrt(v**2 + 2 * mu / rho)) / 2
     s = np.where(v > 0, larger, mu / (2 * rho * larger))

@@ -23,7 +23,8 @@ _COLUMNS = {
     "seconds": ".2f",
 }
 _HUGE = 1e3  # a scaled iterate this large may be running off along a ray
-_NEAR = 1e-5
+SHARP_TOL, LOOSE_TOL = 1e-7, 1e-5
+INTERRUPTED = "the callback asked to stop"
 _CLOSE = 5  # times the tolerance: a method's own gap at which the check may already pass
 
 
@@ -41,6 +42,13 @@ class Stall(Stop):
         super().__init__(Outcome(Status.INACCURATE, reason))
 
 
+class OverBudget(Stop):
+    """A method could go on, but the next one of the plan would be the faster."""
+
+    def __init__(self) -> None:
+        super().__init__(Outcome(Status.INACCURATE, "it expects to be the slower"))
+
+
 class Monitor:
     """Receives a method's scaled iterates, and raises `Stop` when the solve is over.
 
@@ -53,7 +61,7 @@ class Monitor:
         self.log = IterationLog(options.limits.verbose, _COLUMNS)
         self.iteration, self.max_iter, self.budget = 0, 0, np.inf
         self.warm_start: Point | None = None
-        self.is_first_try = True
+        self.is_first_try, self.sharp_iterations = True, 0
         self.expect_progress(None)
 
     def expect_progress(self, patience: int | None) -> None:
@@ -64,7 +72,8 @@ class Monitor:
 
     def is_due(self) -> bool:
         """Say whether the current iterate must be observed. Methods skip most others."""
-        return self._options.callback is not None or self._is_at_limit()
+        is_blunt = self.iteration == self.sharp_iterations and self.incumbent.is_optimal
+        return self._options.callback is not None or self._is_at_limit() or is_blunt
 
     def _is_at_limit(self) -> bool:
         return self.iteration >= self.max_iter or self._limits.elapsed >= self._limits.time_limit
@@ -78,7 +87,7 @@ class Monitor:
     def offer(self, point: Point) -> Residuals:
         return self.incumbent.offer(self.scaling.unscale_point(point))
 
-    def is_near(self, level: float = _NEAR) -> bool:
+    def is_near(self, level: float = LOOSE_TOL) -> bool:
         """Say whether the best point is nearly optimal, in the units that the method works in."""
         best = self.incumbent.best
         return best is not None and self._errors(best).max() <= max(self.tol, level)
@@ -99,7 +108,7 @@ class Monitor:
         if point.largest() > _HUGE:
             self.examine(point)
         if is_interrupted:
-            self._stop(Status.INACCURATE, "the callback asked to stop")
+            self._stop(Status.INACCURATE, INTERRUPTED)
         if self.iteration >= self.max_iter:
             self._stop(Status.ITERATION_LIMIT, f"it reached max_iter={self.max_iter}")
         if self._limits.elapsed >= self._limits.time_limit:
@@ -122,7 +131,8 @@ class Monitor:
         """
         least = (1e-11 if self._patience else 1e-2 * self.tol) * found.size
         wanted = max(self.tol * min(abs(found.objective), found.varying), least)
-        return max(found.error / self.tol, found.gap / wanted)
+        aim = SHARP_TOL if self.iteration < self.sharp_iterations else self.tol
+        return max(found.error / aim, found.gap / wanted)
 
     def _is_finished(self, found: Residuals) -> bool:
         """Once the check is passed, go on only while the gap falls fast and has a way to go."""
@@ -134,7 +144,7 @@ class Monitor:
         return found.error > self.tol or self.shortfall(found) <= 1 or not is_gaining
 
     def _has_lingered(self) -> bool:
-        return self.iteration > 2 * self._passed_at - self._first + 10
+        return self.iteration > max(2 * self._passed_at - self._first + 10, self.sharp_iterations)
 
     def _watch_for_stall(self, found: Residuals) -> None:
         if self._patience is None:

@@ -1,7 +1,7 @@
 """The settings of a solve."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from .._limits import Limits
@@ -33,16 +33,30 @@ class Progress:
     elapsed: float
 
 
+Callback = Callable[[Progress], Any] | None
+
+
 @dataclass(frozen=True, eq=False)
 class Options:
     """Validated settings."""
 
     limits: Limits = field(default_factory=Limits)
-    callback: Callable[[Progress], Any] | None = None
+    callback: Callback = None
     factorization: str | None = None
     x_update: str = "auto"
     line_search: str = "barzilai-borwein"
     accelerate: bool = True
     smoothing: float | None = None
+    # For so many iterations a first-order method goes on towards 1e-7, if the default is looser.
+    sharp_iterations: int = 0
     # What ADMM keeps for the next problem of a path, which differs by a factor on the curvature.
     shared: dict[str, Any] | None = None
+
+    def ticking(self, tick: Callable[[], object]) -> "Options":
+        """Return the settings with a callback that also moves a progress bar."""
+
+        def callback(progress: Progress) -> Any:
+            tick()
+            return self.callback is not None and self.callback(progress)
+
+        return replace(self, callback=callback)

@@ -4,13 +4,14 @@ from collections.abc import Callable
 
 import numpy as np
 
+from .._conic import conic_form
 from .._linalg import adjoint, is_positive_definite, rough_spectral_norm, spectral_norm
 from .._newton import epigraph_variables
 from .._presolve import Presolve
-from .._problem.model import Norm, Point, Problem
+from .._problem.model import Composite, Point, Problem
 from .._status import raise_if_callers
 from .._validation import Array
-from .cost import interior_iterations, reduced_cost
+from .cost import reduced_iteration
 from .head_start import find_head_start
 from .monitor import Monitor, Stall
 from .options import Options
@@ -22,11 +23,14 @@ _WARMTH = 0.9  # a start much nearer to the old solution is too near the cones' 
 
 
 def floats_needed(problem: Problem, options: Options) -> float:
+    problem = conic_form(problem)
     rank, n = low_rank_size(problem), problem.n - int(epigraph_variables(problem).sum())
-    common = sum(2.5 * norm.B.nbytes for norm in problem.norms) + 4.0 * len(problem.b_eq) * n
+    common = sum(2.5 * norm.B.nbytes for norm in problem.composites) + 4.0 * len(problem.b_eq) * n
     if rank is None:
-        return common + sum(norm.A._schur_floats() for norm in problem.norms) + 4.0 * n**2
-    return common + 3.0 * rank * n + sum(20.0 * min(norm.B.shape) * n for norm in problem.norms)
+        return common + sum(norm.A._schur_floats() for norm in problem.composites) + 4.0 * n**2
+    return (
+        common + 3.0 * rank * n + sum(20.0 * min(norm.B.shape) * n for norm in problem.composites)
+    )
 
 
 def run(problem: Problem, options: Options, monitor: Monitor) -> None:
@@ -37,7 +41,7 @@ def run(problem: Problem, options: Options, monitor: Monitor) -> None:
     monitor.expect_progress(10)
     factorizer = SchurFactorizer(problem)
     warm = monitor.warm_start and presolve.adopt(monitor.warm_start)
-    each = reduced_cost(problem) / interior_iterations(problem)
+    each = reduced_iteration(problem)
     if ahead := find_head_start(problem, options, monitor, warm, each):
         pairs = tuple(Pair(matrix.Z, matrix.U, 1.0, 0.0) for matrix in ahead.matrices)
         v = Variables(ahead.x, pairs, ahead.z, ahead.y, ahead.s)
@@ -64,14 +68,14 @@ def _size(problem: Problem, v: Variables) -> float:
 
 def _start(problem: Problem, warm: Point | None) -> Variables:
     """Start on the central path at Z = 0, or between there and the solution of a like problem."""
-    sizes = [max(rough_spectral_norm(norm.B), 1.0) for norm in problem.norms]
+    sizes = [max(rough_spectral_norm(norm.B), 1.0) for norm in problem.composites]
     # The multiplier of a spectral norm is the trace of U / 2, and should start near one.
     mu = max(
         size * (2 / norm.B.shape[1] if norm.is_spectral else 1)
-        for norm, size in zip(problem.norms, sizes, strict=True)
+        for norm, size in zip(problem.composites, sizes, strict=True)
     )
     pairs = []
-    for norm, size in zip(problem.norms, sizes, strict=True):
+    for norm, size in zip(problem.composites, sizes, strict=True):
         w = size if norm.is_spectral else mu / size if norm.is_constraint else 1.0
         U = mu / w * np.eye(norm.B.shape[1], dtype=norm.B.dtype)
         pairs.append(Pair(np.zeros_like(norm.B), U, w, norm.is_constraint * mu / (2 * w)))
@@ -81,15 +85,15 @@ def _start(problem: Problem, warm: Point | None) -> Variables:
         return cold
     old = tuple(
         _pair_at(norm, warm.x, Z, w)
-        for norm, Z, w in zip(problem.norms, warm.Z, warm.w, strict=True)
+        for norm, Z, w in zip(problem.composites, warm.Z, warm.w, strict=True)
     )
     z, s = np.maximum(warm.z, 0), np.maximum(problem.h - problem.G @ warm.x, 0)
     return cold.moved(Variables(warm.x, old, z, y, s).moved(cold, -1.0), _WARMTH)
 
 
-def _pair_at(norm: Norm, x: Array, multiplier: Array, w: float) -> Pair:
+def _pair_at(norm: Composite, x: Array, multiplier: Array, w: float) -> Pair:
     """Return the variables, on the cones' boundary, that come nearest to a solution."""
-    sides = [(norm.matrix(x), norm.limit(x)), (multiplier, w if norm.is_constraint else 1.0)]
+    sides = [(norm.argument(x), norm.limit(x)), (multiplier, w if norm.is_constraint else 1.0)]
     (X, t), (W, w) = sides[::-1] if norm.is_spectral else sides
     squares, basis = np.linalg.eigh(adjoint(X) @ X)
     sigma = np.sqrt(np.maximum(squares, 0))

@@ -14,7 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._linalg import adjoint, inner, symmetric_part
-from .._problem.model import Norm
+from .._problem.model import Composite
 from .._validation import Array
 
 
@@ -69,11 +69,11 @@ class NormCone:
     _divisors: Array
     _U_inverse: Array
 
-    def __init__(self, norm: Norm, v: Pair, x: Array) -> None:
+    def __init__(self, norm: Composite, v: Pair, x: Array) -> None:
         self.norm, self.v, self._identity = norm, v, np.eye(len(v.U))
         self.S = self._identity - adjoint(v.Z) @ v.Z
         X, limit = v.spectral_side() if norm.is_spectral else v.nuclear_side()
-        self._excess = (X - norm.matrix(x), limit - norm.limit(x))
+        self._excess = (X - norm.argument(x), limit - norm.limit(x))
 
     def _lyapunov(self, C: Array) -> Array:
         """Solve the equation for ΔU, which is diagonal in the basis F."""
@@ -120,7 +120,7 @@ class NormCone:
 class NuclearCone(NormCone):
     """Here F'(I + Z'Z)F = 2I and F'UF = diag(1/λ)."""
 
-    def __init__(self, norm: Norm, v: Pair, x: Array) -> None:
+    def __init__(self, norm: Composite, v: Pair, x: Array) -> None:
         super().__init__(norm, v, x)
         L = np.linalg.cholesky(self._identity - self.S / 2)
         inverse_lambda, V = np.linalg.eigh(adjoint(L) @ v.U @ L)
@@ -137,7 +137,7 @@ class NuclearCone(NormCone):
             self._per_w = Pair(*self._matrix_steps(0 * v.Z, -self.S / v.w), 1.0, -v.s / v.w)
             self.kappa = -inner(self.S, self._per_w.U) / 2 - self._per_w.s
 
-    def border(self, kept: Norm) -> Array:
+    def border(self, kept: Composite) -> Array:
         return kept.gradient(*self.multiplier_step(self._per_w)) / np.sqrt(self.kappa)
 
     def _matrix_steps(self, E: Array, R: Array | float) -> tuple[Array, Array]:
@@ -163,7 +163,7 @@ class NuclearCone(NormCone):
 class SpectralCone(NormCone):
     """Here FF' = U and F'SF = diag(d)."""
 
-    def __init__(self, norm: Norm, v: Pair, x: Array) -> None:
+    def __init__(self, norm: Composite, v: Pair, x: Array) -> None:
         super().__init__(norm, v, x)
         L = np.linalg.cholesky(v.U)
         d, V = np.linalg.eigh(adjoint(L) @ self.S @ L)
@@ -174,7 +174,7 @@ class SpectralCone(NormCone):
         self.K, self.ZF, self.sign = self._F / np.sqrt(v.w), v.Z @ self._F, 1
         self.weights = 1 / np.sqrt(self._divisors * (1 + self._identity))
 
-    def half_border(self, kept: Norm) -> Array:
+    def half_border(self, kept: Composite) -> Array:
         """Return b, for which the slope adds b slope' + slope b' to H."""
         W, t = self.multiplier_step(self._from_changes(0 * self.v.Z, 1.0, Sides()))
         return kept.gradient(W, t / 2)

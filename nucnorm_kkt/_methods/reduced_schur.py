@@ -9,7 +9,7 @@ from .._factors import bandwidth, is_worth_banding
 from .._linalg import longest_span
 from .._newton import NewtonEquations, NewtonSystem, epigraph_variables
 from .._operators import Workspace, paired_rows
-from .._problem.model import Norm, Problem
+from .._problem.model import Composite, Problem
 from .._validation import Array, Matrix
 from .reduced_cones import NormCone, NuclearCone, SpectralCone
 
@@ -19,7 +19,7 @@ _ROUGH_ABOVE = 1e-7  # μ; the two terms of H cancel to about that share of thei
 def low_rank_size(problem: Problem) -> int | None:
     """Return the rank of C if the Schur matrix is best factored as band − C'C, or else None."""
     smooth, rank, width = problem.smooth, 0, 0
-    for norm in problem.norms:
+    for norm in problem.composites:
         p, q = norm.B.shape
         if norm.is_spectral or norm.is_complex or not norm.A._is_split(int(p < q)):
             return None
@@ -29,7 +29,7 @@ def low_rank_size(problem: Problem) -> int | None:
     n = int(is_kept.sum())
     if not is_worth_banding(n, width, rank) or any(each.is_matrix_free for each in smooth.squares):
         return None
-    if max((len(norm.A._used()) for norm in problem.norms), default=0) < n:
+    if max((len(norm.A._used()) for norm in problem.composites), default=0) < n:
         return None
     spans = (longest_span(M[:, is_kept]) for M in (problem.G, *(each.F for each in smooth.squares)))
     width = max(width, bandwidth(smooth.Q) if smooth.Q.ndim == 2 else 0, *spans)
@@ -41,7 +41,7 @@ class SchurFactorizer:
 
     def __init__(self, problem: Problem) -> None:
         self._system, self._work = NewtonSystem(problem), Workspace()
-        self._kept = list(map(self._system.restricted, problem.norms))
+        self._kept = list(map(self._system.restricted, problem.composites))
         self.may_be_rough = True  # single precision serves for as long as refinement mends it fast
         self._is_banded = low_rank_size(problem) is not None
 
@@ -66,7 +66,7 @@ class SchurFactorizer:
         equations.factor_cholesky(H)
         return equations
 
-    def _band_and_correction(self, pairs: list[tuple[Norm, NormCone]]) -> tuple[Matrix, Array]:
+    def _band_and_correction(self, pairs: list[tuple[Composite, NormCone]]) -> tuple[Matrix, Array]:
         splits = [kept.A._split_gram(None, cone.K) for kept, cone in pairs]
         count = sum(math.comb(len(cone.K) + 1, 2) for _, cone in pairs)
         count += sum(len(correction) for _, correction in splits)

@@ -34,7 +34,7 @@ class Variables:
         return Variables(self.x + alpha * d.x, pairs, z, y, s)
 
     def point(self, problem: Problem) -> Point:
-        parts = zip(problem.norms, self.pairs, strict=True)
+        parts = zip(problem.composites, self.pairs, strict=True)
         sides = [v.nuclear_side() if norm.is_spectral else v.spectral_side() for norm, v in parts]
         return Point(
             self.x, tuple(Z for Z, _ in sides), np.array([w for _, w in sides]), self.z, self.y
@@ -47,7 +47,7 @@ def duality_measure(problem: Problem, v: Variables) -> tuple[float, float]:
     for pair in v.pairs:
         US = pair.U.trace().real - inner(pair.Z @ pair.U, pair.Z)
         total += pair.w * (US + 2 * pair.s)
-    degree = sum(norm.B.shape[1] + norm.is_constraint for norm in problem.norms) + 2 * len(v.s)
+    degree = sum(norm.B.shape[1] + norm.is_constraint for norm in problem.composites) + 2 * len(v.s)
     return float(total) / 2, float(total) / degree
 
 
@@ -60,7 +60,7 @@ class Linearization:
         self._problem, self._factorizer, self._v, self.mu = problem, factorizer, v, mu
         self.cones: list[NormCone] = [
             (SpectralCone if norm.is_spectral else NuclearCone)(norm, pair, v.x)
-            for norm, pair in zip(problem.norms, v.pairs, strict=True)
+            for norm, pair in zip(problem.composites, v.pairs, strict=True)
         ]
         self._equations = factorizer.factor(scaled(problem.G, np.sqrt(v.z / v.s)), self.cones, mu)
         self._r_dual = problem.smooth.gradient(v.x) + problem.multiplier_gradient(v.point(problem))

@@ -10,18 +10,18 @@ from dataclasses import replace
 import numpy as np
 
 from .._linalg import largest_eigenvalue
-from .._problem.model import Problem
+from .._problem.model import Composite, Problem
 from .._problem.normal import NormalEquations
+from .._terms.thresholding import Thresholding
 from .._validation import Array
 from .monitor import Monitor, Stall
 from .options import Options
-from .thresholding import clip_singular_values
 
 _CHECK_EVERY = 10
 
 
 def floats_needed(problem: Problem, options: Options) -> float:
-    return sum(1.75 * norm.B.nbytes for norm in problem.norms) + 20 * problem.n
+    return sum(1.75 * norm.B.nbytes for norm in problem.composites) + 20 * problem.n
 
 
 def run(problem: Problem, options: Options, monitor: Monitor) -> None:
@@ -30,7 +30,9 @@ def run(problem: Problem, options: Options, monitor: Monitor) -> None:
     monitor.expect_progress(None)
     start = monitor.warm_start or problem.origin()
     found = monitor.observe(start)
-    equations = NormalEquations(problem.smooth, [norm.A for norm in problem.norms], problem.A_eq)
+    equations = NormalEquations(
+        problem.smooth, [norm.A for norm in problem.composites], problem.A_eq
+    )
     squared_norm = largest_eigenvalue(equations.gram_times, problem.n) or 1.0
     curvature = 2 * problem.smooth.majorant
     unit = monitor.scaling.units.objective
@@ -55,7 +57,7 @@ def run(problem: Problem, options: Options, monitor: Monitor) -> None:
             continue
         monitor.examine(replace(point, x=x - checked))
         checked = x
-        parts = zip(monitor.incumbent.problem.norms, found.singular_values, strict=True)
+        parts = zip(monitor.incumbent.problem.composites, found.singular_values, strict=True)
         sigma = np.concatenate([np.zeros(0), *(norm.weight * values for norm, values in parts)])
         smoothing_gap = np.sum(sigma * np.maximum(1 - sigma / (mu * unit), 0))
         other_errors = max((found.gap - smoothing_gap) / found.size, found.dual_residual)
@@ -67,6 +69,13 @@ def run(problem: Problem, options: Options, monitor: Monitor) -> None:
 
 
 def _gradient(problem: Problem, x: Array, mu: float) -> tuple[tuple[Array, ...], Array]:
-    duals = tuple(clip_singular_values(norm.matrix(x), mu) / mu for norm in problem.norms)
-    parts = (norm.A.adjoint(Z) for norm, Z in zip(problem.norms, duals, strict=True))
+    duals = tuple(_clipped(norm, x, mu) / mu for norm in problem.composites)
+    parts = (norm.A.adjoint(Z) for norm, Z in zip(problem.composites, duals, strict=True))
     return duals, sum(parts, problem.smooth.gradient(x))
+
+
+def _clipped(norm: Composite, x: Array, mu: float) -> Array:
+    """Return the matrix with its singular values cut down to μ, exactly."""
+    X = norm.argument(x)
+    Thresholding(0)(X, lambda sigma: mu, 0.0, clipped := np.empty_like(X))
+    return clipped

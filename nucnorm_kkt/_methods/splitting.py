@@ -6,83 +6,80 @@ import numpy as np
 
 from .._linalg import row_norms, scaled, stack_rows
 from .._operators import Operator, multiple_of
-from .._problem.model import Norm, Point, Problem
+from .._problem.model import Composite, Point, Problem
 from .._problem.normal import NormalEquations, Structure
+from .._terms import Norm, Rescaled
 from .._validation import Array, Matrix
-from .thresholding import Rule, Thresholding, level
 
 _EQUALITY_WEIGHT = 30.0  # an exact x-step then all but projects on the equalities
 
 
 def structure_of(problem: Problem) -> Structure:
-    return Structure.of(problem.smooth, [norm.A for norm in problem.norms], problem.slopes_and_rows)
+    return Structure.of(
+        problem.smooth, [norm.A for norm in problem.composites], problem.slopes_and_rows
+    )
 
 
-class _NormPart:
-    """One norm's entries in the vector, and the proximal map of its term."""
+class _TermPart:
+    """One term's entries in the vector: its argument, times the root of a block penalty."""
 
-    def __init__(self, norm: Norm, weight: float, start: int, limit_row: int | None) -> None:
-        self.norm, self.weight, self.limit_row = norm, weight, limit_row
-        self.A: Operator = norm.A
-        if weight != 1:
-            self.A = multiple_of(norm.A, weight)
-        self.entries = slice(start, start + norm.B.nbytes // 8)
+    def __init__(self, term: Composite, weight: float, start: int, limit_row: int | None) -> None:
+        self.term, self.weight, self.limit_row = term, weight, limit_row
+        self.A: Operator = term.A if weight == 1 else multiple_of(term.A, weight)
+        self.entries = slice(start, start + term.B.nbytes // 8)
         # Vectors follow the layout in which the operator works, to spare transposed copies.
         self._is_column_major = not self.A.apply(np.zeros(self.A.n)).flags.c_contiguous
-        B = norm.B if weight == 1 else weight * norm.B
+        B = term.B if weight == 1 else weight * term.B
         self.B = np.asfortranarray(B) if self._is_column_major else np.ascontiguousarray(B)
-        self._thresholding = Thresholding(norm.B.shape[1])
+        self._clip = term.f._clipper(term.B.shape) if isinstance(term.f, Norm) else None
         self.scaled_multiplier = 0.0
 
     def matrix(self, v: Array) -> Array:
-        entries, (p, q) = v[self.entries].view(self.norm.B.dtype), self.norm.B.shape
+        entries, (p, q) = v[self.entries].view(self.term.B.dtype), self.term.B.shape
         return entries.reshape(q, p).T if self._is_column_major else entries.reshape(p, q)
 
-    def _rule(self, rho: float, limit: float) -> Rule:
-        """Each of the six proximal maps splits the matrix at a threshold on its singular values."""
-        norm, rate = self.norm, float(self.limit_row is not None)
-        if norm.is_constraint and not norm.is_spectral:
-            return lambda sigma: level(sigma, limit, rate)
-        if norm.is_constraint:
-            return (lambda sigma: level(sigma, -limit, rate)) if rate else (lambda sigma: limit)
-        step = 1 / (rho * self.weight)
-        return (lambda sigma: level(sigma, step)) if norm.is_spectral else (lambda sigma: step)
-
     def scaled_dual(self, v: Array, u: Array, rho: float, accuracy: float) -> None:
-        norm, V, U = self.norm, self.matrix(v), self.matrix(u)
-        bound = max(self.weight * (norm.bound or 0.0), 0.0)
-        limit = bound if self.limit_row is None else v[self.limit_row]
-        threshold, cut = self._thresholding(V, self._rule(rho, limit), accuracy, U)
-        self.scaled_multiplier = cut if norm.is_spectral else threshold
-        if norm.is_spectral:
-            np.subtract(V, U, out=U)
-        if self.limit_row is not None:
-            u[self.limit_row] = limit - threshold if norm.is_spectral else -threshold
+        f, V, U, step = self.term.f, self.matrix(v), self.matrix(u), 1 / (rho * self.weight)
+        rate = float(self.limit_row is not None)
+        limit = float(v[self.limit_row]) if rate else self.weight * (self.term.bound or 0.0)
+        if not (isinstance(f, Norm) and self._clip):
+            f = Rescaled(f, 1 / self.weight, self.weight)
+            W, self.scaled_multiplier = (
+                f._project(V, limit, rate) if self.term.is_constraint else (f._prox(V, step), 0)
+            )
+            np.subtract(V, W, out=U)
+        elif self.term.is_constraint:
+            limit = limit if rate else max(limit, 0.0)
+            self.scaled_multiplier = f._split_ball(self._clip, V, limit, rate, accuracy, U)
+        else:
+            f._split(self._clip, V, step, accuracy, U)
+        if rate:
+            u[self.limit_row] = -self.scaled_multiplier
 
 
 class Splitting:
     """The problem as: minimize smooth(x) + g(w) subject to w = M x − b.
 
-    M stacks the operators and the rows. The function g sums the norms of the objective, and holds
+    M stacks the operators and the rows. The function g sums the terms of the objective, and holds
     the other parts of w in their cones. Where the x-step is diagonal, that takes the bounds itself.
     """
 
     def __init__(self, problem: Problem, update: str, emphasis: Array) -> None:
-        """``emphasis`` has a further weight for each norm, and last one for the rows."""
+        """``emphasis`` has the root of a block penalty for each term, and last one for the rows."""
         self._skipped = problem.bound_rows if update == "diagonal" else 0
         self._cones = replace(problem.cones, linear=problem.cones.linear - self._skipped)
         sizes = _variable_sizes(problem)
-        first_row = sum(norm.B.nbytes // 8 for norm in problem.norms)
+        first_row = sum(norm.B.nbytes // 8 for norm in problem.composites)
 
         # The vector holds the matrices, the limits that have a slope, and the rows of G and A_eq.
-        self.parts: list[_NormPart] = []
+        self.parts: list[_TermPart] = []
         slopes: list[Array] = []
         sides: list[float] = []
-        for norm, extra in zip(problem.norms, emphasis, strict=False):
+        for norm, extra in zip(problem.composites, emphasis, strict=False):
             weight = extra * _norm_weight(norm, sizes)
             start = self.parts[-1].entries.stop if self.parts else 0
             limit_row = None if norm.slope is None else first_row + len(slopes)
-            self.parts.append(_NormPart(norm, weight, start, limit_row))
+            self.parts.append(_TermPart(norm, weight, start, limit_row))
             if norm.slope is not None:
                 slopes.append(weight * norm.slope[None])
                 sides.append(-weight * (norm.bound or 0.0))
@@ -109,8 +106,10 @@ class Splitting:
         return out
 
     def adjoint(self, w: Array) -> Array:
-        first, *others = (part.A.adjoint(part.matrix(w)) for part in self.parts)
-        return sum(others, first + self._columns @ w[self._tail] if len(self._sides) else first)
+        parts = [part.A.adjoint(part.matrix(w)) for part in self.parts]
+        if len(self._sides) or not parts:
+            parts.append(self._columns @ w[self._tail])
+        return sum(parts[1:], parts[0])
 
     def scaled_dual(self, v: Array, rho: float, accuracy: float, u: Array) -> None:
         """Write to u what is left of v by the proximal map of g / ρ."""
@@ -147,7 +146,7 @@ def _variable_sizes(problem: Problem) -> Array:
     return np.where(sizes > 0, sizes, np.median(sizes[sizes > 0]) if sizes.any() else 1.0)
 
 
-def _norm_weight(norm: Norm, sizes: Array) -> float:
+def _norm_weight(norm: Composite, sizes: Array) -> float:
     length = np.linalg.norm(norm.sizes)
     if not (norm.is_constraint and length):
         return 1.0

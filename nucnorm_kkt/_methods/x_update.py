@@ -4,16 +4,17 @@ Each takes a step that reduces gradient'Δx + Δx'(2Q + ρ M'M)Δx / 2, or minim
 """
 
 import functools
-from typing import Protocol
+from dataclasses import replace
+from typing import Any, Protocol
 
 import numpy as np
+from scipy import linalg
 
-from .._linalg import conjugate_gradients, largest_eigenvalue
-from .._problem.model import Problem
-from .._problem.normal import NormalEquations
+from .._linalg import add_diagonal, column_squares, conjugate_gradients, largest_eigenvalue, ratio
+from .._problem.model import Composite, Problem
+from .._problem.normal import RIDGE, NormalEquations
 from .._validation import Array
 from .descent import descend
-from .diagonalization import Diagonalization
 from .options import Options
 from .splitting import Splitting, structure_of
 
@@ -32,7 +33,7 @@ class Update(Protocol):
 def choose_update(problem: Problem, options: Options) -> tuple[str, float]:
     """Return the kind of update, and about how many numbers it holds."""
     structure, kind = structure_of(problem), options.x_update
-    if (kind in ("auto", "direct") and structure.is_diagonal) or problem.penalty is not None:
+    if kind in ("auto", "direct") and structure.is_diagonal:
         return "diagonal", structure.floats
     is_cheap = structure.fits(options.limits.memory_limit)
     if kind == "direct" or (kind == "auto" and is_cheap and structure.is_worth_factoring):
@@ -40,11 +41,55 @@ def choose_update(problem: Problem, options: Options) -> tuple[str, float]:
     return "cg" if kind == "auto" else kind, 40.0 * problem.n
 
 
-def make_update(problem: Problem, options: Options, emphasis: Array) -> tuple[Splitting, Update]:
+def absorb_a_term(problem: Problem, options: Options) -> tuple[Problem, int | None]:
+    """Return the problem without the largest term that the x-step can take itself, and its index.
+
+    ADMM then alternates between that term and the others, which about halves its iterations.
+    """
+    terms = problem.composites
+    for k in sorted(range(len(terms)), key=lambda k: -terms[k].B.size):
+        term, rest = terms[k], replace(problem, composites=terms[:k] + terms[k + 1 :])
+        if (
+            term.is_matrix_norm
+            or term.slope is not None
+            or choose_update(rest, options)[0] != "diagonal"
+        ):
+            continue
+        is_used = term.sizes > 0
+        if np.isfinite([problem.lower[is_used], problem.upper[is_used]]).any():
+            continue
+        parts = [
+            2 * problem.smooth.diagonal,
+            column_squares(rest.rows),
+            *(t.reaches**2 for t in rest.composites),
+        ]
+        # Whatever the penalties, the diagonal is a sum of multiples of these.
+        mixed = sum(np.cos(j) ** 2 * part for j, part in enumerate(parts))
+        if mixed[is_used].all() and _entry_steps(term, ratio(1.0, mixed)) is not None:
+            return rest, k
+    return problem, None
+
+
+def _entry_steps(term: Composite, steps: Array) -> Array | float | None:
+    """Return A diag(steps) A*, if it is a diagonal that the term's proximal map takes as steps."""
+    probe = np.random.default_rng(0).uniform(1, 2, term.B.shape).astype(term.B.dtype)
+    probe *= np.exp(9j * probe) if term.is_complex else 1
+    found = term.A.apply(steps * term.A.adjoint(np.ones_like(probe))).real
+    image = term.A.apply(steps * term.A.adjoint(probe))
+    if not (found.min() > 0 and np.allclose(image, found * probe, 1e-9, 0)):
+        return None
+    if np.ptp(found) <= 1e-9 * found.max():
+        return float(found.max())
+    return found if term.f._is_entrywise and not term.is_constraint else None
+
+
+def make_update(
+    problem: Problem, options: Options, emphasis: Array, absorbed: Composite | None
+) -> tuple[Splitting, Update]:
     kind, _ = choose_update(problem, options)
     M = Splitting(problem, kind, emphasis)
     if kind == "diagonal":
-        return M, _Diagonal(problem, M.equations)
+        return M, Diagonal(problem, M.equations, absorbed)
     if kind == "direct" and (update := _direct_update(M.equations, options)):
         return M, update
     if kind == "direct":
@@ -67,21 +112,32 @@ def _direct_update(equations: NormalEquations, options: Options) -> Update | Non
     return None
 
 
-class _Diagonal:
-    """The exact step, entry by entry, and so within the bounds and with any penalty."""
+class Diagonal:
+    """The exact step, entry by entry, and so within the bounds and with an absorbed term."""
 
     is_exact, drag = True, 0.0
 
-    def __init__(self, problem: Problem, equations: NormalEquations) -> None:
-        self._problem, self._equations, self._rho = problem, equations, 0.0
+    def __init__(
+        self, problem: Problem, equations: NormalEquations, term: Composite | None
+    ) -> None:
+        self._problem, self._equations, self._term, self._rho = problem, equations, term, 0.0
+        self.Z, self.w = np.zeros(0), 1.0  # that term's multipliers
 
     def __call__(self, x: Array, gradient: Array, rho: float) -> Array:
-        problem = self._problem
+        problem, term = self._problem, self._term
         if rho != self._rho:
             self._rho, self._steps = rho, 1 / self._equations.diagonal(rho)
+            self._entry_steps: Any = term and _entry_steps(term, self._steps)
         x = x - self._steps * gradient
-        if problem.penalty is not None:
-            return problem.penalty.prox(x, self._steps)
+        if term is not None:
+            V, steps = term.argument(x), self._entry_steps
+            if term.bound is None:
+                V -= term.f._prox(V, steps)
+            else:
+                W, multiplier = term.f._project(V, term.bound, 0.0)
+                V, self.w = V - W, multiplier / steps
+            self.Z = np.divide(V, steps, out=V)
+            x -= self._steps * term.A.adjoint(self.Z)
         return np.clip(x, problem.lower, problem.upper, out=x) if problem.bound_rows else x
 
 
@@ -98,6 +154,34 @@ class _Factored:
             self._factor = self._equations.factor(rho, may_be_sparse=self._may_be_sparse)
             self._rho = rho
         return x - self._factor.solve(gradient) / rho
+
+
+class Diagonalization:
+    """V with V'(M'M)V = diag(θ) and V'(2Q / size)V = diag(1 − θ). It serves every ρ and γ.
+
+    This is section 4.2 of Liu, Hansson and Vandenberghe (2013).
+    """
+
+    def __init__(self, equations: NormalEquations) -> None:
+        curvature = equations.smooth.diagonal
+        self._trace, self._size = curvature.sum(), float(np.median(2 * curvature[curvature > 0]))
+        gram = equations.gram.copy()
+        total = gram.copy()
+        equations.smooth.add_curvature(total, 2 / self._size)
+        ridge = 100 * RIDGE * np.maximum(total.diagonal(), 1e-4)
+        for matrix in (gram, total):
+            add_diagonal(matrix, ridge)
+        theta, self._V = linalg.eigh(
+            gram, total, overwrite_a=True, overwrite_b=True, check_finite=False
+        )
+        self._theta = np.clip(theta, 1e-14, 1)
+
+    def solve(self, r: Array, trace: float, rho: float) -> Array:
+        """Return (2γQ + ρ M'M)⁻¹ r, where γQ has this trace."""
+        gamma = trace / self._trace
+        return self._V @ (
+            (r @ self._V) / (gamma * self._size * (1 - self._theta) + rho * self._theta)
+        )
 
 
 class _Diagonalized:

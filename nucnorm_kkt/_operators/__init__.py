@@ -1,6 +1,6 @@
 """Linear maps from vectors to matrices. Structure is known here and nowhere else."""
 
-from .base import Operator
+from .base import Operator, columns_of
 from .block_hankel import block_hankel
 from .convert import as_operator, shape_of
 from .dense import DenseOperator
@@ -32,6 +32,7 @@ __all__ = [
     "as_complex_variables",
     "as_operator",
     "block_hankel",
+    "columns_of",
     "embed_variables",
     "from_real_form",
     "multiple_of",

@@ -139,8 +139,8 @@ class Operator(ABC):
         """A copy for one solve, whose `congruence` may reuse the memory of the last call."""
         return self
 
-    def _sparse_columns(self) -> Sparse | None:
-        """The (p * q, n) CSC matrix of the coefficients, if they are stored so."""
+    def _stored_columns(self) -> Matrix | None:
+        """The (p * q, n) matrix of the coefficients, if they are stored."""
         return None
 
     def _mixed(self, variables: Indices, mix: Array) -> "Operator | None":
@@ -176,6 +176,13 @@ class Operator(ABC):
         One factor is None, and the other is square.
         """
         raise NotImplementedError
+
+
+def columns_of(A: Operator) -> Matrix:
+    """Return the dense or sparse matrix whose column i holds A_i in column-major order."""
+    if (columns := A._stored_columns()) is not None:
+        return columns
+    return np.reshape([X.ravel("F") for X in A._coefficients()], (A.n, math.prod(A.shape))).T
 
 
 class Wrapper(Operator):

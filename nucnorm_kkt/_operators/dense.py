@@ -102,6 +102,9 @@ class DenseOperator(Operator):
     def _transposed(self) -> Operator:
         return self._from_checked(self._stack.transpose(0, 2, 1))
 
+    def _stored_columns(self) -> Array:
+        return _flattened(self._stack.transpose(0, 2, 1)).T
+
     def _mixed(self, variables: Indices, mix: Array) -> Operator:
         return self._from_checked(np.tensordot(mix.T, self._stack[variables], 1))
 

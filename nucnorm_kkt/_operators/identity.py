@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._linalg import adjoint
+from .._linalg import adjoint, diagonal_matrix
 from .._validation import Array, Matrix, as_shape
 from .base import Operator
 
@@ -37,6 +37,9 @@ class IdentityOperator(Operator):
 
     def _norms(self) -> Array:
         return np.ones(self.n)
+
+    def _stored_columns(self) -> Matrix:
+        return diagonal_matrix(np.ones(self.n))
 
     def _gram_parts(self) -> tuple[Matrix, Array]:
         return np.ones(self.n), np.zeros((0, self.n))

@@ -117,7 +117,7 @@ class SparseOperator(Operator):
         parts = (self._columns.data, self._row_of * q + self._column_of, self._columns.indptr)
         return SparseOperator(sparse.csc_array(parts, shape=self._columns.shape), (q, p))
 
-    def _sparse_columns(self) -> Sparse:
+    def _stored_columns(self) -> Sparse:
         return self._columns
 
     def _tile(self) -> int:

@@ -179,6 +179,10 @@ class Substituted(Wrapper):
         parts = (self._scale, (self._targets, self.columns))
         return sparse.csr_array(parts, shape=(self._inner.n, self.n))
 
+    def _stored_columns(self) -> Matrix | None:
+        columns = self._inner._stored_columns()
+        return None if columns is None else columns @ self._selection()
+
     def _gram_parts(self) -> tuple[Matrix, Array] | None:
         if (parts := self._inner._gram_parts()) is None:
             return None

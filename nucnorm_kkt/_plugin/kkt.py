@@ -12,7 +12,7 @@ from cvxopt import matrix, misc
 from .._cvxopt import view
 from .._newton import NewtonEquations, NewtonSystem
 from .._operators import Workspace
-from .._problem.model import Norm
+from .._problem.model import Composite
 from .._status import raise_if_callers
 from .cone_scaling import ConeScaling
 from .nuclear import NuclearBall, NuclearTerm
@@ -30,7 +30,7 @@ _REFINE_ABOVE = (1e5, 1e11)
 ScaledBlock = NuclearTerm | SpectralBall
 
 
-def _kind(norm: Norm) -> type[ScaledBlock]:
+def _kind(norm: Composite) -> type[ScaledBlock]:
     return SpectralBall if norm.is_spectral else NuclearBall if norm.is_constraint else NuclearTerm
 
 

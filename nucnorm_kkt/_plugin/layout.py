@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._problem.model import Norm
+from .._problem.model import Composite
 from .._validation import Array
 from .lifting import Lifting
 
@@ -17,7 +17,7 @@ class Block:
     (tr U + tr V) / 2 <= t.
     """
 
-    norm: Norm
+    norm: Composite
     lifting: Lifting
     variables: slice  # U and V, if it has them
     entries: slice
@@ -60,7 +60,7 @@ class Block:
         ), w * self.lifting.half_trace - self.lifting.multiplicity * diagonal
 
 
-def lay_out(norms: list[Norm], n: int, rows: int) -> list[Block]:
+def lay_out(norms: list[Composite], n: int, rows: int) -> list[Block]:
     """Place the blocks after n variables, and after the trace rows and this many others."""
     has_row = [norm.is_constraint and not norm.is_spectral for norm in norms]
     blocks, entry = [], sum(has_row) + rows

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._cvxopt import from_cvxopt, view
 from .._operators import Workspace
-from .._problem.model import Norm
+from .._problem.model import Composite
 from .._validation import Array
 from .congruence import Congruence, MapS
 from .elimination import Elimination
@@ -19,7 +19,7 @@ class NuclearTerm:
     """Section 3.2 as it stands. `begin` takes a right-hand side, and `finish` overwrites it."""
 
     def __init__(
-        self, block: Block, kept: Norm, work: Workspace, W: dict[str, Any], index: int
+        self, block: Block, kept: Composite, work: Workspace, W: dict[str, Any], index: int
     ) -> None:
         """``kept`` is the block's norm on the variables of H, and ``index`` its place in W."""
         self._block, self._A = block, block.norm.A
@@ -58,7 +58,7 @@ class NuclearBall(NuclearTerm):
     """
 
     def __init__(
-        self, block: Block, kept: Norm, work: Workspace, W: dict[str, Any], index: int
+        self, block: Block, kept: Composite, work: Workspace, W: dict[str, Any], index: int
     ) -> None:
         super().__init__(block, kept, work, W, index)
         lifting, self._d = block.lifting, float(view(W["d"])[block.trace_row])

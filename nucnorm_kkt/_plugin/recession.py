@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from .._conic import ConicForm
 from .._cvxopt import view
 from .._linalg import ratio, row_norms, stack_rows
 from .._linalg import scaled as scale_rows
@@ -32,7 +33,7 @@ def search_ray(incumbent: Incumbent, scaling: Scaling) -> Outcome | None:
     Without its constants, and held where Q has no curvature, it is then unbounded too, and else
     its optimum is zero. conelp finds that ray to more digits than one along a curved valley.
     """
-    scaled = scaling.scaled
+    scaled = ConicForm(scaling.scaled).problem
     if not incumbent.problem.smooth.c.any():
         return None
     root, lengths = scaled.smooth.root, row_norms(scaled.smooth.root)
@@ -41,7 +42,9 @@ def search_ray(incumbent: Incumbent, scaling: Scaling) -> Outcome | None:
     A_eq = stack_rows([scaled.A_eq, scale_rows(root, weights)])
     recession = replace(
         scaled,
-        norms=tuple(replace(norm, B=0 * norm.B, bound=norm.bound and 0.0) for norm in scaled.norms),
+        composites=tuple(
+            replace(norm, B=0 * norm.B, bound=norm.bound and 0.0) for norm in scaled.composites
+        ),
         smooth=Quadratic.linear(scaled.smooth.c),
         h=0 * scaled.h,
         A_eq=A_eq,
@@ -51,7 +54,7 @@ def search_ray(incumbent: Incumbent, scaling: Scaling) -> Outcome | None:
     form, found = StandardForm(presolve.problem, "conelp"), []
 
     def examine(d: Array) -> None:
-        ray = replace(scaled.origin(), x=d[: scaled.n])
+        ray = replace(scaling.scaled.origin(), x=d[: scaling.scaled.n])
         if ray.is_finite() and (outcome := incumbent.examine(scaling.unscale_ray(ray))):
             found.append(outcome)
             raise _Settled

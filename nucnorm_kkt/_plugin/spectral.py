@@ -9,7 +9,7 @@ import numpy as np
 from .._cvxopt import from_cvxopt
 from .._linalg import symmetric_part
 from .._operators import Operator, Workspace
-from .._problem.model import Norm
+from .._problem.model import Composite
 from .._validation import Array
 from .congruence import Congruence, MapS
 from .layout import Block
@@ -25,7 +25,7 @@ class SpectralBall:
     """
 
     def __init__(
-        self, block: Block, kept: Norm, work: Workspace, W: dict[str, Any], index: int
+        self, block: Block, kept: Composite, work: Workspace, W: dict[str, Any], index: int
     ) -> None:
         self._block, self._kept, self._work = block, kept, work
         r = self._r = from_cvxopt(W["rti"][index])

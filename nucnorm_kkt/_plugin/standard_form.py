@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from .._conic import conic_form
 from .._cvxopt import accumulate, to_cvxopt, to_cvxopt_sparse, view
 from .._linalg import stack_rows, unit_rows, widened
 from .._newton import epigraph_variables
 from .._operators import RealForm, from_real_form, multiple_of, real_form
-from .._problem.model import Norm, Point, Problem
+from .._problem.model import Composite, Point, Problem
 from .._problem.quadratic import Quadratic
 from .._validation import Array, Indices
 from .layout import lay_out
@@ -27,7 +28,9 @@ class StandardForm:
         if self.has_epigraph:
             problem, self._given_rows = _with_epigraph(problem)
         self.problem, cones, self._G_transposed = problem, problem.cones, problem.G.T
-        blocks = self.blocks = lay_out(list(map(_real, problem.norms)), problem.n, len(problem.h))
+        blocks = self.blocks = lay_out(
+            list(map(_real, problem.composites)), problem.n, len(problem.h)
+        )
         self._balls = [block for block in blocks if block.trace_row is not None]
         self.rows = slice(len(self._balls), blocks[0].entries.start)
 
@@ -72,7 +75,7 @@ class StandardForm:
             for vector, like in [(x, self.c), (y, self.b), (z, self.h)]
         )
         Z, w = [], np.ones(len(self.blocks))
-        for k, (norm, block) in enumerate(zip(self._given.norms, self.blocks, strict=True)):
+        for k, (norm, block) in enumerate(zip(self._given.composites, self.blocks, strict=True)):
             real_Z, multiplier, _ = block.multipliers(z)
             Z.append(_share(norm) * from_real_form(real_Z) if norm.is_complex else real_Z)
             w[k] = multiplier if norm.is_constraint else 1.0
@@ -90,24 +93,24 @@ class StandardForm:
             is_new = np.isin(np.arange(len(self.problem.h)), self._given_rows, invert=True)
             z[self.rows][is_new] = np.append([(1 + t) / 2, (1 - t) / 2], -root)
         lifted = [x]
-        for norm, block, Z, w in zip(given.norms, self.blocks, point.Z, point.w, strict=True):
+        for norm, block, Z, w in zip(given.composites, self.blocks, point.Z, point.w, strict=True):
             lifting = block.lifting
             Z = real_form(Z) / (2 * _share(norm)) if norm.is_complex else Z
             diagonal = lifting.least_blocks(Z) / 2 if norm.is_spectral else w * lifting.half_trace
             z[block.entries] = lifting.join(diagonal, -Z / 2)
             if not norm.is_spectral:
-                lifted.append(lifting.least_blocks(block.norm.matrix(x)))
+                lifted.append(lifting.least_blocks(block.norm.argument(x)))
             if block.trace_row is not None:
                 z[block.trace_row] = w
         return np.concatenate(lifted), z
 
 
-def _share(norm: Norm) -> float:
+def _share(norm: Composite) -> float:
     """Return a complex matrix's norm over that of its real form."""
     return 1.0 if norm.is_spectral else 0.5
 
 
-def _real(norm: Norm) -> Norm:
+def _real(norm: Composite) -> Composite:
     if not norm.is_complex:
         return norm
     A = multiple_of(norm.A, _share(norm))
@@ -134,10 +137,11 @@ def _with_epigraph(problem: Problem) -> tuple[Problem, Indices]:
 
 def plugin_floats(problem: Problem) -> float:
     """Estimate how many numbers CVXOPT and the plugin hold at once."""
+    problem = conic_form(problem)
     cones, n = problem.cones, problem.n - int(epigraph_variables(problem).sum())
     entries = cones.size + sum(
-        ((1 + norm.is_complex) * sum(norm.B.shape)) ** 2 for norm in problem.norms
+        ((1 + norm.is_complex) * sum(norm.B.shape)) ** 2 for norm in problem.composites
     )
     dense_rows = sum(cones.block_sizes[cones.block_sizes > 16]) + len(problem.b_eq)
-    schur = sum(norm.A._schur_floats() for norm in problem.norms)
+    schur = sum(norm.A._schur_floats() for norm in problem.composites)
     return 36.0 * entries + schur + 6.0 * n * (n + dense_rows)

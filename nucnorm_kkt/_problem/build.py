@@ -8,8 +8,34 @@ from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 
 from .._cvxopt import from_cvxopt
-from .._linalg import ROUNDING, count_entries, in_best_form, is_dense, stack_rows, unit_rows
-from .._operators import of_complex_parts, with_real_variables
+from .._linalg import (
+    ROUNDING,
+    count_entries,
+    diagonal_matrix,
+    in_best_form,
+    is_dense,
+    stack_rows,
+    unit_rows,
+)
+from .._operators import (
+    DenseOperator,
+    IdentityOperator,
+    Operator,
+    SparseOperator,
+    columns_of,
+    of_complex_parts,
+    with_real_variables,
+)
+from .._terms import (
+    L2Norm,
+    MatrixNorm,
+    MatrixTerm,
+    NormConstraint,
+    NuclearNorm,
+    SumSquares,
+    Term,
+    VectorTerm,
+)
 from .._validation import (
     Array,
     Matrix,
@@ -21,11 +47,10 @@ from .._validation import (
     as_vector,
 )
 from .cones import Cones
-from .model import Norm, Problem
+from .model import Composite, Problem
 from .quadratic import Quadratic, Square
-from .realify import RealLinearOperator, real_system, split
+from .realify import Column, RealLinearOperator, real_system, split
 from .rounding import made_semidefinite, without_slight_conflicts
-from .terms import MatrixNorm, NormConstraint, NuclearNorm, SpectralNorm, SumSquares
 
 PROBLEM_KEYWORDS = (
     *("A", "B", "terms", "constraints", "complex_variables"),
@@ -61,12 +86,18 @@ def build_problem(
         if is_complex and value is not None:
             raise ValueError(f"{name} has no meaning with complex_variables=True: x has no order")
 
-    parts: dict[str, Any] = {} if A is None else {"A": NuclearNorm(A, B)}
-    parts |= _named("terms", terms, (NuclearNorm, SpectralNorm, SumSquares))
-    parts |= _named("constraints", constraints, (NormConstraint,))
+    given = _named("terms", terms, Term) | _named("constraints", constraints, NormConstraint)
+    parts = given if A is None else {"A": NuclearNorm(A, B), **given}
     count = _count_variables(parts, c, x0, G, A_eq, Q)
     n = count * (1 + is_complex)
-    squares = {name: parts.pop(name) for name in list(parts) if isinstance(parts[name], SumSquares)}
+    squares = {name: part for name, part in parts.items() if isinstance(part, SumSquares)}
+    # Without weight or rows a term is nothing, but a matrix norm keeps its record in the result.
+    composites = tuple(
+        _as_composite(name, part, count, is_complex)
+        for name, part in parts.items()
+        if name not in squares
+        and (isinstance(part, MatrixNorm | NormConstraint) or (part.weight and _has_rows(part)))
+    )
 
     G, h = as_rows("G", G, "h", h, n)
     cones = _as_cones(dims, len(h))
@@ -77,12 +108,12 @@ def build_problem(
     given_A_eq, given_b_eq = as_rows("A_eq", A_eq, "b_eq", b_eq, count, complex=True)
     A_eq, b_eq = real_system(given_A_eq, given_b_eq, is_complex)
     problem = Problem(
-        norms=tuple(_as_norm(name, part, is_complex) for name, part in parts.items()),
+        composites=composites,
         smooth=Quadratic(
             _as_Q(0 if Q is None else Q, count, is_complex),
             as_variable("x0", 0 if x0 is None else x0, count, is_complex),
             as_variable("c", 0 if c is None else c, count, is_complex),
-            tuple(_as_square(name, each, is_complex) for name, each in squares.items()),
+            tuple(_as_square(name, each, count, is_complex) for name, each in squares.items()),
         ),
         G=stack_rows([unit_rows(np.concatenate([below, above]), signs, n), in_best_form(G)]),
         h=np.concatenate([-lower[below], upper[above], h]),
@@ -93,6 +124,7 @@ def build_problem(
         upper=upper,
         has_complex_x=is_complex,
         has_complex_y=len(b_eq) > len(given_b_eq),
+        given=given,
     )
     return without_slight_conflicts(problem)
 
@@ -105,47 +137,78 @@ def as_variable(name: str, value: Any, count: int, is_complex: bool) -> Array:
     return split(vector) if is_complex else vector
 
 
-def _named(name: str, items: Any, kinds: tuple[type, ...]) -> dict[str, Any]:
+def _named(name: str, items: Any, kind: type) -> dict[str, Any]:
     listed = items if isinstance(items, Iterable) else () if items is None else [items]
     named = {f"{name}[{i}]": item for i, item in enumerate(listed)}
     for key, item in named.items():
-        if not isinstance(item, kinds):
-            wanted = " or ".join(kind.__name__ for kind in kinds)
+        if not isinstance(item, kind):
+            wanted = "NuclearNorm or another term" if kind is Term else kind.__name__
             raise TypeError(f"{key} must be a {wanted}, not a {type(item).__name__}")
     return named
 
 
+def _has_rows(term: Term) -> bool:
+    return not isinstance(term, VectorTerm) or term.g.size > 0
+
+
 def _count_variables(parts: dict[str, Any], *others: Any) -> int:
     """Take the number from the terms, or without any from the last axis of the other data."""
-    counts = {
-        name: part.F.shape[1] if isinstance(part, SumSquares) else getattr(part, "norm", part).A.n
-        for name, part in parts.items()
-    }
+    counts = {name: getattr(part, "norm", part)._variables() for name, part in parts.items()}
+    counts = {name: count for name, count in counts.items() if count is not None}
     first = next(iter(counts), None)
     for name, count in counts.items():
         if first and count != counts[first]:
             raise ValueError(f"{name} has {count} variables, but {first} has {counts[first]}")
     lengths = (shape[-1] for other in others if (shape := np.shape(from_cvxopt(other))))
-    if (n := counts[first] if first else max(lengths, default=None)) is None:
-        raise TypeError("the problem is empty: give A and B, terms or constraints")
-    return int(n)
+    if (n := counts[first] if first else max(lengths, default=None)) is not None:
+        return int(n)
+    if parts:
+        raise ValueError(f"nothing tells the number of variables: give {next(iter(parts))} F or g")
+    raise TypeError("the problem is empty: give A and B, terms or constraints")
 
 
-def _as_norm(name: str, part: MatrixNorm | NormConstraint, has_complex_x: bool) -> Norm:
+def _as_composite(name: str, part: Any, count: int, has_complex_x: bool) -> Composite:
     term, bound, slope = part, None, None
     if isinstance(part, NormConstraint):
         term, bound = part.norm, part.bound
         if part.slope is not None and part.slope.any():
-            slope = as_variable(f"{name}.slope", part.slope, len(part.slope), has_complex_x)
-    assert isinstance(term, MatrixNorm)
-    A = of_complex_parts(term.A) if has_complex_x else with_real_variables(term.A)
-    B = term.B.astype(complex, copy=False) if A._is_complex() else term.B
-    norm = Norm(A, B, isinstance(term, SpectralNorm), term.weight, bound, slope)
-    _check_range(name if name == "A" else f"{name}.A", norm)
-    return norm
+            slope = as_variable(f"{name}.slope", part.slope, count, has_complex_x)
+    A, B = argument_of(name, term, count, has_complex_x)
+    f, weight = term, term.weight
+    if isinstance(term, SumSquares) and bound is not None:  # the same ball, of the square root
+        f, weight, bound = L2Norm(), weight**0.5, float(np.sign(bound) * abs(bound) ** 0.5)
+    f._check(name, A, B)
+    composite = Composite(f, A, B, weight, bound, slope, name)
+    _check_range(
+        name if name == "A" else f"{name}.{'A' if isinstance(term, MatrixTerm) else 'F'}", composite
+    )
+    return composite
 
 
-def _check_range(name: str, norm: Norm) -> None:
+def argument_of(name: str, term: Any, count: int, has_complex_x: bool) -> tuple[Operator, Array]:
+    """Return a term's operator on the real variables, and a B of the operator's type."""
+    F, B = (term.A, term.B) if isinstance(term, MatrixTerm) else (term.F, term.g)
+    if isinstance(F, LinearOperator):
+        A: Operator = with_real_variables(Column(_real_rows(name, term, has_complex_x)))
+    else:
+        if F is None:
+            F = IdentityOperator((count, 1))
+        elif sparse.issparse(F):
+            F = SparseOperator(F, (F.shape[0], 1))
+        elif isinstance(F, np.ndarray):
+            F = DenseOperator(F.T[:, :, None])
+        A = of_complex_parts(F) if has_complex_x else with_real_variables(F)
+    if B.ndim < 2:
+        B = np.broadcast_to(B, A.shape[0] * A.shape[1]).reshape(A.shape, order="F").copy()
+    return A, B.astype(complex, copy=False) if A._is_complex() else B
+
+
+def _real_rows(name: str, term: VectorTerm, has_complex_x: bool) -> RealLinearOperator:
+    is_complex = has_complex_x or np.result_type(term.F.dtype, term.g).kind == "c"
+    return RealLinearOperator(f"{name}.F", term.F, is_complex, has_complex_x)
+
+
+def _check_range(name: str, norm: Composite) -> None:
     """Refuse matrices whose squares leave the range of floats: they would pass for zero."""
     is_lost, is_zero = ~np.isfinite(norm.sizes), norm.sizes == 0
     if norm.weight and is_zero[norm.A._used()].any():
@@ -158,13 +221,17 @@ def _check_range(name: str, norm: Norm) -> None:
         )
 
 
-def _as_square(name: str, term: SumSquares, has_complex_x: bool) -> Square:
+def _as_square(name: str, term: SumSquares, count: int, has_complex_x: bool) -> Square:
     root = term.weight**0.5
     if isinstance(term.F, LinearOperator):
-        is_complex = has_complex_x or np.result_type(term.F.dtype, term.g).kind == "c"
-        operator = RealLinearOperator(f"{name}.F", term.F, is_complex, has_complex_x)
-        return Square(operator * root, root * (split(term.g) if is_complex else term.g))
-    F, g = real_system(term.F, term.g, has_complex_x)
+        rows = _real_rows(name, term, has_complex_x)
+        return Square(rows * root, root * (split(term.g) if rows._has_complex_rows else term.g))
+    if isinstance(term.F, Operator):
+        A, B = argument_of(name, term, count, has_complex_x)
+        F, g = real_system(columns_of(A), B.ravel("F"), False)
+    else:
+        F = diagonal_matrix(np.ones(count)) if term.F is None else term.F
+        F, g = real_system(F, np.broadcast_to(term.g, F.shape[0]), has_complex_x)
     F = in_best_form(F)
     if is_dense(F) and len(F) > 2 * F.shape[1] and not Square(F, g).is_diagonal:
         # A rotation of the rows leaves few of them, and keeps every digit of the residual.

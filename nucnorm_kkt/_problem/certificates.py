@@ -44,11 +44,14 @@ class _Combination:
 
     def __init__(self, magnitudes: Magnitudes, ray: Point, noise: float) -> None:
         problem, self._magnitudes = magnitudes.problem, magnitudes
-        w = ray.w.copy()
-        for k, norm in enumerate(problem.balls, len(problem.terms)):
-            is_plain = norm.slope is None and norm.limit(ray.x) >= 0
-            w[k] = max(norm.dual_of(ray.Z[k]), 0.0 if is_plain else w[k])
-        ray = replace(ray, z=problem.cones.project(ray.z), w=w)
+        count = len(problem.terms)
+        parts = zip(problem.balls, ray.Z[count:], ray.w[count:], strict=True)
+        duals = [ball.dual_feasible(Z, w) for ball, Z, w in parts]
+        Z, w = (
+            ray.Z[:count] + tuple(d[0] for d in duals),
+            np.append(ray.w[:count], [d[1] for d in duals]),
+        )
+        ray = replace(ray, Z=Z, w=w, z=problem.cones.project(ray.z))
         # A bound takes up any gradient, at a cost to the margin that is small if it is near.
         near = magnitudes.length * magnitudes.unit / _CANCELLED**0.5
         below, above = (
@@ -61,9 +64,10 @@ class _Combination:
         )
         self._ray = ray = replace(ray, z=z)
         self.margin = -float(problem.h @ z + problem.b_eq @ ray.y)
-        for norm, Z, w in zip(problem.norms, ray.Z, ray.w, strict=True):
-            if norm.bound is not None and w:
-                self.margin -= norm.weight * inner(Z, norm.B) + w * norm.bound
+        for ball, (Z_k, w_k, conjugate) in zip(problem.balls, duals, strict=True):
+            self.margin -= ball.weight * (inner(Z_k, ball.B) + conjugate) + w_k * (
+                ball.bound or 0.0
+            )
         self._sizes = magnitudes.multipliers(ray)
         self._terms = magnitudes.matrix.T @ self._sizes
 
@@ -92,9 +96,14 @@ class _Combination:
             if upper <= (1 + _CANCELLED) * lower:
                 break
         z, y = np.split(weights**2 * (problem.rows @ u), [len(ray.z)])
-        parts = list(zip(problem.norms, ray.Z, ray.w, strict=True))
-        Z = tuple(Z - w**2 * norm.weight * norm.A.apply(u) if w else Z for norm, Z, w in parts)
-        rises = np.array([0.0 if norm.slope is None else norm.slope @ u for norm in problem.norms])
+        parts = list(zip(problem.composites, ray.Z, ray.w, strict=True))
+        Z = tuple(
+            Z - (w * norm.steepness) ** 2 / norm.weight * norm.A.apply(u) if w * norm.weight else Z
+            for norm, Z, w in parts
+        )
+        rises = np.array(
+            [0.0 if norm.slope is None else norm.slope @ u for norm in problem.composites]
+        )
         return Point(ray.x, Z, ray.w + ray.w**2 * rises, ray.z - z, ray.y - y)
 
     def normalized(self) -> Point:
@@ -133,7 +142,7 @@ def certify_unbounded(magnitudes: Magnitudes, direction: Array) -> Array | None:
     )
     if abs(d @ bent) > _SUM_ROUNDING * (curvature @ d**2) or -smooth.c @ d <= noise:
         return None
-    values = [norm.weight * norm.of(norm.A.apply(d)) for norm in problem.norms]
+    values = [norm.weight * norm.f._recession(norm.A.apply(d)) for norm in problem.composites]
     descent, slope = -smooth.c @ d - sum(values[: len(problem.terms)]), magnitudes.slopes[1]
     if descent <= max(noise, 1e3 * _SUM_ROUNDING * slope):
         return None

@@ -13,11 +13,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._limits import Limits
-from .._linalg import ROUNDING, inner, median, ratio, singular_values
+from .._linalg import ROUNDING, inner, median, ratio
+from .._terms import MatrixNorm, Norm
 from .._validation import Array
 from .magnitudes import Magnitudes
 from .metric import Metric
-from .model import Norm, Point, Problem
+from .model import Composite, Point, Problem
 
 # A relative test never ends at a zero optimum. The objective then counts as this share of what it
 # would change on the way to the other constraints, or at least as its rounding errors over 1e-7.
@@ -31,7 +32,8 @@ class Residuals:
     """How nearly a point satisfies the optimality conditions."""
 
     point: Point
-    singular_values: tuple[Array, ...]
+    values: tuple[float, ...]  # of the composites
+    singular_values: tuple[Array, ...]  # none, unless it is a matrix norm
     objective: float
     varying: float  # the part of the objective that is surely no constant
     size: float  # that and a floor, against which the gap is measured
@@ -67,34 +69,24 @@ class TerminationCheck:
         typical = median(sides[sides > ROUNDING * magnitudes.length]) or magnitudes.length
         self._levels = np.maximum(sides, typical) * magnitudes.reach
         for k, norm in enumerate(self.problem.balls, -len(self.problem.balls)):
-            if norm.slope is None and norm.bound:
+            if isinstance(norm.f, Norm) and norm.slope is None and norm.bound:
                 self._levels[k] = abs(norm.bound)
 
     def __call__(self, point: Point) -> Residuals:
         problem, magnitudes, x = self.problem, self.magnitudes, point.x
-        parts = zip(problem.norms, point.Z, point.w, strict=True)
-        norms = [_NormAt(norm, x, Z, w) for norm, Z, w in parts]
-        point = replace(point, Z=tuple(n.Z for n in norms), w=np.array([n.w for n in norms]))
+        parts = zip(problem.composites, point.Z, point.w, strict=True)
+        found_at = [_TermAt(term, x, Z, w) for term, Z, w in parts]
+        point = replace(point, Z=tuple(t.Z for t in found_at), w=np.array([t.w for t in found_at]))
         smooth_gradient = problem.smooth.gradient(x)
         point, r = _with_bound_multipliers(problem, point, smooth_gradient)
-        terms, balls = norms[: len(problem.terms)], norms[len(problem.terms) :]
+        terms, balls = found_at[: len(problem.terms)], found_at[len(problem.terms) :]
         rows = _ConstraintsAt(magnitudes, point, balls, self._levels)
 
-        gap = sum(each.gap for each in terms) + rows.gap
-        values = sum(each.value for each in terms)
-        rest = problem.smooth.misfit(x) + problem.smooth.c @ x
-        outliers = 0.0
-        if (penalty := problem.penalty) is not None:
-            y, outliers = penalty.nearest_slope(-r), penalty.value(x)
-            rest, r = rest + outliers, r + y
-            gap += abs(outliers + penalty.conjugate(y) - y @ x)
-
         near = np.clip(x, -self._farthest, self._farthest)
-        gradient_terms = sum(
-            (norm.sizes for norm in problem.terms), problem.smooth.gradient_terms(near)
-        )
-        varying, change = self._smooth_sizes(x, smooth_gradient, rows)
-        size = values + varying + FLOOR * (change + outliers) + self._floor(rows.room, near)
+        gradient_terms = sum((t.sizes for t in terms), problem.smooth.gradient_terms(near))
+        smooth, varying, change = self._smooth_sizes(x, smooth_gradient, rows)
+        varying += _joint_size([each.size for each in terms if each.size > 0])
+        size = varying + FLOOR * change + self._floor(rows.room, near, terms)
         least, slope = self._slopes(size, smooth_gradient)
 
         # A constraint with no multiplier counts as if it had a small one.
@@ -108,47 +100,49 @@ class TerminationCheck:
         scales = np.minimum(self._levels, size / slope * magnitudes.reach)
         found = Residuals(
             point=point,
-            singular_values=tuple(each.sigma for each in norms),
-            objective=float(values + rest),
-            varying=float(values + varying),
+            values=tuple(each.value for each in found_at),
+            singular_values=tuple(each.sigma for each in found_at),
+            objective=float(sum(each.value for each in terms) + smooth),
+            varying=float(varying),
             size=float(size),
-            gap=float(gap),
+            gap=float(sum(each.gap for each in terms) + rows.gap),
             primal_residual=float(np.max(rows.violations / scales, initial=0)),
             dual_residual=float(errors.max(initial=0)),
             violation=float(np.max(rows.violations / magnitudes.reach, initial=0)),
             slope=slope,
         )
         # How far a step may change each matrix and each constraint.
-        of_terms = [max(each.length, size / each.norm.terms**0.5) for each in terms]
+        of_terms = [max(t.length, size / t.term.summands**0.5 / t.steepening) for t in terms]
         of_rows = size / prices * magnitudes.reach / max(len(prices), 1) ** 0.5
         radii = np.append(of_terms, np.maximum(of_rows, rows.lengths))
         return self._with_cost(found, r, radii, 5 * ROUNDING * gradient_terms)
 
     def _smooth_sizes(
         self, x: Array, gradient: Array, rows: "_ConstraintsAt"
-    ) -> tuple[float, float]:
-        """Return how much of the smooth part's value is surely no constant, and how much may vary.
+    ) -> tuple[float, float, float]:
+        """Return the smooth part's value, what of it is surely no constant, and what may vary.
 
-        The first is what the squares have above their own least, and what the multipliers of the
-        cones and balls account for. The second is its change on the way to the other constraints.
+        The second is what the squares have above their own least, and what the multipliers of the
+        cones and balls account for. The third is its change on the way to the other constraints.
         """
         smooth = self.problem.smooth
         misfit = max(smooth.misfit(x), 0.0)
-        value = abs(misfit + smooth.c @ x)
+        value = float(misfit + smooth.c @ x)
         excess = min(misfit, ratio(gradient**2 * (smooth.c == 0), 4 * smooth.diagonal).sum())
         change = rows.room * (np.abs(gradient) @ self.magnitudes.unit)
-        return float(min(value, excess + rows.priced)), float(min(value, change))
+        return value, float(min(abs(value), excess + rows.priced)), float(min(abs(value), change))
 
-    def _floor(self, room: float, x: Array) -> float:
-        problem, magnitudes = self.problem, self.magnitudes
+    def _floor(self, room: float, x: Array, terms: list["_TermAt"]) -> float:
+        magnitudes = self.magnitudes
         slope, curvature = magnitudes.slopes[0], magnitudes.curvatures[0]
         slope = 1.0 if slope == curvature == np.inf else slope  # no objective, and so no unit
 
         room, least = min(room, magnitudes.length), _ROUNDING_FLOOR * magnitudes.length
-        terms = sum(norm.terms**0.5 * np.linalg.norm(norm.sizes * x) for norm in problem.terms)
-        rounding = _ROUNDING_FLOOR * terms + least * (
-            slope if slope < np.inf else curvature * least
-        )
+        sums = sum(each.term.summands**0.5 * np.linalg.norm(each.sizes * x) for each in terms)
+        rounding = _ROUNDING_FLOOR * sums + least * (slope if slope < np.inf else curvature * least)
+        for term in self.problem.terms:  # one that is flat over that room counts as such
+            if term.steepness:
+                slope *= min(term.weight * term.f._slope(room / term.steepness) / term.steepness, 1)
         return float(rounding + (room and FLOOR * room * min(slope, curvature * room)))
 
     def _slopes(self, size: float, gradient: Array) -> tuple[float, float]:
@@ -184,7 +178,7 @@ class TerminationCheck:
                 cost = (2 * budget * (lower if lower > allowed else upper)) ** 0.5
                 return replace(found, gap=found.gap + cost, is_bounded=upper <= allowed)
         gram = ridge + self._squares.T @ weights[count:] ** 2
-        gram += sum((w * norm.sizes) ** 2 for norm, w in zip(problem.terms, weights, strict=False))
+        gram += sum((w * term.sizes) ** 2 for term, w in zip(problem.terms, weights, strict=False))
         u = ratio(r, 2 * problem.smooth.diagonal + gram)
         cost = u**2 @ problem.smooth.diagonal + (2 * budget * u**2 @ gram) ** 0.5
         return replace(found, gap=found.gap + float(cost))
@@ -204,28 +198,35 @@ def _with_bound_multipliers(problem: Problem, point: Point, gradient: Array) -> 
     return replace(point, z=z), gradient
 
 
-class _NormAt:
-    """One norm at a point, with its multipliers made dual feasible."""
+def _joint_size(sizes: list[float]) -> float:
+    """A large term, such as the cost of gross outliers, excuses few errors in a small one."""
+    return max(len(sizes) * min(sizes, default=0.0), FLOOR * sum(sizes))
 
-    def __init__(self, norm: Norm, x: Array, Z: Array, w: float) -> None:
-        X = norm.matrix(x)
-        self.norm, self.sigma, dual = norm, singular_values(X), norm.dual_of(Z)
-        self.value = norm.weight * norm.of_singular_values(self.sigma)
-        self.length = norm.weight * float(np.linalg.norm(self.sigma))
-        self.w = 1.0 if not norm.is_constraint else dual if norm.slope is None else max(w, 0.0)
-        self.Z = Z * (self.w / dual) if dual > self.w else Z
-        self.gap = abs(self.w * self.value - norm.weight * inner(self.Z, X))
+
+class _TermAt:
+    """One term at a point, with its multipliers made dual feasible. Its gap is Fenchel's."""
+
+    def __init__(self, term: Composite, x: Array, Z: Array, w: float) -> None:
+        X, f, self.term = term.argument(x), term.f, term
+        self.sigma = f._magnitudes(X) if isinstance(f, MatrixNorm) else np.zeros(0)
+        value = f._of_magnitudes(self.sigma) if isinstance(f, MatrixNorm) else f._value(X)
+        self.value, self.size = term.weight * value, term.weight * f._size(X, value)
+        self.length = term.steepness * inner(X, X) ** 0.5
+        self.steepening = term.steepness_at(X) / term.steepness if term.weight else 1.0
+        self.sizes = term.sizes if self.steepening == 1 else self.steepening * term.sizes
+        self.Z, self.w, conjugate = term.dual_feasible(Z, w)
+        self.gap = term.weight * abs((self.w and self.w * value) + conjugate - inner(self.Z, X))
 
 
 class _ConstraintsAt:
     """All the constraints at a point, in the order of `Magnitudes`."""
 
     def __init__(
-        self, magnitudes: Magnitudes, point: Point, balls: list[_NormAt], levels: Array
+        self, magnitudes: Magnitudes, point: Point, balls: list[_TermAt], levels: Array
     ) -> None:
         problem, x, count = magnitudes.problem, point.x, len(levels) - len(balls)
         slack = problem.sides - problem.rows @ x
-        below_limits = [each.norm.limit(x) - each.value for each in balls]
+        below_limits = [each.term.limit(x) - each.value for each in balls]
         depths = np.append(problem.depths(x), below_limits)
         lengths = np.sqrt(problem.per_constraint(slack**2, np.add))
         self.lengths = np.append(lengths, [each.length for each in balls])
@@ -247,6 +248,6 @@ class _ConstraintsAt:
         products = np.append(np.abs(products), of_balls)
         self.gap = np.maximum(products - self.multipliers * np.maximum(excused, 0), 0).sum()
         cones = slice(problem.cones.linear, count - len(problem.b_eq))
-        self.priced = self.multipliers[cones] @ lengths[cones] + sum(n.w * n.value for n in balls)
+        self.priced = self.multipliers[cones] @ lengths[cones] + sum(t.w * t.size for t in balls)
         extents = (self.lengths / magnitudes.reach)[~magnitudes.is_constant]
         self.room = float(extents.mean()) if extents.size else 0.0

@@ -33,7 +33,8 @@ class Incumbent:
         """Check a point, and keep it if it is the best so far."""
         found = self._check(point)
         may_be_zero = (
-            self._norms(found) <= self.tol * found.size and not self.problem.smooth.c.any()
+            sum(found.values[: len(self.problem.terms)]) <= self.tol * found.size
+            and not self.problem.smooth.c.any()
         )
         if found.error > self.tol >= found.primal_residual and may_be_zero:
             # A zero optimum may need no multipliers, whatever the method has made of them.
@@ -42,9 +43,10 @@ class Incumbent:
         self.best = min(self.best or found, found, key=self._rank)
         return found
 
-    def _norms(self, found: Residuals) -> float:
-        terms = zip(self.problem.terms, found.singular_values, strict=False)
-        return sum(norm.weight * norm.of_singular_values(sigma) for norm, sigma in terms)
+    def prefer(self, point: Point) -> None:
+        """Keep a point if it is optimal, even if the best so far has the smaller errors."""
+        if (found := self._check(point)).is_bounded:
+            self.best = found
 
     def _rank(self, found: Residuals) -> tuple[bool, float, float]:
         length = self.magnitudes.length
@@ -68,7 +70,7 @@ class Incumbent:
     def examine_plainly(self) -> Outcome | None:
         """Look for crossed bounds, or a norm below a negative number, which projections hide."""
         problem, is_crossed = self.problem, self.problem.lower > self.problem.upper
-        w = np.array([n.slope is None and (n.bound or 0.0) < 0 for n in problem.norms], float)
+        w = np.array([n.slope is None and (n.bound or 0.0) < 0 for n in problem.composites], float)
         if not (is_crossed.any() or w.any()):
             return None
         z = np.zeros(len(problem.h))
@@ -80,8 +82,13 @@ class Incumbent:
     def result(self, outcome: Outcome, iterations: int, method: str) -> Result:
         """The status is ``optimal`` if and only if the check says so and nothing disproves it."""
         origin = self.problem.origin()
-        if outcome.feasible_x is not None:
+        if outcome.feasible_x is not None and outcome.ray is not None:
             found = self._check(replace(origin, x=outcome.feasible_x))
+            if found.objective == np.inf:  # x is outside a term's domain, which the ray may enter
+                far = outcome.feasible_x + outcome.ray * (found.size / self.tol)
+                found = self._check(replace(origin, x=far))
+            if found.objective == np.inf:
+                outcome = Outcome(Status.INACCURATE, "it found no x with a finite objective")
         else:
             x = np.clip(origin.x, self.problem.lower, self.problem.upper)
             found = self.best or self.offer(replace(origin, x=x))

@@ -16,13 +16,13 @@ from .._linalg import (
     densified,
     median,
     ratio,
-    rough_spectral_norm,
     row_norms,
     scaled,
     stack_rows,
 )
+from .._terms import NuclearNorm
 from .._validation import Array, Matrix
-from .model import Norm, Point, Problem
+from .model import Composite, Point, Problem
 from .quadratic import Quadratic
 
 _INFINITY = 1e20  # a limit this large is there in place of none
@@ -31,14 +31,16 @@ _INFINITY = 1e20  # a limit this large is there in place of none
 class Magnitudes:
     """A step of length one changes variable j by ``unit[j]``, and constraint k by ``reach[k]``.
 
-    The constraints are the cones of K, then the equalities, then the norm constraints. ``matrix``
+    The constraints are the cones of K, then the equalities, then the balls. ``matrix``
     has a row for each, with the norms of its coefficients, and ``sides`` the size of its constant.
     """
 
     def __init__(self, problem: Problem) -> None:
         self.problem, balls = problem, problem.balls
         self.matrix = stack_rows([_by_cone(problem), *(norm.reaches[None] for norm in balls)])
-        limits = [abs(norm.bound or 0.0) + norm.weight * np.linalg.norm(norm.B) for norm in balls]
+        limits = [
+            abs(norm.bound or 0.0) + norm.steepness * np.linalg.norm(norm.B) for norm in balls
+        ]
         self.sides = np.append(problem.per_constraint(np.abs(problem.sides), np.maximum), limits)
         self.unit = self._units() * ~problem.is_fixed
         steps = scaled(self.matrix, None, self.unit)
@@ -56,7 +58,7 @@ class Magnitudes:
         self.reach[self.is_constant] = np.where(own > 0, own, 1.0)
 
     def _units(self) -> Array:
-        """The objective's norms size their variables, and the others follow by geometric means."""
+        """The objective's terms size their variables, and the others follow by geometric means."""
         problem = self.problem
         sizes = np.sqrt(sum((norm.sizes**2 for norm in problem.terms), np.zeros(problem.n)))
         if sizes.all():
@@ -72,7 +74,7 @@ class Magnitudes:
     def of_constraints(self) -> "Magnitudes":
         """Return those of the problem without its objective, in which rounding means the same."""
         twin, smooth = copy.copy(self), Quadratic.linear(np.zeros(self.problem.n))
-        twin.problem = replace(self.problem, norms=self.problem.balls, smooth=smooth, penalty=None)
+        twin.problem = replace(self.problem, composites=self.problem.balls, smooth=smooth)
         twin.length, twin.slopes, twin.curvatures = self.length, (np.inf, 0.0), (np.inf, 0.0)
         return twin
 
@@ -85,14 +87,12 @@ class Magnitudes:
     def lengths(self, x: Array) -> tuple[Array, Array]:
         """Return how far the data pull x, and how far it is from what else could stop it.
 
-        The first holds a length for each norm, each violated constraint and the squares.
+        The first holds a length for each term, each violated constraint and the squares.
         """
         problem, smooth = self.problem, self.problem.smooth
-        pulls = [norm.weight * rough_spectral_norm(norm.matrix(x)) for norm in problem.terms]
+        pulls = [norm.steepness * norm.f._extent(norm.argument(x)) for norm in problem.terms]
         curvature = 2 * smooth.diagonal * self.unit
         pulls.append(float(np.linalg.norm(ratio(smooth.gradient(x) - smooth.c, curvature))))
-        if problem.penalty is not None:
-            pulls.append(float(np.linalg.norm(ratio(problem.penalty.centre - x, self.unit))))
         depths = np.append(problem.depths(x), [_rough_depth(norm, x) for norm in problem.balls])
         depths = np.where((depths < _INFINITY) & ~self.is_constant, depths / self.reach, 0)
         distances = np.append(depths, np.linalg.norm(ratio(smooth.c, curvature)))
@@ -140,13 +140,13 @@ def _by_cone(problem: Problem) -> Matrix:
     return sparse.csr_array(sums @ problem.rows.power(2)).sqrt()
 
 
-def _rough_depth(norm: Norm, x: Array) -> float:
-    """Return how far a norm is below its limit, for each singular value."""
-    X, limit = norm.weight * norm.matrix(x), norm.limit(x)
-    largest, length = rough_spectral_norm(X), float(np.linalg.norm(X))
-    value = largest if norm.is_spectral else length  # from below, and cheap
-    if value <= limit < length * norm.terms**0.5:
-        value = norm.of(X)
+def _rough_depth(ball: Composite, x: Array) -> float:
+    """Return about how far a term is below its limit, for each of its summands."""
+    X, limit = ball.argument(x), ball.limit(x)
+    extent, root = ball.steepness * ball.f._extent(X), ball.summands**0.5
+    value = ball.weight * float(np.linalg.norm(X))  # from below, which mostly spares an SVD
+    if not isinstance(ball.f, NuclearNorm) or value <= limit < value * root:
+        value = ball.weight * ball.f._value(X)
     if value <= limit:
-        return (limit - value) / norm.terms**0.5
-    return min(limit, 0) - largest * (1 - max(limit, 0) / (value or 1))
+        return (limit - value) / root
+    return min(limit, 0) - extent * (1 - max(limit, 0) / (value or 1))

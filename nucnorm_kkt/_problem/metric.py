@@ -20,7 +20,7 @@ _FACTOR_AT_ONCE = 200  # variables
 class Metric:
     """The matrix H = 2Q + Σ (wₖMₖ)'(wₖMₖ) + diag(ridge), on the variables that are not fixed.
 
-    The Mₖ are the norms' operators with their slopes, and the rows of G and A_eq.
+    The Mₖ are the terms' operators with their slopes, and the rows of G and A_eq.
     """
 
     def __init__(
@@ -33,7 +33,7 @@ class Metric:
     ) -> None:
         self._problem, self._limits = problem, limits
         self._free = np.flatnonzero(~problem.is_fixed)
-        pairs = list(zip(problem.norms, norm_weights, strict=True))
+        pairs = list(zip(problem.composites, norm_weights, strict=True))
         weights = np.append([w for norm, w in pairs if norm.slope is not None], row_weights)
         rows = scaled(problem.slopes_and_rows, weights)
         rows = rows if len(self._free) == problem.n else rows[:, self._free]
@@ -46,7 +46,7 @@ class Metric:
         self._ridge = ridge[self._free] * scale**2
         self._equations = NormalEquations(
             replace(smooth, c=0 * scale),
-            [select_variables(n.A, self._free, scale * (w * n.weight)) for n, w in pairs if w],
+            [select_variables(n.A, self._free, scale * (w * n.steepness)) for n, w in pairs if w],
             scaled(rows, None, scale),
         )
 

@@ -1,28 +1,34 @@
 """The validated problem, and a primal-dual point of it."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
-from .._linalg import singular_values, spectral_norm, stack_rows, widened
+from .._linalg import diagonal_matrix, stack_rows, widened
 from .._operators import Operator, append_variables
+from .._terms import ConeForm, Function, MatrixNorm, Norm, SpectralNorm
 from .._validation import Array, Indices, Mask, Matrix
 from .cones import Cones
 from .quadratic import Quadratic
 
 
 @dataclass(frozen=True, eq=False)
-class Norm:
-    """weight ‖A(x) − B‖: a term of the objective or, given a bound, at most bound + slope'x."""
+class Composite:
+    """weight f(A(x) − B): a term of the objective or, given a bound, at most bound + slope'x.
 
+    A has real variables. The matrix of a vector term has one column.
+    """
+
+    f: Function
     A: Operator
     B: Array
-    is_spectral: bool = False
     weight: float = 1.0
     bound: float | None = None
     slope: Array | None = None
+    name: str = ""  # the caller's argument
 
     @property
     def is_constraint(self) -> bool:
@@ -33,67 +39,76 @@ class Norm:
         return self.B.dtype.kind == "c"
 
     @property
-    def terms(self) -> int:
-        """The most singular values that the norm sums."""
-        return 1 if self.is_spectral else min(self.B.shape)
+    def is_matrix_norm(self) -> bool:
+        return isinstance(self.f, MatrixNorm)
+
+    @property
+    def is_spectral(self) -> bool:
+        return isinstance(self.f, SpectralNorm)
+
+    @cached_property
+    def summands(self) -> int:
+        return self.f._summands(self.B.shape)
+
+    @cached_property
+    def cone_form(self) -> ConeForm | None:
+        return self.f._cone_form(self.B)
+
+    @cached_property
+    def steepness(self) -> float:
+        """About the slope of the term in an entry of its argument, at x = 0. It sizes all else."""
+        return self.steepness_at(self.B)
+
+    def steepness_at(self, X: Array) -> float:
+        size = 0.0 if isinstance(self.f, Norm) else float(np.linalg.norm(X)) / X.size**0.5
+        return self.weight * self.f._slope(size)
 
     @cached_property
     def sizes(self) -> Array:
-        """The Frobenius norms of the weighted A_i."""
+        """About the slope of the term in each variable. For a norm, that of the weighted A_i."""
         with np.errstate(over="ignore", invalid="ignore"):
-            return self.weight * self.A._norms()
+            return self.steepness * self.A._norms()
 
     @property
     def reaches(self) -> Array:
-        """How fast each variable can move the norm against its limit."""
+        """How fast each variable can move the term against its limit."""
         return self.sizes if self.slope is None else np.hypot(self.sizes, self.slope)
 
-    def matrix(self, x: Array) -> Array:
+    def argument(self, x: Array) -> Array:
         return self.A.apply(x) - self.B
+
+    def value(self, x: Array) -> float:
+        return self.weight * self.f._value(self.argument(x))
 
     def limit(self, x: Array) -> float:
         return float((self.bound or 0.0) + (0.0 if self.slope is None else self.slope @ x))
 
-    def of_singular_values(self, sigma: Array) -> float:
-        return float(sigma[0] if self.is_spectral else sigma.sum())
-
-    def of(self, X: Array) -> float:
-        return spectral_norm(X) if self.is_spectral else float(singular_values(X).sum())
-
-    def dual_of(self, Z: Array) -> float:
-        return float(singular_values(Z).sum()) if self.is_spectral else spectral_norm(Z)
-
     def gradient(self, Z: Array, w: float) -> Array:
-        """Return this norm's part in the gradient of the Lagrangian."""
+        """Return this term's part in the gradient of the Lagrangian."""
         gradient = self.A.adjoint(Z) if self.weight == 1 else self.weight * self.A.adjoint(Z)
         return gradient if self.slope is None else gradient - w * self.slope
 
-
-class Penalty(Protocol):
-    """A convex term of x with a cheap proximal map. Only ADMM takes one, in a diagonal step."""
-
-    centre: Array  # where it is least
-
-    def value(self, x: Array) -> float: ...
-
-    def prox(self, v: Array, steps: Array) -> Array:
-        """Minimize the term plus the sum of (x − v)² / (2 steps)."""
-
-    def nearest_slope(self, y: Array) -> Array:
-        """Return the nearest vector at which the conjugate is finite."""
-
-    def conjugate(self, y: Array) -> float: ...
+    def dual_feasible(self, Z: Array, w: float) -> tuple[Array, float, float]:
+        """Return multipliers near these at which w f*(Z / w) is finite, and that number."""
+        if not self.is_constraint:
+            return (Z := self.f._project_dual(Z)), 1.0, self.f._conjugate(Z)
+        if isinstance(self.f, Norm) and self.slope is None and (self.bound or 0.0) >= 0:
+            return Z, self.f._dual_norm(Z), 0.0  # the least that serves
+        if not w > 0:
+            return np.zeros_like(Z), 0.0, 0.0
+        y = self.f._project_dual(Z / w)
+        return w * y, w, w * self.f._conjugate(y)
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """minimize the norms + smooth(x)  subject to  the other norms, h − Gx in K, A_eq x = b_eq.
+    """minimize the terms + smooth(x)  subject to  the balls, h − Gx in K, A_eq x = b_eq.
 
     The first rows of G and h repeat the finite bounds: the lower ones, then the upper ones. The
-    variables are real; the last two fields say whether x and y stack the parts of complex ones.
+    variables are real; two fields say whether x and y stack the parts of complex ones.
     """
 
-    norms: tuple[Norm, ...]
+    composites: tuple[Composite, ...]  # the terms, and then the balls
     smooth: Quadratic
     G: Matrix
     h: Array
@@ -102,23 +117,23 @@ class Problem:
     b_eq: Array
     lower: Array
     upper: Array
-    penalty: Any = None  # a Penalty
     has_complex_x: bool = False
     has_complex_y: bool = False
+    given: Mapping[str, Any] = field(default_factory=dict)  # terms and constraints, by their names
 
     @property
     def n(self) -> int:
         return len(self.lower)
 
     @cached_property
-    def terms(self) -> tuple[Norm, ...]:
-        """The norms in the objective."""
-        return tuple(norm for norm in self.norms if not norm.is_constraint)
+    def terms(self) -> tuple[Composite, ...]:
+        """Those in the objective."""
+        return tuple(norm for norm in self.composites if not norm.is_constraint)
 
     @property
-    def balls(self) -> tuple[Norm, ...]:
-        """The norm constraints, which come after the terms."""
-        return self.norms[len(self.terms) :]
+    def balls(self) -> tuple[Composite, ...]:
+        """Those in constraints."""
+        return self.composites[len(self.terms) :]
 
     @cached_property
     def bounded_below(self) -> Indices:
@@ -140,7 +155,7 @@ class Problem:
 
     @property
     def has_constraints(self) -> bool:
-        return bool(len(self.sides)) or len(self.terms) < len(self.norms)
+        return bool(len(self.sides)) or len(self.terms) < len(self.composites)
 
     @cached_property
     def rows(self) -> Matrix:
@@ -151,7 +166,7 @@ class Problem:
     def slopes_and_rows(self) -> Matrix:
         """All that is linear in the constraints."""
         return stack_rows(
-            [*(norm.slope[None] for norm in self.norms if norm.slope is not None), self.rows]
+            [*(norm.slope[None] for norm in self.composites if norm.slope is not None), self.rows]
         )
 
     @cached_property
@@ -184,7 +199,7 @@ class Problem:
     def multiplier_gradient(self, point: "Point", *, constraints_only: bool = False) -> Array:
         """Return the part of the Lagrangian's gradient that is linear in the multipliers."""
         gradient = self.row_gradient(point.z, point.y)
-        for norm, Z, w in zip(self.norms, point.Z, point.w, strict=True):
+        for norm, Z, w in zip(self.composites, point.Z, point.w, strict=True):
             if norm.is_constraint or not constraints_only:
                 gradient += norm.gradient(Z, w)
         return gradient
@@ -199,12 +214,12 @@ class Problem:
         return z + np.concatenate(raised), gradient - from_below + from_above
 
     def origin(self) -> "Point":
-        Z = tuple(np.zeros(norm.B.shape, norm.B.dtype) for norm in self.norms)
-        w = np.array([float(not norm.is_constraint) for norm in self.norms])
+        Z = tuple(np.zeros(norm.B.shape, norm.B.dtype) for norm in self.composites)
+        w = np.array([float(not norm.is_constraint) for norm in self.composites])
         return Point(np.zeros(self.n), Z, w, np.zeros(len(self.h)), np.zeros(len(self.b_eq)))
 
-    def with_variables(self, costs: Array) -> "Problem":
-        """Append free variables that have these costs, and are so far in nothing else."""
+    def with_variables(self, costs: Array, curvatures: Array | None = None) -> "Problem":
+        """Append free variables t that add costs't + Σ curvatures t², and are in nothing else."""
         count, n = len(costs), self.n + len(costs)
         norms = tuple(
             replace(
@@ -212,13 +227,18 @@ class Problem:
                 A=append_variables(norm.A, count),
                 slope=None if norm.slope is None else np.append(norm.slope, np.zeros(count)),
             )
-            for norm in self.norms
+            for norm in self.composites
         )
         c = np.append(self.smooth.gradient(np.zeros(self.n)), costs)
+        smooth = self.smooth.substituted(c, np.arange(self.n), np.ones(self.n))
+        if curvatures is not None and curvatures.any():
+            added = np.pad(curvatures, (self.n, 0))
+            Q = smooth.Q + (added if smooth.Q.ndim == 1 else diagonal_matrix(added))
+            smooth = replace(smooth, Q=Q)
         return replace(
             self,
-            norms=norms,
-            smooth=self.smooth.substituted(c, np.arange(self.n), np.ones(self.n)),
+            composites=norms,
+            smooth=smooth,
             G=widened(self.G, n),
             A_eq=widened(self.A_eq, n),
             lower=np.append(self.lower, np.full(count, -np.inf)),
@@ -230,7 +250,7 @@ class Problem:
 class Point:
     """x, with the multipliers z of the inequalities and y of the equalities.
 
-    Each norm has a matrix Z whose dual norm is at most w. In the objective, w is one.
+    Each composite has a matrix Z, which is w times a gradient of its f. In the objective, w is one.
     """
 
     x: Array

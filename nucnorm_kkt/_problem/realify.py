@@ -7,6 +7,7 @@ from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 
 from .._linalg import is_dense, stack_rows
+from .._operators import Operator
 from .._operators.probing import conjugates, precision
 from .._status import callers_code
 from .._validation import Array, Matrix, as_vector
@@ -69,3 +70,20 @@ class RealLinearOperator(LinearOperator):
     def _rmatvec(self, r: Array) -> Array:
         back = self._call("rmatvec", joined(r.ravel()) if self._has_complex_rows else r.ravel())
         return split(back) if self._has_complex_x else back.real
+
+
+class Column(Operator):
+    """The one-column matrix F x, for a matrix-free F."""
+
+    def __init__(self, F: RealLinearOperator) -> None:
+        self._F, self.n = F, F.shape[1]
+        self.shape = (F.shape[0] // (1 + self._is_complex()), 1)
+
+    def apply(self, x: Array) -> Array:
+        return (joined(self._F @ x) if self._is_complex() else self._F @ x)[:, None]
+
+    def adjoint(self, Z: Array) -> Array:
+        return self._F.rmatvec(split(Z[:, 0]) if self._is_complex() else Z[:, 0].real)
+
+    def _is_complex(self) -> bool:
+        return self._F._has_complex_rows

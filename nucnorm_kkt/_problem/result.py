@@ -1,6 +1,6 @@
 """What a solve returns."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from .._status import Status
@@ -41,13 +41,33 @@ class NormResult:
         return f"NormResult: {self.value:.8g}, {p} x {q} matrix of rank {self.rank}{price}"
 
 
+@dataclass(frozen=True, eq=False, kw_only=True)
+class TermResult:
+    """One entry of ``terms`` or ``constraints``, at the solution.
+
+    Attributes
+    ----------
+    value : float
+        That of the term, with its weight. For a constraint it is the left side.
+    dual : ndarray
+        The gradient of the term in its argument, ``F x - g`` or ``A(x) - B``, whose shape it has.
+        It includes the weight, and a constraint's multiplier.
+    multiplier : float or None
+        That of a constraint: how fast the optimum falls as its bound is raised.
+    """
+
+    value: float
+    dual: Array = field(repr=False)
+    multiplier: float | None = None
+
+
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Result:
     """The solution of a nuclear norm problem, in the caller's units.
 
-    At an optimum, ``2 Q (x - x0) + c + A*(Z) + G' z + A_eq' y - z_lower + z_upper = 0``. A further
-    norm adds ``weight * A*(Z)``, a constraint ``multiplier * (weight * A*(Z) - slope)``, and a
-    sum of squares its gradient.
+    At an optimum, ``2 Q (x - x0) + c + A*(Z) + G' z + A_eq' y - z_lower + z_upper = 0``. Each
+    record in ``terms`` adds ``F' dual`` or ``A*(dual)``, and a constraint also
+    ``-multiplier * slope``.
 
     Attributes
     ----------
@@ -56,12 +76,14 @@ class Result:
     objective : float
         The objective at ``x``; ``inf`` if infeasible and ``-inf`` if unbounded.
     norms : tuple of NormResult
-        One for each norm, in the order (A, B), terms, constraints.
+        One for each nuclear or spectral norm, in the order (A, B), terms, constraints.
+    terms : tuple of TermResult
+        One for each entry of ``terms``, and then of ``constraints``.
     matrix, singular_values, rank, Z
         Those of the first norm. Without any, they are empty.
     z, y : ndarray
         The multipliers of the rows of ``G`` and of ``A_eq``. If the status is ``infeasible``,
-        they, the next two and the norm constraints' multipliers are the proof.
+        they, the next two and the constraints' records are the certificate.
     z_lower, z_upper : (n,) ndarray
         The multipliers of the bounds.
     ray : (n,) ndarray or None
@@ -105,6 +127,7 @@ class Result:
     method: str
     solve_time: float
     norms: tuple[NormResult, ...] = ()
+    terms: tuple[TermResult, ...] = ()
 
     @property
     def success(self) -> bool:

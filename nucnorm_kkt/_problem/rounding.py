@@ -100,4 +100,4 @@ def without_slight_conflicts(problem: Problem) -> Problem:
         for norm, is_below, most in zip(problem.balls, is_negative, of_balls, strict=True)
     )
     h, b_eq = np.split(sides, [len(problem.h)])
-    return replace(problem, norms=(*problem.terms, *balls), h=h, b_eq=b_eq, upper=upper)
+    return replace(problem, composites=(*problem.terms, *balls), h=h, b_eq=b_eq, upper=upper)

@@ -12,10 +12,10 @@ from .._linalg import numerical_rank, singular_values
 from .._memory import require_memory
 from .._operators import append_variables
 from .._problem.result import Result
-from .._problem.terms import NuclearNorm, SumSquares
 from .._solve import solve_quietly
 from .._status import Status
-from .._validation import Array, Sparse, as_rows
+from .._terms import L1Norm, L2Norm, NuclearNorm, SumSquares
+from .._validation import Array, as_rows
 from .misfit import Misfit
 from .structure import AffineStructure
 
@@ -72,8 +72,8 @@ class RelaxationResult:
 class Relaxation:
     """The pieces of both problems, in the variable p̂, for solves that share one call's limits.
 
-    The misfit is bounded by epigraph variables, unless it is ``squared``. The squared 2-norm
-    traces the same curve, with gamma = 2 weight misfit, and needs no cone.
+    The ∞-norm is bounded by one more variable. The ``squared`` 2-norm traces the same curve as the
+    2-norm, with gamma = 2 weight misfit, and needs no cone.
     """
 
     def __init__(
@@ -95,21 +95,17 @@ class Relaxation:
         G, h = as_rows("G", G, "h", h, misfit.n)
         self._admits_data = bool((G @ misfit.p <= h).all())
         self._L = misfit.root()
-        cone, self._added = _epigraph(self._L[:0] if squared else self._L, misfit.norm)
+        self._added = int(misfit.norm == np.inf and not squared)
         centre = np.pad(misfit.p, (0, self._added))
-        reach = np.append(np.where(misfit.fixed, 0, np.inf), np.full(self._added, np.inf))
-        rows = sparse.hstack([sparse.csr_array(G), sparse.csr_array((len(h), self._added))])
+        reach = np.append(np.where(misfit.fixed, 0, np.inf), [np.inf] * self._added)
         self._norm = NuclearNorm(
             append_variables(structure.operator(), self._added), -structure.constant
         )
-        self._constraints = {
-            "G": sparse.vstack([rows, cone]),
-            "h": np.append(h, cone @ centre),
-            "dims": {"l": len(h), "q": [cone.shape[0]]}
-            if misfit.norm == 2 and self._added
-            else None,
-            "bounds": (centre - reach, centre + reach),
-        }
+        if self._added:
+            L, ones = self._L, np.ones((self._L.shape[0], 1))
+            G = sparse.bmat([[sparse.csr_array(G), None], [L, -ones], [-L, -ones]])
+            h = np.concatenate([h, L @ misfit.p, -L @ misfit.p])
+        self._constraints = {"G": G, "h": h, "bounds": (centre - reach, centre + reach)}
 
     def penalized(self, weight: float) -> RelaxationResult:
         """Minimize the nuclear norm plus this multiple of the misfit, or of its square."""
@@ -121,8 +117,8 @@ class Relaxation:
     def bounded(self, bound: float) -> RelaxationResult:
         """Minimize the misfit within a bound on the nuclear norm."""
         solution = self._solve(1.0, [], constraints=[self._norm <= bound])
-        misfit, price = self.misfit(solution.x[: self.misfit.n]), solution.norms[0].multiplier
-        gamma = (2 * misfit if self.squared else 1) / price if price else np.inf
+        misfit, multiplier = self.misfit(solution.x[: self.misfit.n]), solution.norms[0].multiplier
+        gamma = (2 * misfit if self.squared else 1) / multiplier if multiplier else np.inf
         return self._describe(solution, gamma, misfit)
 
     def unchanged(self) -> RelaxationResult | None:
@@ -162,8 +158,9 @@ class Relaxation:
         return singular_values(self.structure.apply(self.misfit.p))
 
     def _solve(self, weight: float, terms: list[Any], **others: Any) -> Result:
-        if self.squared:
-            terms = [*terms, SumSquares(self._L, self._L @ self.misfit.p, weight)]
+        if not self._added:
+            Term = SumSquares if self.squared else L1Norm if self.misfit.norm == 1 else L2Norm
+            terms = [*terms, Term(self._L, self._L @ self.misfit.p, weight)]
         self.last = solve_quietly(
             terms=terms,
             c=np.append(np.zeros(self.misfit.n), np.full(self._added, weight)),
@@ -191,14 +188,3 @@ class Relaxation:
             message=solution.message,
             solve_time=self.limits.elapsed,
         )
-
-
-def _epigraph(L: Sparse, norm: float) -> tuple[Sparse, int]:
-    """Return the rows of G that bound ‖L x‖ by the sum of new variables, and their number."""
-    count = L.shape[0]
-    if not count:
-        return L, 0
-    if norm == 2:
-        return -sparse.bmat([[None, sparse.identity(1)], [L, None]]), 1
-    bounds = sparse.identity(count) if norm == 1 else sparse.csr_array(np.ones((count, 1)))
-    return sparse.bmat([[L, -bounds], [-L, -bounds]]), bounds.shape[1]

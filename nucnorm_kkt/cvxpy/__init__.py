@@ -1,6 +1,7 @@
 """Solve CVXPY problems. Importing this registers ``problem.solve(method="nucnorm_kkt")``."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from types import SimpleNamespace
 from typing import Any
 
@@ -14,16 +15,17 @@ except ModuleNotFoundError as error:
     ) from error
 from cvxpy.reductions import Solution
 
+from .._driver import solve as solve_problem
 from .._methods import METHODS
 from .._methods.options import Progress
-from .._planning import make_options
+from .._planning import make_options, make_plan
+from .._problem.build import build_problem
 from .._problem.result import Result
 from .._status import Status
 from .._validation import as_choice
 from ._checks import check_problem
 from ._model import Model
 from ._program import Program
-from ._running import run
 from ._variables import value_at
 
 __all__ = ["solve"]
@@ -37,6 +39,9 @@ _STATUSES = {
     Status.ITERATION_LIMIT: cp.USER_LIMIT,
     Status.TIME_LIMIT: cp.USER_LIMIT,
 }
+# Large problems get a looser default tolerance, at which SCS would often be the more accurate.
+# Most of them reach 1e-7 a few iterations later, so that is tried for so many.
+_SHARP_ITERATIONS = 100
 _WORST_INACCURATE = 1e-2  # CVXPY's "optimal_inaccurate" still promises a point near the optimum
 # `Problem.unpack_results` is the public way to set solver_stats. It asks for the chain of
 # reductions that CVXPY ran, and ours has none left to undo.
@@ -106,13 +111,22 @@ def solve(
         program = Program(model)
     setup_time = options.limits.elapsed
     last = getattr(problem.solver_stats, "extra_stats", None) if warm_start else None
-    program, result = run(model, program, algorithm, options, last)
+    core, options = (
+        build_problem(**program.arguments),
+        replace(options, sharp_iterations=_SHARP_ITERATIONS),
+    )
+    try:
+        make_plan(core, algorithm, options)
+    except (ValueError, MemoryError) as error:  # to a user of CVXPY, method= is something else
+        Error = cp.SolverError if isinstance(error, ValueError) else MemoryError
+        raise Error(str(error).replace("method=", "algorithm=")) from None
+    result = solve_problem(core, algorithm, options, program.start(core, last))
     solution = _solution(problem, model, program, result, setup_time)
-    error = max(result.relative_gap, result.primal_residual, result.dual_residual)
-    if result.status == Status.INACCURATE and not error <= _WORST_INACCURATE:
+    worst = max(result.relative_gap, result.primal_residual, result.dual_residual)
+    if result.status == Status.INACCURATE and not worst <= _WORST_INACCURATE:
         if callback is None:
             raise cp.SolverError(
-                f"nucnorm_kkt failed, with errors of {error:.0e}: {result.message}"
+                f"nucnorm_kkt failed, with errors of {worst:.0e}: {result.message}"
             )
         solution.status = cp.USER_LIMIT
     problem.unpack_results(solution, _CHAIN, None)

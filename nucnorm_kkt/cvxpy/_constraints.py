@@ -9,7 +9,8 @@ import cvxpy as cp
 import numpy as np
 
 from .._problem.realify import joined
-from .._validation import Array
+from .._terms import ConeForm
+from .._validation import Array, Indices
 from ._affine import Affine, add, stack
 from ._expressions import ExpressionReader, as_squares, is_euclidean, kind, numbered
 
@@ -42,9 +43,12 @@ def by_block(blocks: list[RowBlock], multipliers: Array) -> Multipliers:
 class Constraints:
     """The blocks so far, by their cone: "zero", and CVXOPT's "l", "q" and "s"."""
 
-    def __init__(self, reader: ExpressionReader) -> None:
+    def __init__(
+        self, reader: ExpressionReader, lengths: Callable[..., Affine], count: int
+    ) -> None:
+        """``lengths`` bounds Euclidean norms by columns. The problem has ``count`` constraints."""
         self.blocks: dict[str, list[RowBlock]] = {"zero": [], "l": [], "q": [], "s": []}
-        self._read = reader.read
+        self._read, self._lengths, self._count = reader.read, lengths, count
 
     def add(self, constraint: Any, atom: Any = None) -> DualValue:
         """Add the user's constraint, or one that an atom needs.
@@ -76,14 +80,25 @@ class Constraints:
         self.blocks["zero" if is_zero else "l"].append(block := RowBlock(rows, [], magnitude))
         return block
 
-    def add_box(self, limits: Affine, v: Affine) -> RowBlock:
-        """Add |v| ≤ limits, for real entries."""
-        return self.add_rows(stack([v - limits, -v - limits]))
+    def add_form(self, form: ConeForm, v: Affine, columns: Indices) -> None:
+        """Add the rows with which the columns bound a term's summands."""
+        parts = (v.parts(), form.of_v), (Affine.entries(columns), form.of_t)
+        rows = add(
+            [
+                each.take(M.col).scaled(M.data).summed(M.row, M.shape[0])
+                for each, M in ((a, b.tocoo()) for a, b in parts)
+            ]
+        )
+        if form.sizes:
+            self.blocks["q"].append(RowBlock(rows, list(form.sizes)))
+        else:
+            self.add_rows(-rows)
 
-    def add_ball(self, radius: Affine, v: Affine) -> RowBlock:
-        """Add ‖v‖ ≤ radius."""
+    def _add_ball(self, radius: Affine, v: Affine) -> RowBlock:
+        """Add ‖v‖ ≤ radius. Many small balls are cheaper as cones, which are handled together."""
+        if v.size > self._count:
+            return self.add_rows(self._lengths(v, np.zeros(v.size, np.intp), 1) - radius.real)
         v = v.parts()
-        v = v.take(np.union1d(v.rows, np.flatnonzero(v.offset)))  # a mask leaves many zeros
         self.blocks["q"].append(block := RowBlock(stack([radius.real, v]), [1 + v.size]))
         return block
 
@@ -97,24 +112,25 @@ class Constraints:
             return None
         limits = self._read(rhs).offset.reshape(rhs.shape if is_entrywise else (), order="F")
         limits = np.broadcast_to(limits.real, lhs.args[0].shape)
-        block = self.add_box(Affine.constant(limits), self._read(lhs.args[0]).real)
+        v, limit = self._read(lhs.args[0]).real, Affine.constant(limits)
+        block = self.add_rows(stack([v - limit, -v - limit]))
         return lambda z: z[block].reshape(-1, constraint.size).sum(axis=0)
 
     def _ball(self, constraint: Any) -> DualValue | None:
-        """Take ‖v‖ ≤ t, or ‖v‖² ≤ a constant, as one plain cone, without a column for ‖v‖."""
+        """Take ‖v‖ ≤ t, or ‖v‖² ≤ a constant, as a ball."""
         lhs, rhs = constraint.args
         if constraint.size != 1 or lhs.is_constant():
             return None
         if rhs.is_constant() and not 0 < (limit := self._read(rhs).offset.real[0]) < math.inf:
             return None
         if is_euclidean(lhs):
-            block = self.add_ball(self._read(rhs), self._read(lhs.args[0]))
+            block = self._add_ball(self._read(rhs), self._read(lhs.args[0]))
             return lambda z: z[block][:1]
         if not rhs.is_constant() or (squared := as_squares(lhs)) is None:
             return None
         expr, _, divisor = squared
         radius = math.sqrt(limit * divisor)
-        block = self.add_ball(Affine.constant(radius), self._read(expr))
+        block = self._add_ball(Affine.constant(radius), self._read(expr))
         return lambda z: z[block][:1] * divisor / (2 * radius)
 
     def _second_order(self, constraint: Any) -> DualValue:

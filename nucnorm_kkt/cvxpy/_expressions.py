@@ -98,7 +98,7 @@ class ExpressionReader:
         self._known[id(expr)] = expr, function  # holding the expression keeps its id unique
         return function
 
-    def _broadcast(self, expr: Any, shape: tuple[int, ...]) -> Affine:
+    def broadcast(self, expr: Any, shape: tuple[int, ...]) -> Affine:
         function = self.read(expr)
         if expr.shape == shape:
             return function
@@ -126,7 +126,7 @@ class ExpressionReader:
         return stack(sources).take(entries)
 
     def _read_addexpression(self, expr: Any) -> Affine:
-        return add([self._broadcast(arg, expr.shape) for arg in expr.args])
+        return add([self.broadcast(arg, expr.shape) for arg in expr.args])
 
     def _read_negexpression(self, expr: Any) -> Affine:
         return -self.read(expr.args[0])
@@ -159,7 +159,7 @@ class ExpressionReader:
         return self._scale(expr.args[0], 1 / dense(value_of(expr.args[1])), expr.shape)
 
     def _scale(self, expr: Any, factors: np.ndarray, shape: tuple[int, ...]) -> Affine:
-        return self._broadcast(expr, shape).scaled(np.broadcast_to(factors, shape).ravel("F"))
+        return self.broadcast(expr, shape).scaled(np.broadcast_to(factors, shape).ravel("F"))
 
     def _read_mulexpression(self, expr: Any) -> Affine:
         first, second = expr.args

@@ -1,4 +1,4 @@
-"""Reading a CVXPY problem into norms, squares and affine functions in cones.
+"""Reading a CVXPY problem into terms, squares and affine functions in cones.
 
 Each nonlinear atom is replaced by new columns of x that bound it. Which of those columns the
 solver needs is decided later, when all their uses are known.
@@ -14,27 +14,18 @@ from cvxpy.reductions import Complex2Real, Dcp2Cone
 
 from .._validation import Indices
 from ._affine import Affine, add, stack
-from ._constraints import Constraints, RowBlock
+from ._constraints import Constraints
 from ._expressions import (
     ExpressionReader,
     as_squares,
-    is_euclidean,
     kind,
     reduction_targets,
     value_of,
 )
 from ._products import read_squared
-from ._structure import Argument, read_argument
+from ._structure import read_argument
+from ._terms import HINGES, HUBERS, NORMS, Atoms, FoundNorm, Kind, gather
 from ._variables import parametrize
-
-
-@dataclass(frozen=True, eq=False)
-class FoundNorm:
-    """A nuclear or spectral norm, and the column of x that stands for it."""
-
-    is_nuclear: bool
-    argument: Argument
-    column: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,31 +37,23 @@ class QuadraticForm:
     column: int
 
 
-@dataclass(frozen=True, eq=False)
-class Moduli:
-    """Those of real entries in the objective, their columns of x, and the rows that tie the two."""
-
-    entries: Affine
-    columns: Indices
-    block: RowBlock
-
-
 class Model:
     """A problem at its parameters' present values.
 
-    It is to minimize ``cost @ x + ‖residuals‖²`` over the blocks, where the columns of the norms
+    It is to minimize ``cost @ x + ‖residuals‖²`` over the blocks, where the columns of the terms
     and forms are at least those. ``is_spare`` marks columns that have no further use.
     """
 
     def __init__(self, problem: cp.Problem, memory_limit: float) -> None:
         self.n = 0
-        self.norms: list[FoundNorm] = []
+        self.terms: list[FoundNorm | Atoms] = []
         self.forms: list[QuadraticForm] = []
-        self.moduli: list[Moduli] = []
+        self._found: list[Atoms] = []
+        self._idle: list[Indices] = []
         self.variables: dict[int, Affine] = {}
         self._squared: list[tuple[Affine, Indices]] = []
         self._reader = ExpressionReader(self._bound, memory_limit)
-        self._constraints = Constraints(self._reader)
+        self._constraints = Constraints(self._reader, self._lengths, len(problem.constraints))
         self.blocks = self._constraints.blocks
 
         for variable in problem.variables():
@@ -84,8 +67,27 @@ class Model:
         weighted = [v.scaled(np.sqrt(self.cost[columns])).parts() for v, columns in self._squared]
         self.residuals = stack(weighted).check()
         self.is_spare = np.zeros(self.n, bool)
-        for _, columns in self._squared:
+        for columns in [*self._idle, *(columns for _, columns in self._squared)]:
             self.is_spare[columns] = True
+        if self._found:
+            self._gather_terms()
+
+    def _gather_terms(self) -> None:
+        rows = stack([block.rows for block in self.blocks["l"]]).matrix(self.n)
+        is_nested = self.occurrences([*self.terms, *self._found], "zero", "q", "s") > 0
+        sums, others = gather(self._found, rows, self.cost, is_nested)
+        self.terms += sums
+        self.is_spare[[atoms.column for atoms in sums]] = False
+        for atoms in others:
+            self._constraints.add_form(atoms.cone_form(), atoms.entries, atoms.columns)
+            self.is_spare[atoms.columns] = False
+
+    def occurrences(self, terms: list[Any], *cones: str) -> Indices:
+        """Count those of each column in the terms, in blocks of these kinds and in the squares."""
+        arrays = [block.rows for cone in cones for block in self.blocks[cone]]
+        arrays += [self.residuals, *(form.v for form in self.forms)]
+        columns = [each.columns for each in arrays] + [term.variables for term in terms]
+        return np.bincount(np.concatenate(columns), minlength=self.n)
 
     def _allocate(self, count: int) -> Indices:
         self.n += count
@@ -104,19 +106,13 @@ class Model:
             expr, targets, divisor = squared
             v = read_squared(expr, self._reader) if atom.size == 1 else self._reader.read(expr)
             return self._squares(v, targets[: v.size], atom.size).scaled(1 / divisor)
-        if kind(atom) in ("abs", "norm1") and not atom.args[0].is_complex():
-            moduli = self._moduli(self._reader.read(atom.args[0]).real)
-            if kind(atom) == "abs":
-                return moduli
-            return moduli.summed(reduction_targets(atom), atom.size)
         if kind(atom) == "quadform":
             v, columns = self._reader.read(atom.args[0]), self._allocate(1)
             self.forms.append(QuadraticForm(v, value_of(atom.args[1]), columns[0]))
             return Affine.entries(columns)
-        if kind(atom) == "huber":  # the least (r - s)² + 2 M |s|
-            r, s = self._reader.read(atom.args[0]).real, Affine.entries(self._allocate(atom.size))
-            squares = self._squares(r - s, np.arange(atom.size), atom.size)
-            return add([squares, self._moduli(s).scaled(2 * value_of(atom.M).item())])
+        if kind(atom) == "huber" and (threshold := value_of(atom.M).item()):
+            r = self._reader.read(atom.args[0]).real
+            return self._atoms(HUBERS, r, atom.numeric([r.offset]), threshold=threshold)
         return self._bound(atom)
 
     def _squares(self, entries: Affine, targets: Indices, size: int) -> Affine:
@@ -125,14 +121,54 @@ class Model:
         self._squared.append((entries, columns[targets]))
         return Affine.entries(columns)
 
-    def _moduli(self, entries: Affine) -> Affine:
-        varying = np.flatnonzero(np.bincount(entries.check().rows))  # a mask leaves many zeros
-        v, columns = entries.take(varying), self._allocate(len(varying))
-        block = self._constraints.add_box(Affine.entries(columns), v)
-        self.moduli.append(Moduli(v, columns, block))
-        constants = abs(entries.offset)
-        constants[varying] = 0
-        return Affine(varying, columns, np.ones(len(varying)), constants)
+    def _atoms(
+        self,
+        function: Kind,
+        v: Affine,
+        at_zero: Any,
+        owners: Indices | None = None,
+        threshold: float = 0.0,
+    ) -> Affine:
+        """Bound a function of each owner's entries. A mask leaves many that are constant."""
+        owners = np.arange(v.size) if owners is None else owners
+        is_varying = np.bincount(owners[v.check().rows], minlength=np.size(at_zero)) > 0
+        columns, varying = self._allocate(len(is_varying)), np.flatnonzero(is_varying)
+        if len(varying):
+            atoms = Atoms(function, v, owners, columns, np.full(len(columns), threshold))
+            self._found.append(atoms.select(is_varying))
+        self._idle.append(columns)
+        return Affine(
+            varying,
+            columns[varying],
+            np.ones(len(varying)),
+            np.where(is_varying, 0, np.ravel(at_zero)),
+        )
+
+    def _lengths(self, v: Affine, owners: Indices, size: int) -> Affine:
+        kept = np.flatnonzero((np.bincount(v.rows, minlength=v.size) > 0) | (v.offset != 0))
+        at_zero = np.sqrt(np.bincount(owners, abs(v.offset) ** 2, size))
+        return self._atoms(NORMS, v.take(kept), at_zero, owners[kept])
+
+    def _term_of_entries(self, atom: Any) -> Affine | None:
+        """Bound an atom for which the core has a term."""
+        name, read = kind(atom), self._reader.read
+        if name in ("abs", "norm1"):
+            v = read(atom.args[0])
+            moduli = v.real if atom.args[0].is_nonneg() else self._atoms(NORMS, v, abs(v.offset))
+            return moduli if name == "abs" else moduli.summed(reduction_targets(atom), atom.size)
+        if name == "pnorm" and atom.p == 2:
+            return self._lengths(read(atom.args[0]), reduction_targets(atom), atom.size)
+        if name in ("maximum", "minimum") and sum(not arg.is_constant() for arg in atom.args) == 1:
+            sign = 1 if name == "maximum" else -1
+            parts = [
+                self._reader.broadcast(arg, atom.shape).real.scaled(sign)
+                for arg in sorted(atom.args, key=lambda arg: arg.is_constant())
+            ]
+            level = Affine.constant(np.max([part.offset for part in parts[1:] or parts], axis=0))
+            if np.isfinite(level.offset).all():
+                r = parts[0] - level
+                return add([level, self._atoms(HINGES, r, np.maximum(r.offset, 0))]).scaled(sign)
+        return None
 
     def _bound(self, atom: Any) -> Affine:
         """Read a variable, or bound an atom from the side on which it may be pushed."""
@@ -140,9 +176,7 @@ class Model:
             return self._variable(atom)
         if kind(atom) in ("normnuc", "sigma_max"):
             return self._norm(atom)
-        if is_euclidean(atom):
-            bound = Affine.entries(self._allocate(1))
-            self._constraints.add_ball(bound, self._reader.read(atom.args[0]))
+        if (bound := self._term_of_entries(atom)) is not None:
             return bound
         if kind(atom) == "indicator":
             return self._subject_to(atom.args, cp.Constant(0), atom)
@@ -156,7 +190,7 @@ class Model:
         if zeros.any():
             argument.variables[zeros] = self._allocate(int(zeros.sum()))
             self._constraints.add_rows(Affine.entries(argument.variables[zeros]), is_zero=True)
-        self.norms.append(FoundNorm(kind(atom) == "normnuc", argument, columns[0]))
+        self.terms.append(FoundNorm(kind(atom) == "normnuc", argument, columns[0]))
         return Affine.entries(columns)
 
     def _reduce(self, atom: Any) -> Affine:

@@ -1,27 +1,38 @@
 """From a model to the arguments of `nucnorm_approx`, and from its result back."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from .._operators import embed_variables
 from .._problem.model import Point, Problem
 from .._problem.report import as_warm_start
 from .._problem.result import Result
-from .._problem.terms import NormConstraint, NuclearNorm, SpectralNorm, SumSquares
+from .._terms import NormConstraint, SumSquares
 from .._validation import Array, Sparse
 from ._affine import Affine, compact, stack
 from ._constraints import Multipliers, by_block
+from ._elimination import Elimination
 from ._linear import Bounds, LinearRows
-from ._model import FoundNorm, Model
+from ._model import Model
+from ._terms import Atoms, FoundNorm
+
+Found = FoundNorm | Atoms
+
+
+class _LevelSet(NormConstraint):
+    """A constraint on any term."""
+
+    def __init__(self, norm: Any, bound: float, slope: Array | None) -> None:
+        self.norm, self.bound, self.slope = norm, bound, slope
 
 
 class Program:
     """The model with only the columns of x that the solver needs.
 
-    A column that stands for a term of the objective goes. So does one that stands for a norm in
-    just one inequality, which becomes the norm's constraint.
+    A column that stands for a term of the objective goes. So does one that stands for a term in
+    just one inequality, which becomes that term's constraint.
     """
 
     def __init__(self, model: Model) -> None:
@@ -31,9 +42,11 @@ class Program:
         self._rows = LinearRows(model.blocks["zero"], model.blocks["l"], model.n)
 
         self._is_kept = ~model.is_spare
-        self._terms: list[FoundNorm] = []
-        self._limited: list[tuple[FoundNorm, int | None]] = []
-        self._sort_norms(cone_rows)
+        self._eliminated = Elimination(self._rows, model)
+        self._is_kept[self._eliminated.columns] = False
+        self._terms: list[Found] = []
+        self._limited: list[tuple[Found, int | None]] = []
+        self._sort_terms()
         self._is_kept[[form.column for form in model.forms]] = False
         self._numbers = self._is_kept.cumsum() - 1
         self.n = max(int(self._is_kept.sum()), 1)  # a problem may have no variable at all
@@ -42,32 +55,31 @@ class Program:
         self._equalities = np.flatnonzero(self._rows.is_open & self._rows.is_equality)
         self._inequalities = np.flatnonzero(self._rows.is_open & ~self._rows.is_equality)
         self.arguments = {
-            "terms": [*self._norm_terms(), *self._sum_of_squares()],
-            "constraints": [self._norm_constraint(*pair) for pair in self._limited],
+            "terms": [
+                *(self._term(t, model.cost[t.column]) for t in self._terms),
+                *self._sum_of_squares(),
+            ],
+            "constraints": [self._constraint(*pair) for pair in self._limited],
             **self._quadratic(),
             **self._constraints(cone_rows),
         }
 
-    def _sort_norms(self, cone_rows: Affine) -> None:
+    def _sort_terms(self) -> None:
         model, rows = self._model, self._rows
-        is_nested = np.zeros(model.n, bool)
-        for entries in cone_rows, model.residuals, *(f.v for f in model.forms):
-            is_nested[entries.columns] = True
-        for norm in model.norms:
-            is_nested[norm.argument.variables] = True
+        is_nested = model.occurrences(model.terms, "q", "s") > 0
         uses = rows.matrix.tocsc()
-        for norm in model.norms:
-            column = norm.column
+        for term in model.terms:
+            column = term.column
             found = uses.indices[uses.indptr[column] : uses.indptr[column + 1]]
             cost = self._model.cost[column]
             if not is_nested[column] and not len(found):
-                self._terms += [norm] if cost else []
+                self._terms += [term] if cost else []
                 self._is_kept[column] = False
             elif not (is_nested[column] or cost) and len(found) == 1 and self._is_free(found[0]):
-                self._limited.append((norm, found[0]))
+                self._limited.append((term, found[0]))
                 self._is_kept[column] = rows.is_open[found[0]] = False
             else:
-                self._limited.append((norm, None))
+                self._limited.append((term, None))
 
     def _is_free(self, row: int) -> bool:
         return bool(self._rows.is_open[row] and not self._rows.is_equality[row])
@@ -78,23 +90,19 @@ class Program:
     def _matrix(self, entries: Affine) -> Sparse:
         return entries.renumbered(self._numbers).matrix(self.n)
 
-    def _norm(self, norm: FoundNorm, weight: float) -> Any:
-        argument = norm.argument
-        A = embed_variables(argument.A, self._numbers[argument.variables], self.n)
-        Term = NuclearNorm if norm.is_nuclear else SpectralNorm
-        return Term(A, argument.B, weight * argument.gain)
+    def _term(self, found: Found, weight: float) -> Any:
+        if isinstance(found, Atoms):
+            found = replace(found, entries=self._eliminated.from_entries(found.entries))
+        return found.term(self._numbers, self.n, weight)
 
-    def _norm_terms(self) -> list[Any]:
-        return [self._norm(norm, self._model.cost[norm.column]) for norm in self._terms]
-
-    def _norm_constraint(self, norm: FoundNorm, row: int | None) -> NormConstraint:
+    def _constraint(self, found: Found, row: int | None) -> NormConstraint:
         if row is None:
-            slope = np.eye(1, self.n, self._numbers[norm.column])[0]
-            return NormConstraint(self._norm(norm, 1.0), 0.0, slope)
+            slope = np.eye(1, self.n, self._numbers[found.column])[0]
+            return _LevelSet(self._term(found, 1.0), 0.0, slope)
         coefficients = self._rows.matrix[[row]].toarray()[0]
         slope = -self._kept(coefficients)
-        term = self._norm(norm, coefficients[norm.column])
-        return NormConstraint(term, -self._rows.offset[row], slope if slope.any() else None)
+        term = self._term(found, coefficients[found.column])
+        return _LevelSet(term, -float(self._rows.offset[row]), slope if slope.any() else None)
 
     def _sum_of_squares(self) -> list[SumSquares]:
         """Return one term for all the squares, less those of constants."""
@@ -133,13 +141,15 @@ class Program:
         """Return as much of an earlier result as fits: a parameter can make a norm vanish."""
         if not (isinstance(last, Result) and np.isfinite(last.objective) and len(last.x) == self.n):
             return None
-        fits = [norm.B.shape for norm in problem.norms] == [each.Z.shape for each in last.norms]
+        shapes = [term.B.shape for term in problem.composites if term.is_matrix_norm]
+        fits = shapes == [each.Z.shape for each in last.norms]
         return as_warm_start(problem, last if fits else last.x)
 
     def point(self, result: Result) -> Array:
         """Return the model's x, with zeros in the columns that have gone."""
         x = np.zeros(self._model.n)
         x[self._is_kept] = result.x[: self._is_kept.sum()]
+        x[self._eliminated.columns] = self._eliminated.values.at(x)
         return x
 
     def multipliers(self, result: Result) -> Multipliers:
@@ -147,7 +157,15 @@ class Program:
         linear[self._bounds.rows] = self._bounds.multipliers(result, self._numbers)
         linear[self._equalities] = self._rows.share(self._equalities, result.y)
         linear[self._inequalities] = result.z[:count]
-        for (_, row), record in zip(self._limited, result.norms[len(self._terms) :], strict=True):
+        of_limited = result.terms[len(result.terms) - len(self._limited) :]
+        for (_, row), record in zip(self._limited, of_limited, strict=True):
             if row is not None:
                 linear[row] = record.multiplier
+        found = [*self._terms, *(term for term, _ in self._limited)]
+        records = zip(found, result.terms[: len(self._terms)] + of_limited, strict=True)
+        gradient = sum(
+            (t.gradient(r.dual, self._model.n) for t, r in records if isinstance(t, Atoms)),
+            np.zeros(self._model.n),
+        )
+        linear[self._eliminated.rows] = self._eliminated.multipliers(gradient)
         return by_block([*self._rows.blocks, *self._cones], np.append(linear, result.z[count:]))

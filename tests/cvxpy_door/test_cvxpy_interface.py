@@ -49,17 +49,13 @@ def test_each_algorithm_finds_the_closed_form_and_reports_its_work(algorithm, rn
     assert min(stats.solve_time, stats.setup_time) > 0
 
 
-@pytest.mark.parametrize("budget", [100, 2])
-def test_beyond_the_interior_point_methods_a_sharp_tolerance_is_tried_first(
-    budget, rng, monkeypatch
-):
-    monkeypatch.setattr("nucnorm_kkt.cvxpy._running._SHARP_ITERATIONS", budget)
+def test_beyond_the_interior_point_methods_a_sharp_tolerance_is_tried_first(rng):
     M, mask = rng.standard_normal((30, 30)), rng.random((30, 30)) < 0.6
     X = cp.Variable(M.shape)
     objective = cp.Minimize(cp.normNuc(X) + cp.sum_squares((X - M)[mask]))
     result = solved(objective, memory_limit=3e6).solver_stats.extra_stats
     assert (result.status, result.method) == ("optimal", "admm")
-    assert result.message.endswith("1e-07" if budget == 100 else "1e-05")
+    assert result.message.endswith("1e-05") and result.relative_gap <= 1e-7
 
 
 def test_a_sweep_starts_from_the_last_solution(rng):
@@ -156,10 +152,10 @@ def test_a_limit_is_reported_in_the_way_of_cvxpy(limit, rng):
 def test_a_point_far_from_the_optimum_is_not_called_inaccurate(rng, monkeypatch):
     problem, _ = denoising(rng.standard_normal((5, 4)))
     solve, end = (
-        nucnorm_kkt.cvxpy._running.solve,
+        nucnorm_kkt.cvxpy.solve_problem,
         {"status": Status.INACCURATE, "message": "stalled"},
     )
-    monkeypatch.setattr("nucnorm_kkt.cvxpy._running.solve", lambda *a: replace(solve(*a), **end))
+    monkeypatch.setattr("nucnorm_kkt.cvxpy.solve_problem", lambda *a: replace(solve(*a), **end))
     for end["relative_gap"], callback, status in [
         (1e-4, None, cp.OPTIMAL_INACCURATE),
         (0.5, lambda progress: False, cp.USER_LIMIT),

@@ -71,7 +71,7 @@ def read_norm(X, rng):
         x[block.rows.columns] = 0
     for variable in problem.variables():
         variable.save_value(dense(value_at(variable, model.variables[variable.id], x)))
-    found = model.norms[0].argument
+    found = model.terms[0].argument
     matrix = found.gain * (found.A.apply(x[found.variables]) - found.B)
     expected = linalg.svdvals(dense(X.value))
     np.testing.assert_allclose(linalg.svdvals(matrix), expected, atol=1e-10 * (1 + expected[0]))

@@ -9,7 +9,8 @@ import pytest
 from nucnorm_kkt import ConvergenceWarning, complete_matrix, robust_pca
 from nucnorm_kkt._least_norm.factored import schedule
 from nucnorm_kkt._least_norm.factored.orthogonal import thin_qr
-from nucnorm_kkt._least_norm.misfit import clip_level, clip_moduli
+from nucnorm_kkt._least_norm.misfit import clip_level
+from nucnorm_kkt._terms.l1_norm import clip_moduli
 
 FITS = {"exact": {}, "penalty": {"gamma": 0.8}, "ball": {"max_error": 1.1}}
 pytestmark = pytest.mark.filterwarnings("ignore:the exact")

@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 
-from nucnorm_kkt._methods.thresholding import Thresholding, level
+from nucnorm_kkt._terms.norm import level
+from nucnorm_kkt._terms.thresholding import Thresholding
 
 
 @pytest.mark.parametrize("imaginary", [0, 1j])

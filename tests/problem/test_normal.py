@@ -34,10 +34,10 @@ def structures(rng):
 @pytest.mark.parametrize("name", structures(np.random.default_rng(0)))
 def test_a_structured_factor_solves_the_explicit_equations(name, rng):
     problem, rho = build_problem(**structures(rng)[name]), 0.7
-    equations = NormalEquations(problem.smooth, [problem.norms[0].A], problem.rows)
+    equations = NormalEquations(problem.smooth, [problem.composites[0].A], problem.rows)
     assert equations.structure.is_sparse
     assert equations.structure.is_diagonal == (name == "diagonal")
-    M = np.array([problem.norms[0].A.apply(unit).ravel() for unit in np.eye(problem.n)]).T
+    M = np.array([problem.composites[0].A.apply(unit).ravel() for unit in np.eye(problem.n)]).T
     M = np.vstack([M, sparse.csr_array(problem.rows).toarray()])
     r = rng.standard_normal(problem.n)
     expected = np.linalg.solve(2 * problem.smooth.dense + rho * M.T @ M, r)

@@ -7,7 +7,7 @@ import pytest
 from scipy import sparse
 from scipy.sparse.linalg import aslinearoperator
 
-from nucnorm_kkt import SumSquares, _driver, _program, nucnorm_approx
+from nucnorm_kkt import SumSquares, _scaling, nucnorm_approx
 from nucnorm_kkt._methods import METHODS
 from nucnorm_kkt._methods.monitor import Stall
 from nucnorm_kkt._problem.model import Point
@@ -33,12 +33,7 @@ def test_a_wrong_scaling_gives_no_false_status(seed, monkeypatch):
 
         return find
 
-    for module, name in [
-        (_driver, "plain_units"),
-        (_driver, "units_around"),
-        (_program, "plain_units"),
-    ]:
-        monkeypatch.setattr(module, name, spoilt(getattr(module, name)))
+    monkeypatch.setattr(_scaling, "_units", spoilt(_scaling._units))
     planted, way = (
         problem(seed, never=["large", "medium"], stream=40),
         ["cvxopt", "reduced", "admm", "conelp"][seed % 4],

@@ -1,5 +1,5 @@
-"""Completion by thin factors, for matrices that are too large to form."""
+"""Completion by thin factors (Burer and Monteiro), for matrices that are too large to form."""
 
-from .solve import STALLED, FactoredSolver, default_tol
+from .solve import MAX_ITER, FactoredSolver, default_tol, floats_needed, run
 
-__all__ = ["STALLED", "FactoredSolver", "default_tol"]
+__all__ = ["MAX_ITER", "FactoredSolver", "default_tol", "floats_needed", "run"]

@@ -5,21 +5,24 @@ lacks. It then thresholds, which sets the rank, and descends on the factors at t
 multipliers of each round shift the target of the next, as in the method of multipliers.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import cast
 
 import numpy as np
 
 from ..._limits import Limits
 from ..._linalg import numerical_rank
-from ..._memory import require_memory
-from ..._methods.options import Progress
+from ..._methods.monitor import INTERRUPTED
+from ..._methods.options import Callback, Options, Progress
+from ..._planning import Stage
 from ..._progress import IterationLog
 from ..._status import Status
 from ..._validation import Array
 from ..entries import Entries
+from ..equations import Equations
+from ..fit import Fit
 from ..misfit import MisfitRule
 from ..result import LeastNormResult, Start
-from ..settings import Callback
 from .duality import LowerBound, relative_gap, upper_bound, worst_error
 from .quasi_newton import MEMORY
 from .schedule import Schedule
@@ -27,8 +30,7 @@ from .spectrum import Spectrum
 from .subproblem import WIDEST_BLOCK, LowRank, Sampler, Subproblem
 
 _FEW_ENTRIES = 10_000  # up to here the default is the interior-point methods' tolerance
-_DEFAULT_MAX_ITER = 10_000
-STALLED = "the iterates stopped improving"
+MAX_ITER = 10_000
 _NEW_DIRECTIONS = 16  # at least; with fewer, the rank creeps through a cluster of noise
 _COLUMNS = {
     "iteration": "d",
@@ -37,6 +39,25 @@ _COLUMNS = {
     "relative gap": ".1e",
     "seconds": ".2f",
 }
+
+
+def run(fit: Fit, options: Options, stage: Stage, start: Start | None) -> LeastNormResult:
+    limits = options.limits
+    if stage.budget < (np.inf if limits.max_iter is None else limits.max_iter):
+        limits = replace(limits, max_iter=round(stage.budget))
+    if "factored" not in fit.shared:
+        fit.shared["factored"] = FactoredSolver(cast(Entries, fit.data), fit.has_effects, fit.rng)
+    return fit.shared["factored"].solve(fit.misfit, limits, start, options.callback)
+
+
+def default_tol(fit: Fit) -> float:
+    """A gap that leaves out the cost of outliers is already the stricter measure."""
+    return 1e-7 if len(fit.data.values) <= _FEW_ENTRIES and not fit.misfit.is_robust else 1e-5
+
+
+def floats_needed(fit: Fit, options: Options) -> float:
+    """Those of the first round. Later rounds look again."""
+    return _bytes(fit.data, _NEW_DIRECTIONS) / 8
 
 
 class FactoredSolver:
@@ -59,11 +80,6 @@ class FactoredSolver:
         self.scale = unit if is_rounding else unit * size
         self._effects = 0.0 if effects is None else unit * effects
 
-    @staticmethod
-    def require_memory(entries: Entries, limit: float) -> None:
-        """Refuse a table whose first round would not fit. Later rounds look again."""
-        require_memory("method='factored'", _bytes(entries, _NEW_DIRECTIONS), limit)
-
     def smallest_gamma(self) -> float:
         """Return about the γ up to which the solution is zero."""
         return 0.5 / (self.scale * (self.spectral_norm(self.m) or 1.0))
@@ -81,7 +97,6 @@ class FactoredSolver:
     ) -> LeastNormResult:
         run = _Run(self, misfit.in_units_of(self.scale), limits, callback, *self._start(start))
         status, message = run.iterate()
-        run.log.note(f"{status}: {message}")
         return self._result(run, status, message)
 
     def _start(self, start: Start | None) -> tuple[LowRank, Array | None]:
@@ -142,8 +157,8 @@ class _Run:
 
     def __post_init__(self) -> None:
         limits, self.m = self.limits, self.solver.m
-        self.tol = limits.tol or default_tol(self.solver.entries, self.misfit)
-        self.max_iter = _DEFAULT_MAX_ITER if limits.max_iter is None else limits.max_iter
+        self.tol = cast(float, limits.tol)
+        self.max_iter = MAX_ITER if limits.max_iter is None else limits.max_iter
         self.log, self.iteration = IterationLog(limits.verbose, _COLUMNS), 0
         self.upper = upper_bound(self.X, self.m, self.misfit)
         self.lower = LowerBound(np.zeros_like(self.m), 0.0)
@@ -244,11 +259,11 @@ class _Run:
     def _ending(self, is_interrupted: bool) -> tuple[Status, str] | None:
         rank = len(self.X.s)
         if is_interrupted:
-            return Status.INACCURATE, "the callback asked to stop"
+            return Status.INACCURATE, INTERRUPTED
         if _bytes(self.solver.entries, rank + self._count) > self.limits.memory_limit:
             return Status.INACCURATE, f"a rank above {rank} needs a larger memory_limit"
         if self._schedule.has_stalled:
-            return Status.INACCURATE, STALLED
+            return Status.INACCURATE, "the iterates stopped improving"
         return self._limit()
 
     def _limit(self) -> tuple[Status, str] | None:
@@ -259,14 +274,9 @@ class _Run:
         return None
 
 
-def default_tol(entries: Entries, misfit: MisfitRule) -> float:
-    """A gap that leaves out the cost of outliers is already the stricter measure."""
-    return 1e-7 if len(entries) <= _FEW_ENTRIES and not misfit.is_robust else 1e-5
-
-
-def _bytes(entries: Entries, rank: int, has_blocks: bool = False) -> float:
+def _bytes(entries: Entries | Equations, rank: int, has_blocks: bool = False) -> float:
     """Estimate the memory: vectors over the entries, and copies of the factors."""
     rank, lines = min(rank, *entries.shape), sum(entries.shape)
     blocks = 3 * min(rank, WIDEST_BLOCK) ** 2 if has_blocks else 0
-    floats = 20 * len(entries) + lines * ((2 * MEMORY + 14) * rank + blocks)
+    floats = 20 * len(entries.values) + lines * ((2 * MEMORY + 14) * rank + blocks)
     return entries.values.itemsize * floats

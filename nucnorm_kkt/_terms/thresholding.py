@@ -1,14 +1,12 @@
 """Singular value thresholding, at a cost in proportion to the rank where that is low."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from .._linalg import adjoint, small_gram
 from .._validation import Array
-
-Rule = Callable[[Array], float]  # from singular values, largest first, to the threshold
+from .norm import Rule
 
 _WIDEST_RANGE = 3e3  # of σ over the threshold, in which a Gram matrix keeps nine digits
 _SPARE = 8  # vectors beyond those that pass the threshold
@@ -18,23 +16,8 @@ _PESSIMISM = 3.0  # of the bound on the second-order terms
 _MOST_SWEEPS = 6
 
 
-def level(sigma: Array, budget: float, rate: float = 0.0) -> float:
-    """Return the least θ >= 0 at which sigma's parts above θ sum to at most budget + rate θ."""
-    candidates = (np.cumsum(sigma) - budget) / (np.arange(1, len(sigma) + 1) + rate)
-    return float(max(candidates.max(), -budget / rate if rate else 0.0, 0.0))
-
-
-def clip_singular_values(V: Array, threshold: float) -> Array:
-    """Return V with its singular values cut down to the threshold."""
-    if V.shape[0] < V.shape[1]:
-        return clip_singular_values(V.T, threshold).T
-    clipped = np.empty_like(V)
-    Thresholding(0)(V, lambda sigma: threshold, 0.0, clipped)
-    return clipped
-
-
 class Thresholding:
-    """Serves a sequence of matrices, each with no more columns than rows and like the one before.
+    """Serves a sequence of matrices, each like the one before.
 
     While few singular values pass the threshold, their vectors are tracked by subspace iteration.
     Otherwise one eigendecomposition serves for as long as the matrices stay near it.
@@ -47,6 +30,8 @@ class Thresholding:
 
     def __call__(self, V: Array, rule: Rule, accuracy: float, out: Array) -> tuple[float, float]:
         """Write V, cut down to the threshold, to out. Return that and the sum of what was cut."""
+        if V.shape[0] < V.shape[1]:
+            V, out = V.T, out.T
         if self._basis is not None and (found := self._tracked(V, rule, accuracy, out)):
             return found
         return self._whole(V, rule, accuracy, out)
@@ -90,7 +75,7 @@ class Thresholding:
         E = adjoint(basis) @ gram @ basis
         squares = np.maximum(E.diagonal().real, 0)
         sigma = np.sqrt(squares)
-        threshold = rule(np.sort(sigma)[::-1])
+        threshold = rule(sigma)
         np.fill_diagonal(E, 0)
         above = np.maximum(squares - threshold**2, 0)
         distance = np.abs(squares - threshold**2) + 1e-100
