@@ -6,6 +6,8 @@ from .hinge import Hinge
 from .huber import Huber
 from .l1_norm import L1Norm
 from .l2_norm import L2Norm
+from .log_det import NegativeLogDet
+from .logistic import Logistic
 from .matrix_norms import MatrixNorm, NuclearNorm, SpectralNorm
 from .norm import Norm, NormConstraint
 from .sum_squares import SumSquares
@@ -18,8 +20,10 @@ __all__ = [
     "Huber",
     "L1Norm",
     "L2Norm",
+    "Logistic",
     "MatrixNorm",
     "MatrixTerm",
+    "NegativeLogDet",
     "Norm",
     "NormConstraint",
     "NuclearNorm",

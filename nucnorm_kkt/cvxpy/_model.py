@@ -24,7 +24,7 @@ from ._expressions import (
 )
 from ._products import read_squared
 from ._structure import read_argument
-from ._terms import HINGES, HUBERS, NORMS, Atoms, FoundNorm, Kind, gather
+from ._terms import HINGES, HUBERS, LOGISTICS, NORMS, Atoms, FoundNorm, Kind, gather, log_det
 from ._variables import parametrize
 
 
@@ -158,6 +158,14 @@ class Model:
             return moduli if name == "abs" else moduli.summed(reduction_targets(atom), atom.size)
         if name == "pnorm" and atom.p == 2:
             return self._lengths(read(atom.args[0]), reduction_targets(atom), atom.size)
+        if name == "logistic":
+            r = read(atom.args[0]).real
+            return self._atoms(LOGISTICS, r, np.logaddexp(0, r.offset))
+        if name == "log_det":
+            V, order = read(atom.args[0]), atom.args[0].shape[0]
+            V = add([V, V.transposed(order).conj()]).scaled(0.5)
+            at_zero = -atom.numeric([V.offset.reshape(order, order)])
+            return -self._atoms(log_det(order), V, at_zero, np.zeros(V.size, np.intp))
         if name in ("maximum", "minimum") and sum(not arg.is_constant() for arg in atom.args) == 1:
             sign = 1 if name == "maximum" else -1
             parts = [

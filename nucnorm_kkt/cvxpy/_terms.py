@@ -13,7 +13,17 @@ import numpy as np
 from scipy import sparse
 
 from .._operators import embed_variables
-from .._terms import GroupNorm, Hinge, Huber, L1Norm, L2Norm, NuclearNorm, SpectralNorm
+from .._terms import (
+    GroupNorm,
+    Hinge,
+    Huber,
+    L1Norm,
+    L2Norm,
+    Logistic,
+    NegativeLogDet,
+    NuclearNorm,
+    SpectralNorm,
+)
 from .._validation import Array, Indices, Mask, Sparse
 from ._affine import Affine, stack
 from ._structure import Argument
@@ -60,9 +70,21 @@ def _hubers(F: Any, g: Array, atoms: "Atoms") -> Any:
     return term
 
 
+def _logistics(F: Any, g: Array, atoms: "Atoms") -> Any:
+    term = Logistic(F, g)
+    term._shares = np.reshape(atoms.weights, (-1, 1))
+    return term
+
+
 NORMS = Kind(1, _norms)
 HINGES = Kind(1, lambda F, g, atoms: Hinge(F, g))
 HUBERS = Kind(0.5, _hubers)
+LOGISTICS = Kind(0, _logistics)
+
+
+def log_det(order: int) -> Kind:
+    """Return a kind of its own, since two of these are no sum over entries."""
+    return Kind(0, lambda F, g, atoms: NegativeLogDet(F, g.reshape(order, order, order="F")))
 
 
 @dataclass(frozen=True, eq=False)
