@@ -100,14 +100,11 @@ class Scaling:
         size = np.where(size > 0, size, np.abs(residual))
         self._equalities, self._equality_scale = _keep(size, size > 0)
 
-        pairs = [self._scale_term(norm) for norm in problem.composites]
+        triples = [self._scale_term(term) for term in problem.composites]
         # What the multipliers w and Z of each term are multiplied by.
-        self._of_w = np.array([unit for _, unit in pairs]) / units.objective
-        self._of_Z = self._of_w * [
-            t.weight / t.steepness if t.weight else 1 for t in problem.composites
-        ]
+        self._of_w, self._of_Z = np.reshape([t[1:] for t in triples], (-1, 2)).T / units.objective
         self.scaled = Problem(
-            composites=tuple(norm for norm, _ in pairs),
+            composites=tuple(t[0] for t in triples),
             smooth=self._scale_smooth(problem),
             G=scaled(G[self._rows] if is_void.any() else G, self._row_scale),
             h=slack[self._rows] * self._row_scale,
@@ -131,20 +128,23 @@ class Scaling:
         new_side[np.abs(new_side) <= rounding] = 0
         return new_rows, new_side, size
 
-    def _scale_term(self, term: Composite) -> tuple[Composite, float]:
-        """Return it with a slope of about one, and the unit of its value."""
+    def _scale_term(self, term: Composite) -> tuple[Composite, float, float]:
+        """Return it with a slope of about one, and the units of its value and its gradient."""
         centre, unit, gain = self.units.centre, self.units.objective, term.steepness
         X, bound, slope, f = term.argument(centre), None, None, term.f
+        if not isinstance(f, Norm):  # its slope depends on how large its argument may become
+            gain = term.steepness_at(X, np.max(term.A._norms() * self.units.x))
         if term.is_constraint:
             limit, reach = term.limit(centre), np.max(term.reaches * self.units.x, initial=0.0)
-            unit = max(reach, gain * f._extent(X), abs(limit) / term.summands) or 1.0
+            unit = max(reach, term.extent(X), abs(limit) / term.summands) or 1.0
             bound = limit / unit
             slope = None if term.slope is None else term.slope[self._free] * self._unit / unit
         X *= -gain / unit
         A = term.A._transposed() if _is_wide(term) else term.A
         A = select_variables(A, self._free, self._unit * (gain / unit))
         f = f if isinstance(f, Norm) else Rescaled(f, unit / gain, term.weight / unit)
-        return Composite(f, A, _turned(term, X), 1.0, bound, slope, term.name), unit
+        new = Composite(f, A, _turned(term, X), 1.0, bound, slope, term.name)
+        return new, unit, unit * (term.weight / gain if gain else 1.0)
 
     def _scale_smooth(self, problem: Problem) -> Quadratic:
         c = self.scale_gradient(problem.smooth.gradient(self.units.centre))

@@ -41,6 +41,7 @@ OTHERS: dict[str, Callable[[Any], Any]] = {
     "induced": lambda X: cp.norm(X, 1),
     "huber": lambda X: cp.sum(cp.huber(X, 0.5)),
     "hinge": lambda X: cp.sum(cp.pos(X)),
+    "logistic": lambda X: cp.sum(cp.logistic(X)),
     "square": lambda X: cp.sum(cp.square(X)),
     "max": cp.max,
     "sum_largest": lambda X: cp.sum_largest(X, (X.size + 1) // 2),
@@ -185,6 +186,13 @@ class _Writer:
         self.constraints.append(f <= t)
         return self.copy(t) if self.rng.random() < 0.3 else t
 
+    def log_det(self) -> Any:
+        """Return a likelihood of a precision matrix, which is definite at the point."""
+        S = symmetric(real(self.linear()))
+        k, least = S.shape[0], np.linalg.eigvalsh(dense_value(S))[0]
+        S, root = S + max(0.5 - least, 0) * np.eye(k), self.rng.standard_normal((k + 2, k))
+        return cp.trace(root.T @ root @ S) * self.weight() - cp.log_det(S)
+
     def quadratic_form(self) -> Any:
         v = flat(real(self.affine()))
         root = self.numbers(self.rng.integers(1, v.size + 2), v.size)
@@ -249,6 +257,7 @@ class _Writer:
             costs += [self.weight() * self.convex(goal == "zero") for _ in range(count)]
         if goal == "fit":
             costs += [0.3 * self.inner_product(self.linear())] if rng.random() < 0.25 else []
+            costs += [self.log_det()] if rng.random() < 0.06 else []
             costs += [self.quadratic_form()] if rng.random() < 0.12 else []
         for _ in range(rng.choice([0, 1, 1, 2, 3]) + (goal == "feasibility")):
             self.constraints += self.constraint()

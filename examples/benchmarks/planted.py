@@ -14,6 +14,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from losses import GROUP, WIDTHS, draw_pair
 from numpy.random import Generator
 from scipy.linalg import svd
 
@@ -64,6 +65,8 @@ KINDS = {
     "complex_variables": 0.06,
     "epigraph": 0.06,  # the first norm is a constraint, bounded by a variable of its own
 }
+# These are drawn apart, so that a problem without them stays what it was.
+TERM_KINDS = {"losses": 0.2, "smooth_losses": 0.07, "vector_ball": 0.1}
 DIGITS = 6  # that a stiff Q, a bad condition and a far-off optimum may cost together
 _QUADRATIC = {"quadratic", "singular_Q", "stiff_Q", "faint_Q"}
 _LINEAR = {"inequalities", "equalities", "degenerate_rows", "bounds", "cones"}
@@ -110,14 +113,15 @@ def _compatible(kinds: set[str]) -> frozenset[str]:
     }
     for kind, excluded in rules.items():
         kinds = kinds - excluded if kind in kinds else kinds
+    kinds = kinds | {"ball"} if "vector_ball" in kinds else kinds
     needs = {"slope": {"ball"}, "expanded": _QUADRATIC}
     return frozenset(kind for kind in kinds if kind not in needs or needs[kind] & kinds)
 
 
 def plant(rng: Generator, kinds: Collection[str]) -> Planted:
     """Return a problem that has these kinds, as far as they go together."""
-    if unknown := set(kinds) - set(KINDS):
-        raise ValueError(f"unknown kinds {sorted(unknown)}; there are {list(KINDS)}")
+    if unknown := set(kinds) - {*KINDS, *TERM_KINDS}:
+        raise ValueError(f"unknown kinds {sorted(unknown)}; there are {[*KINDS, *TERM_KINDS]}")
     builder = _Builder(rng, _compatible(set(kinds)))
     natural, kinds = builder.build(), builder.kinds
     substitution, condition = builder.substitution(natural)
@@ -160,6 +164,8 @@ class _Builder:
         parts = {
             "several_norms": self._further_norms,
             "squares": self._squares,
+            "losses": self._losses,
+            "smooth_losses": self._smooth_loss,
             "ball": self._ball,
             "inequalities": self._inequalities,
             "equalities": self._equalities,
@@ -244,6 +250,8 @@ class _Builder:
 
     def _pair(self, shape: Any, order: Any, size: float) -> tuple[np.ndarray, np.ndarray]:
         """Return a matrix X and a gradient Z of the norm there, which is often not smooth."""
+        if order not in ("nuc", 2):
+            return draw_pair(self.rng, order, self._normal(GROUP * shape[0], 1), size)
         U, s, Vt = svd(self._normal(*shape), full_matrices=False)
         rank = self.rng.integers(1, len(s) + 1)
         is_leading, loose = np.arange(len(s)) < rank, self.rng.uniform(0.3, 0.9, len(s))
@@ -265,6 +273,35 @@ class _Builder:
             A = self._normal(self.n, *self.rng.integers(1, 6, 2))
             order = ("nuc", 2)[self.rng.integers(2)]
             self.terms.append(self._norm(A, order, 10 ** self.rng.uniform(-1, 0.5))[0])
+
+    def _losses(self) -> None:
+        names = ["l1", "l2", "groups", "huber"] + ["hinge"] * (not self.is_complex)
+        for name in self.rng.choice(names, self.rng.integers(1, 3)):
+            self._loss(str(name), self._normal(self.n, GROUP * self.rng.integers(1, 7), 1))
+
+    def _smooth_loss(self) -> None:
+        if self.is_complex:
+            return
+        if self.rng.random() < 0.5:
+            self._loss("logistic", self._normal(self.n, self.rng.integers(1, 20), 1))
+            return
+        k = self.rng.integers(1, 6)
+        A = np.moveaxis(self._tilted(self._normal(k, k, self.n), np.eye(k)), -1, 0)
+        self._loss("log det", (A + A.transpose(0, 2, 1)) / 2)
+
+    def _loss(self, name: str, A: np.ndarray) -> None:
+        X, Z = draw_pair(self.rng, name, self._normal(*A.shape[1:]), self.size)
+        term = Norm(name, A, np.tensordot(self.x, A, 1) - X, 10 ** self.rng.uniform(-1, 0.5))
+        self.terms.append(term)
+        self._push(term.gradient(Z))
+
+    def _ball_order(self) -> Any:
+        orders = (
+            list(WIDTHS)[: 4 - ("slope" in self.kinds)]
+            if "vector_ball" in self.kinds
+            else ("nuc", 2)
+        )
+        return orders[self.rng.integers(len(orders))]
 
     def _squares(self) -> None:
         F = self._normal(self.rng.integers(1, 2 * self.n + 1), self.n)
@@ -324,7 +361,7 @@ class _Builder:
     def _descend(self, first: Norm) -> Norm:
         """Choose c so that the objective falls along v."""
         norms = [term for term in (first, *self.terms) if isinstance(term, Norm)]
-        rise = sum(replace(norm, B=0).value(self.v) for norm in norms)
+        rise = sum(norm.recession(self.v) for norm in norms)
         fall = (1 + rise) * 10 ** self.rng.uniform(-1.5, 1)
         self.data["c"] = self._tilted(self._vector(), -rise - fall)
         return first
@@ -332,7 +369,7 @@ class _Builder:
     # The constraints. A block is (G, its slack at x).
 
     def _ball(self) -> None:
-        rng, order = self.rng, ("nuc", 2)[self.rng.integers(2)]
+        rng, order = self.rng, self._ball_order()
         X, Z = self._pair(rng.integers(1, 6, 2), order, 1.0)
         # Along v the matrix shrinks, or stays if the problem runs that way, and the bound grows.
         A = np.moveaxis(self._tilted(self._normal(*X.shape, self.n), -X * (not self.runs)), -1, 0)
@@ -417,12 +454,12 @@ class _Builder:
             self.upper[0] = self.x[0] + 1
         if way == "ball":
             # No A_i has a part along Z, so the norm is nowhere less than it is at x.
-            order = ("nuc", 2)[rng.integers(2)]
+            order = self._ball_order()
             X, Z = self._pair(rng.integers(2, 6, 2), order, 1 + margin)
             A = np.moveaxis(self._tilted(self._normal(*X.shape, self.n)), -1, 0)
             A -= np.multiply.outer(np.tensordot(A, Z.conj(), 2), Z) / inner(Z, Z)
-            bound = np.linalg.norm(X, order) / (1 + margin)
-            self.balls.append(Norm(order, A, np.tensordot(self.x, A, 1) - X, bound=bound))
+            ball = Norm(order, A, np.tensordot(self.x, A, 1) - X)
+            self.balls.append(replace(ball, bound=ball.value(self.x) / (1 + margin)))
 
     def _assemble(self, first: Norm) -> Data:
         d, terms = dict(self.data), self.terms

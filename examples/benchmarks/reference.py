@@ -5,10 +5,11 @@ constraints are the plain records below, which `arguments` turns into the librar
 """
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from losses import LOSSES
 from scipy import sparse
 from scipy.sparse.linalg import aslinearoperator
 
@@ -21,7 +22,7 @@ Data = dict[str, Any]
 class Norm:
     """The term weight ‖A(x) − B‖ or, with a bound, the constraint that it is ≤ bound + slope'x."""
 
-    order: Any  # "nuc" or 2
+    order: Any  # "nuc" or 2, or the name of one of the LOSSES in place of a norm
     A: np.ndarray
     B: np.ndarray
     weight: float = 1.0
@@ -32,7 +33,17 @@ class Norm:
         return np.tensordot(x, self.A, 1) - self.B
 
     def value(self, x: np.ndarray) -> float:
+        if self.order in LOSSES:
+            return self.weight * LOSSES[self.order].value(self.matrix(x))
         return self.weight * np.linalg.norm(self.matrix(x), self.order)
+
+    def recession(self, d: np.ndarray) -> float:
+        if self.order in LOSSES:
+            return self.weight * LOSSES[self.order].recession(np.tensordot(d, self.A, 1))
+        return replace(self, B=0).value(d)
+
+    def conjugate(self, Z: np.ndarray) -> float:
+        return LOSSES[self.order].conjugate(Z) if self.order in LOSSES else 0.0
 
     def room(self, x: np.ndarray) -> float:
         return self.bound + (0 if self.slope is None else self.slope @ x) - self.value(x)
@@ -43,6 +54,8 @@ class Norm:
         return pull if self.slope is None else pull - self.slope
 
     def dual_norm(self, Z: np.ndarray) -> float:
+        if self.order in LOSSES:
+            return LOSSES[self.order].gauge(Z)
         return np.linalg.norm(Z, 2 if self.order == "nuc" else "nuc")
 
 
@@ -87,8 +100,17 @@ def _for_library(term: Norm | Squares) -> Any:
     if isinstance(term, Squares):
         forms = {"dense": np.asarray, "sparse": sparse.csr_array, "operator": aslinearoperator}
         return nucnorm_kkt.SumSquares(forms[term.form](term.F), term.g, term.weight)
-    kind = nucnorm_kkt.NuclearNorm if term.order == "nuc" else nucnorm_kkt.SpectralNorm
-    norm = kind(_structured(term.A), term.B, term.weight)
+    if term.order == "log det":
+        return nucnorm_kkt.NegativeLogDet(term.A, term.B, term.weight)
+    if term.order in LOSSES:
+        F = term.A[:, :, 0].T
+        F = (np.asarray, sparse.csr_array, aslinearoperator)[F.size % 3](F)
+        norm = LOSSES[term.order].library(F, term.B[:, 0], term.weight)
+    else:
+        kind = nucnorm_kkt.NuclearNorm if term.order == "nuc" else nucnorm_kkt.SpectralNorm
+        norm = kind(_structured(term.A), term.B, term.weight)
+    if term.order == "squares":
+        return norm <= term.bound**2
     return norm if term.bound is None else nucnorm_kkt.NormConstraint(norm, term.bound, term.slope)
 
 
@@ -97,6 +119,23 @@ def arguments(problem: Data) -> Data:
     given = {key: list(map(_for_library, problem.get(key, []))) for key in ("terms", "constraints")}
     given = {key: value for key, value in given.items() if value}
     return problem | given | ({"A": _structured(problem["A"])} if "A" in problem else {})
+
+
+def with_all_norms(problem: Data, result: Any) -> Any:
+    """Give each of the LOSSES a record in ``norms``, like that of a matrix norm."""
+    of_matrices, terms = (
+        iter(result.norms),
+        [*problem.get("terms", []), *problem.get("constraints", [])],
+    )
+    norms = [next(of_matrices)] if "A" in problem else []
+    for term, record in zip(terms, result.terms, strict=True):
+        if isinstance(term, Norm) and term.order in LOSSES:
+            w = record.multiplier * 2 * term.bound if term.order == "squares" else record.multiplier
+            Z = record.dual.reshape(term.B.shape) / (term.weight * (w or 1))
+            norms.append(replace(result.norms[0], Z=Z, multiplier=w))
+        elif isinstance(term, Norm):
+            norms.append(next(of_matrices))
+    return replace(result, norms=tuple(norms))
 
 
 def filled(problem: Data) -> Data:
@@ -141,7 +180,9 @@ def _cvxpy_norm(norm: Norm, real: Any, imaginary: Any) -> Any:
         Y = matrix(norm.A.imag, real) - norm.B.imag
         if imaginary is not None:
             X, Y = X - matrix(norm.A.imag, imaginary), Y + matrix(norm.A.real, imaginary)
-        X, share = cp.bmat([[X, -Y], [Y, X]]), 0.5
+        X, share = cp.hstack([X, Y]) if norm.order in LOSSES else cp.bmat([[X, -Y], [Y, X]]), 0.5
+    if norm.order in LOSSES:
+        return norm.weight * LOSSES[norm.order].cvxpy(cp, X)
     return norm.weight * (share * cp.normNuc(X) if norm.order == "nuc" else cp.sigma_max(X))
 
 
@@ -244,7 +285,7 @@ def multiplier_error(problem: Data, result: Any) -> float:
     gap = (d["h"] - d["G"] @ x.real) @ result.z + np.sum(room * [result.z_lower, result.z_upper])
     for norm, Z, multiplier in duals:
         ceiling = norm.value(x) + (0 if norm.bound is None else norm.room(x))
-        gap += multiplier * (ceiling - norm.weight * inner(Z, norm.matrix(x)))
+        gap += multiplier * (ceiling - norm.weight * (inner(Z, norm.matrix(x)) - norm.conjugate(Z)))
     slope = sum(np.sqrt(norm.B.size) for norm, _, _ in duals) + _largest(d, smooth) / 2
     return max(
         abs(gap) / (1 + abs(objective)), _largest(d, pull + smooth + d["c"]) / slope, outside
@@ -275,8 +316,7 @@ def certificate(problem: Data, result: Any) -> tuple[float, float]:
     ray = result.ray
 
     def growth(norm: Norm) -> float:
-        rise = norm.weight * np.linalg.norm(np.tensordot(ray, norm.A, 1), norm.order)
-        return rise - (0 if norm.slope is None else norm.slope @ ray)
+        return norm.recession(ray) - (0 if norm.slope is None else norm.slope @ ray)
 
     leaving = [-ray.real[np.isfinite(d["lower"])], ray.real[np.isfinite(d["upper"])]]
     flat = [np.abs(M @ ray) for M in (d["A_eq"], d["Q"], *(term.F for term in d["squares"]))]

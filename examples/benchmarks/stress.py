@@ -2,8 +2,8 @@
 
 The problems are those of planted.py: kinds composed at random, with the truth known. Each answer is
 checked in natural units by the plain NumPy of reference.py, and Clarabel checks the truth of some
-small problems. To look at one: `from stress import problem, solve`, then
-`solve(problem(seed).given, "reduced", verbose=True)`.
+small problems. To look at one: `from stress import problem_with_terms, solve`, then
+`solve(problem_with_terms(seed).given, "reduced", verbose=True)`.
 """
 
 import multiprocessing
@@ -23,7 +23,7 @@ from nucnorm_kkt import ConvergenceWarning, cone_program, make_kktsolver, nucnor
 import timing  # noqa: F401  it puts the examples on the path
 
 from common import command_line
-from planted import KINDS, Planted, draw_kinds, plant
+from planted import KINDS, TERM_KINDS, Planted, draw_kinds, plant
 from reference import (
     Data,
     arguments,
@@ -33,6 +33,7 @@ from reference import (
     multiplier_error,
     objective_terms,
     violation,
+    with_all_norms,
 )
 
 # The ways to solve, with the tolerance that each answers for. The last two are calls by hand.
@@ -59,25 +60,51 @@ def problem(
     return plant(rng, draw_kinds(rng).union(always).difference(never))
 
 
+def problem_with_terms(
+    seed: int, always: Collection[str] = (), never: Collection[str] = (), stream: int = 0
+) -> Planted:
+    """Return the same, but at times with terms other than matrix norms and squares."""
+    rng = np.random.default_rng([stream, seed, 1])
+    kinds = {kind for kind, chance in TERM_KINDS.items() if rng.random() < chance}
+    return problem(seed, kinds.union(always), never, stream)
+
+
 def takes(method: str, given: Data) -> bool:
     """Say whether the manual offers this method for this problem."""
+    others = [each for key in ("terms", "constraints") for each in given.get(key, [])]
+    if method not in ("auto", "admm") and needs_admm(given):
+        return False
     if method == "smoothed":
         is_plain = set(given) <= {"A", "B", "Q", "x0", "c", "bounds"}
         return is_plain and not np.iscomplexobj(given["B"])
     if method == "coneqp":
         return "Q" in given or bool(filled(given)["squares"])
-    return method != "reduced" or "dims" not in given
+    return method != "reduced" or not ("dims" in given or any(map(_needs_cones, others)))
+
+
+def _needs_cones(term: Any) -> bool:
+    order = getattr(term, "order", None)
+    return order in ("l2", "groups", "squares") or (
+        order in ("l1", "huber") and np.iscomplexobj(term.B)
+    )
+
+
+def needs_admm(given: Data) -> bool:
+    return any(
+        getattr(each, "order", "") in ("logistic", "log det") for each in given.get("terms", [])
+    )
 
 
 def solve(given: Data, method: str, **options: Any) -> Any:
     if method in ("admm", "smoothed"):
         options = {"tol": TOLERANCES[method], "max_iter": FIRST_ORDER_ITERATIONS} | options
     if method not in ("conelp", "coneqp"):
-        return nucnorm_approx(**arguments(given), method=method, **options)
+        return with_all_norms(given, nucnorm_approx(**arguments(given), method=method, **options))
     p = cone_program(**arguments(given), solver=method)
     cone = [p.P] * (method == "coneqp") + [p.c, p.G, p.h, p.dims, p.A, p.b]
     log = {"show_progress": options.get("verbose", False)}
-    return p.unpack(getattr(solvers, method)(*cone, kktsolver=make_kktsolver(p), options=log))
+    raw = getattr(solvers, method)(*cone, kktsolver=make_kktsolver(p), options=log)
+    return with_all_norms(given, p.unpack(raw))
 
 
 def _objective_error(given: Data, result: Any) -> float:
@@ -132,7 +159,9 @@ def attempt(planted: Planted, method: str) -> tuple[str, str]:
             result = solve(planted.given, method)
         except Exception as error:
             return "exception", repr(error)[:100]
-    verdict, reason = judge(planted, result, TOLERANCES[method])
+    verdict, reason = judge(
+        planted, result, TOLERANCES["admm" if needs_admm(planted.given) else method]
+    )
     if caught and verdict != "false status":
         return "warning", f"{caught[0].message} ({caught[0].filename}:{caught[0].lineno})"
     return verdict, reason
@@ -153,7 +182,7 @@ def second_opinion(planted: Planted) -> tuple[str, str]:
 
 def trial(seed: int, methods: list[str], **choice: Any) -> list[tuple[str, str, str, float]]:
     """Return the method, the verdict, a line about it and the CPU time of each solve."""
-    planted, rows = problem(seed, **choice), []
+    planted, rows = problem_with_terms(seed, **choice), []
     is_small = not planted.kinds & {"medium", "large"}
     is_checked = is_small and (seed % CLARABEL_EVERY == 0 or methods == ["clarabel"])
     for method in methods:
@@ -194,8 +223,12 @@ def main() -> None:
     parser.add_argument("--count", type=int, default=10_000)
     parser.add_argument("--jobs", type=int, default=1, help="give each one BLAS thread")
     parser.add_argument("--methods", nargs="+", choices=methods, default=methods)
-    parser.add_argument("--always", nargs="+", choices=KINDS, default=[], metavar="KIND")
-    parser.add_argument("--never", nargs="+", choices=KINDS, default=[], metavar="KIND")
+    parser.add_argument(
+        "--always", nargs="+", choices=KINDS | TERM_KINDS, default=[], metavar="KIND"
+    )
+    parser.add_argument(
+        "--never", nargs="+", choices=KINDS | TERM_KINDS, default=[], metavar="KIND"
+    )
     options = parser.parse_args()
     seeds = range(options.start, options.start + (20 if options.quick else options.count))
     choice = {"always": options.always, "never": options.never, "stream": options.seed}

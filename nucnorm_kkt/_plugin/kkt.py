@@ -44,10 +44,11 @@ def _width(W: dict[str, Any]) -> float:
     roots = max(np.abs(view(r)).max() for r in (*W["r"], *W["rti"]))
     if not (ratios.min() > 1 / _WIDEST_SCALING and max(ratios.max(), roots**2) < _WIDEST_SCALING):
         raise ArithmeticError("the iterates have diverged")
-    for r, rti in zip(W["r"], W["rti"], strict=True):
-        # CVXOPT updates the two apart. Once they stop being inverses, it soon divides by zero.
-        if not np.abs(np.asarray(r).sum(axis=1) @ np.asarray(rti) - 1).max() < 1:
-            raise ArithmeticError("the scaling has lost all its digits")
+    # CVXOPT updates r and its inverse apart, and v'Jv = 1 drifts too. It then soon divides by zero.
+    pairs = zip(W["r"], W["rti"], strict=True)
+    drifts = [np.abs(np.asarray(r).sum(axis=1) @ np.asarray(rti) - 1).max() for r, rti in pairs]
+    if not np.max([*drifts, *(10 * abs(misc.jdot(v, v) - 1) for v in W["v"])]) < 1:
+        raise ArithmeticError("the scaling has lost all its digits")
     return float(max(roots**2, ratios.max(), 1 / ratios.min()))
 
 

@@ -1,6 +1,7 @@
 """From the caller's arguments to a Problem."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,10 +11,14 @@ from scipy.sparse.linalg import LinearOperator
 from .._cvxopt import from_cvxopt
 from .._linalg import (
     ROUNDING,
+    column_squares,
     count_entries,
     diagonal_matrix,
     in_best_form,
     is_dense,
+    median,
+    ratio,
+    scaled,
     stack_rows,
     unit_rows,
 )
@@ -126,7 +131,24 @@ def build_problem(
         has_complex_y=len(b_eq) > len(given_b_eq),
         given=given,
     )
-    return without_slight_conflicts(problem)
+    return without_slight_conflicts(_with_typical_lengths(problem))
+
+
+def _with_typical_lengths(problem: Problem) -> Problem:
+    """A barrier, such as a log det, has no scale: its argument grows until all else stops it."""
+    is_barrier = [term.f._slope(2.0) < term.f._slope(1.0) for term in problem.composites]
+    if not any(is_barrier):
+        return problem
+    terms = list(problem.composites)
+    others = [term for term, skipped in zip(terms, is_barrier, strict=True) if not skipped]
+    costs = sum((t.sizes for t in others if not t.is_constraint), np.abs(problem.smooth.c))
+    limits = np.append(np.maximum(problem.h, 0), problem.b_eq)
+    rates = np.sqrt(column_squares(scaled(problem.rows, ratio(1.0, np.abs(limits)))))
+    rates += sum(t.sizes / t.bound for t in others if (t.bound or 0.0) > 0)
+    for k in np.flatnonzero(is_barrier):
+        lengths = ratio(terms[k].A._norms(), costs / (terms[k].weight or 1.0) + rates)
+        terms[k] = replace(terms[k], typical=median(lengths))
+    return replace(problem, composites=tuple(terms))
 
 
 def as_variable(name: str, value: Any, count: int, is_complex: bool) -> Array:

@@ -90,7 +90,7 @@ class Magnitudes:
         The first holds a length for each term, each violated constraint and the squares.
         """
         problem, smooth = self.problem, self.problem.smooth
-        pulls = [norm.steepness * norm.f._extent(norm.argument(x)) for norm in problem.terms]
+        pulls = [norm.extent(norm.argument(x)) for norm in problem.terms]
         curvature = 2 * smooth.diagonal * self.unit
         pulls.append(float(np.linalg.norm(ratio(smooth.gradient(x) - smooth.c, curvature))))
         depths = np.append(problem.depths(x), [_rough_depth(norm, x) for norm in problem.balls])
@@ -143,7 +143,7 @@ def _by_cone(problem: Problem) -> Matrix:
 def _rough_depth(ball: Composite, x: Array) -> float:
     """Return about how far a term is below its limit, for each of its summands."""
     X, limit = ball.argument(x), ball.limit(x)
-    extent, root = ball.steepness * ball.f._extent(X), ball.summands**0.5
+    extent, root = ball.extent(X), ball.summands**0.5
     value = ball.weight * float(np.linalg.norm(X))  # from below, which mostly spares an SVD
     if not isinstance(ball.f, NuclearNorm) or value <= limit < value * root:
         value = ball.weight * ball.f._value(X)

@@ -29,6 +29,7 @@ class Composite:
     bound: float | None = None
     slope: Array | None = None
     name: str = ""  # the caller's argument
+    typical: float = 0.0  # a length that the rest of the problem suggests for the argument
 
     @property
     def is_constraint(self) -> bool:
@@ -57,11 +58,16 @@ class Composite:
     @cached_property
     def steepness(self) -> float:
         """About the slope of the term in an entry of its argument, at x = 0. It sizes all else."""
-        return self.steepness_at(self.B)
+        return self.steepness_at(self.B, self.typical)
 
-    def steepness_at(self, X: Array) -> float:
-        size = 0.0 if isinstance(self.f, Norm) else float(np.linalg.norm(X)) / X.size**0.5
-        return self.weight * self.f._slope(size)
+    def steepness_at(self, X: Array, least: float = 0.0) -> float:
+        """An argument counts as no shorter than ``least``."""
+        length = 0.0 if isinstance(self.f, Norm) else max(float(np.linalg.norm(X)), least)
+        return self.weight * self.f._slope(length / X.size**0.5)
+
+    def extent(self, X: Array) -> float:
+        """Return how far the argument is from the term's minimum, times its slope."""
+        return self.steepness_at(X) * self.f._extent(X)
 
     @cached_property
     def sizes(self) -> Array:
