@@ -83,7 +83,9 @@ def _run_on_matrix(
         scaling: Scaling = (dual := DualScaling(form))
         point, shown = None, dual.multipliers
     else:
-        centre = form.variables(form.nearest if fit.misfit.is_robust else fit.feasible(fit.zeros()))
+        centre = form.variables(
+            form.nearest() if fit.misfit.is_robust else fit.feasible(fit.zeros())
+        )
         scaling = Scaling(form.problem, plain_units(incumbent.magnitudes, centre))
     course = Course(incumbent, _showing(options, shown), method, scaling)
     if np.linalg.norm(fit.data.values) <= fit.misfit.max_error:

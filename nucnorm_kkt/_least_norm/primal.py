@@ -1,7 +1,8 @@
 """A fit in the terms of `nucnorm_approx`, and the reading of its result.
 
 The variables are the table W, row by row, and then any effects. So the bounds are bounds on
-variables, and the norm is that of ``W[i, j] - a[i] - b[j]``.
+variables, and the norm is that of ``W[i, j] - a[i] - b[j]``. An exact fit leaves out the known
+entries.
 """
 
 from dataclasses import replace
@@ -11,7 +12,13 @@ import numpy as np
 from scipy import sparse
 
 from .._linalg import densified, numerical_rank, singular_values, spectral_norm, unit_rows
-from .._operators import IdentityOperator, Operator, SparseOperator, as_complex_variables
+from .._operators import (
+    IdentityOperator,
+    Operator,
+    SparseOperator,
+    as_complex_variables,
+    select_variables,
+)
 from .._problem.build import build_problem
 from .._problem.model import Point, Problem
 from .._problem.realify import joined, split
@@ -32,27 +39,36 @@ class PrimalForm:
         self.fit, self._is_complex, (p, q) = fit, fit.data.is_complex, fit.data.shape
         # The effects of the first row would only shift all the others, so they are left out.
         self._size, self._count = p * q, p * q + fit.has_effects * (p - 1 + q)
-        self._lower, self._upper = np.full((2, self._count * (1 + self._is_complex)), np.inf)
-        self._lower *= -1
-        if fit.box is not None:
-            self._lower[: p * q], self._upper[: p * q] = (
-                fit.box.lower.ravel(),
-                fit.box.upper.ravel(),
-            )
+        self._free: Any = slice(None)  # the variables that the problem has
         A = _less_effects(p, q) if fit.has_effects else IdentityOperator((q, p))
-        norm = NuclearNorm(as_complex_variables(A) if self._is_complex else A)
-        self.nearest = fit.data.replaced(fit.zeros(), fit.data.values)
-        self.problem = self._with_misfit(norm)
+        self.problem = self._with_misfit(as_complex_variables(A) if self._is_complex else A)
 
-    def _with_misfit(self, norm: NuclearNorm) -> Problem:
-        data, misfit, bounds = self.fit.data, self.fit.misfit, (self._lower, self._upper)
+    def _with_misfit(self, A: Operator) -> Problem:
+        data, misfit, box = self.fit.data, self.fit.misfit, self.fit.box
         if isinstance(data, Equations):
-            return build_problem(terms=[norm, _Solutions(data, self.variables(self.nearest))])
+            return build_problem(
+                terms=[NuclearNorm(A), _Solutions(data, self.variables(self.nearest()))]
+            )
+        bounds = np.full((2, A.n), [[-np.inf], [np.inf]])
+        if box is not None:
+            bounds[:, : self._size] = box.lower.ravel(), box.upper.ravel()
         if misfit.is_exact and not misfit.is_robust:
-            known, (lower, upper) = data.positions, np.array(bounds)
-            known = np.append(known, known + self._count) if self._is_complex else known
-            lower[known] = upper[known] = split(data.values) if self._is_complex else data.values
-            return build_problem(terms=[norm], bounds=(lower, upper))
+            known = (
+                np.append(data.positions, data.positions + self._count)
+                if self._is_complex
+                else data.positions
+            )
+            self._known = np.zeros(A.n)
+            bounds[:, known] = self._known[known] = (
+                split(data.values) if self._is_complex else data.values
+            )
+            self._free = np.delete(np.arange(A.n), known[1:])  # a problem needs a variable
+            self._known[self._free] = 0
+            norm = NuclearNorm(
+                select_variables(A, self._free, np.ones(len(self._free))), -A.apply(self._known)
+            )
+            return build_problem(terms=[norm], bounds=bounds[:, self._free])
+        norm = NuclearNorm(A)
         F, m = self._picks(data), data.values
         if misfit.is_penalty:
             term: VectorTerm = SumSquares(F, m, misfit.gamma)
@@ -74,23 +90,29 @@ class PrimalForm:
             F = SparseOperator(unit_rows(entries.positions, np.ones(count), self._count), F.shape)
         return as_complex_variables(F) if self._is_complex else F
 
+    def nearest(self) -> Array:
+        """Return the least matrix that meets the data."""
+        return self.fit.data.replaced(self.fit.zeros(), self.fit.data.values)
+
     def table(self, x: Array) -> Array:
+        if not isinstance(self._free, slice):
+            x, unknown = self._known.copy(), x
+            x[self._free] = unknown
         return (joined(x) if self._is_complex else x)[: self._size].reshape(self.fit.data.shape)
 
     def variables(self, W: Array) -> Array:
-        x = W.ravel()
+        x = (W if (box := self.fit.box) is None else np.clip(W, box.lower, box.upper)).ravel()
         if self.fit.has_effects:
             rows = W.mean(axis=1)
             x = np.concatenate([x, rows[1:] - rows[0], W.mean(axis=0) - W.mean() + rows[0]])
-        return np.clip(split(x) if self._is_complex else x, self._lower, self._upper)
+        return (split(x) if self._is_complex else x)[self._free]
 
     def point(self, W: Array, Z: Array) -> Point:
         """Return the point of the nearest feasible table, with the multipliers that go with Z."""
         problem, duals = self.problem, [Z.T]
         for term in problem.composites[1:]:  # it has orthonormal rows, and must cancel Z
             duals.append(term.A.apply(problem.composites[0].A.adjoint(Z.T)) / -term.weight)
-        x = np.clip(self.variables(self.fit.feasible(W)), problem.lower, problem.upper)
-        return replace(problem.origin(), x=x, Z=tuple(duals))
+        return replace(problem.origin(), x=self.variables(self.fit.feasible(W)), Z=tuple(duals))
 
     def start(self, start: Start) -> Point:
         Z = densified(start.Z) if isinstance(start, LeastNormResult) else 0

@@ -16,7 +16,8 @@ def with_real_variables(A: Operator) -> "Substituted":
     """Return A for real x. Its inner products are then real, whether or not the matrices are."""
     if isinstance(A, Substituted):
         return A
-    return Substituted(A, A.n, np.arange(A.n), np.arange(A.n), np.ones(A.n), {})
+    every = np.arange(A.n)
+    return Substituted(A, A.n, every, every, np.broadcast_to(1.0, A.n), {})
 
 
 def as_complex_variables(A: Operator) -> Operator:
@@ -39,6 +40,8 @@ def append_variables(A: Operator, count: int) -> Operator:
 def select_variables(A: Operator, variables: Indices, scale: Array) -> Operator:
     """Return the operator whose coefficients are ``scale[k] * A[variables[k]]``, in order."""
     old, position = with_real_variables(A), np.full(A.n, -1)
+    if len(variables) == A.n and isinstance(_as_slice(variables), slice):  # the indices are shared
+        return old.changed(A.n, old.columns, slice(None), scale[old.columns])
     position[variables] = np.arange(len(variables))
     columns = position[old.columns]
     kept = np.flatnonzero(columns >= 0)

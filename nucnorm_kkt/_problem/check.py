@@ -170,7 +170,8 @@ class TerminationCheck:
             metric = Metric(problem, norm_weights, row_weights, ridge, self._limits)
             allowed = (budget - found.gap) ** 2 / (2 * budget)
             lower, upper = 0.0, np.inf
-            for _, lower, upper in metric.solutions(r):
+            for _, lower, bound in metric.solutions(r):
+                upper = min(upper, bound)
                 is_tight = upper <= 2 * lower + allowed / 100 and not lower <= allowed < upper
                 if is_tight or lower > 1e6 * allowed:
                     break

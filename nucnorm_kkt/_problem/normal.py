@@ -133,16 +133,6 @@ class NormalEquations:
         """That of M'M, or an estimate if the structure is not diagonal."""
         return sum((A._norms() ** 2 for A in self._operators), column_squares(self._rows))
 
-    @cached_property
-    def diagonal_terms(self) -> Array:
-        """The sum of the terms of 2Q + M'M that are diagonal, which is at most the whole."""
-        smooth, total = self.smooth, np.zeros(self.structure.n)
-        total += 2 * smooth.Q if smooth.Q.ndim == 1 else 0
-        squares = [(2, each.F) for each in smooth.squares if not each.is_matrix_free]
-        for factor, M in [(1, self._rows), *squares]:
-            total += factor * column_squares(M[np.flatnonzero(entries_by_row(M) == 1)])
-        return sum((A._norms() ** 2 for A in self._operators if A._gram_size() == (0, 0)), total)
-
     def diagonal(self, rho: float, ridge: float = RIDGE) -> Array:
         return 2 * self.smooth.diagonal + rho * (self.gram_diagonal + ridge)
 

@@ -220,7 +220,7 @@ def test_nan_in_the_data_is_refused(term):
         (lambda X: cp.Variable(name="count", integer=True), SolverError, "count is integer"),
         (lambda X: cp.Variable(name="flag", boolean=True), SolverError, "flag is boolean"),
         (lambda X: cp.square(cp.exp(X[0, 0])), SolverError, "atom exp needs ExpCone"),
-        (lambda X: -cp.log_det(X), SolverError, "atom log_det"),
+        (lambda X: -cp.log(X[0, 0]), SolverError, "atom log needs"),
         (lambda X: cp.log_sum_exp(X), SolverError, "atom log_sum_exp"),
         (lambda X: cp.sqrt(cp.normNuc(X)), DCPError, "(?i)atom power.* convex"),
         (lambda X: cp.normNuc(cp.abs(X)), DCPError, "atom normNuc is applied to what is convex"),
