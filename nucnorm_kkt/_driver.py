@@ -22,7 +22,9 @@ _MOST_REFINEMENTS = 3  # each gains about as many digits as the tolerance has
 _FEASIBLE = 1e-10  # the tolerance for the point from which a ray starts
 _FAIR_TRY = 100  # iterations; a caller who allows fewer wants no further work
 _SHARP_WORK = 2e7  # entries of the terms, times iterations
-_UNDECIDED = Outcome(Status.INACCURATE, "it found no feasible point, nor a proof that none exists")
+_UNDECIDED = Outcome(
+    Status.INACCURATE, "it found no feasible point, nor a certificate that none exists"
+)
 
 
 def solve(

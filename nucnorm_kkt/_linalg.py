@@ -14,9 +14,7 @@ from scipy.sparse.linalg import splu
 from ._validation import Array, Matrix, Sparse
 
 ROUNDING = 2e-15  # of a sum, relative to its terms
-_BLOCK = 120
 _FEW_ENTRIES = 20_000  # up to here a dense product is over before a sparse one has begun
-_LONGEST_EXACT = 64  # the order up to which eigenvalues cost less than a few power steps
 
 
 def diagonal_matrix(diagonal: Array) -> Sparse:
@@ -183,29 +181,6 @@ def symmetric_part(M: Array) -> Array:
     return (M + adjoint(M)) / 2
 
 
-def symmetric_product(M: Array, N: Array) -> Array:
-    """Return M @ N, which is known to be symmetric, from the blocks of one triangle."""
-    if len(M) <= _BLOCK:
-        return M @ N
-    product = np.empty((len(M), len(M)))
-    for start in range(0, len(M), _BLOCK):
-        stop = start + _BLOCK
-        np.matmul(M[start:stop], N[:, start:], out=product[start:stop, start:])
-        product[stop:, start:stop] = product[start:stop, stop:].T
-    return product
-
-
-def solve_upper(R: Array, B: Array) -> Array:
-    """Return R⁻¹B for an upper triangular R, mostly by matrix products."""
-    if len(R) <= _BLOCK // 2:
-        return np.linalg.solve(R, B)
-    X = np.empty(B.shape)
-    for start in reversed(range(0, len(R), _BLOCK // 2)):
-        block, rest = slice(start, start + _BLOCK // 2), slice(start + _BLOCK // 2, None)
-        X[block] = np.linalg.solve(R[block, block], B[block] - R[block, rest] @ X[rest])
-    return X
-
-
 def small_gram(X: Array) -> Array:
     """Return X'X or XX', whichever is smaller."""
     return adjoint(X) @ X if X.shape[0] >= X.shape[1] else X @ adjoint(X)
@@ -216,19 +191,6 @@ def spectral_norm(X: Array) -> float:
         gram = small_gram(X)
         is_in_range = 1e-250 < gram.trace().real < 1e250
     return float(np.sqrt(np.linalg.eigvalsh(gram)[-1]) if is_in_range else singular_values(X)[0])
-
-
-def rough_spectral_norm(X: Array) -> float:
-    """Return the spectral norm to within a factor of about two, from below."""
-    if not X.any():
-        return 0.0
-    if min(X.shape) <= _LONGEST_EXACT:
-        return spectral_norm(X)
-    V = np.random.default_rng(0).standard_normal((X.shape[1], 2))
-    for M in (X, X.T, X, X.T):
-        V = (M @ V).conj()
-        V /= np.abs(V).max() or 1.0
-    return spectral_norm(X @ V) / (spectral_norm(V) or 1.0)
 
 
 def singular_values(X: Array) -> Array:

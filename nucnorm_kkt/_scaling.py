@@ -38,8 +38,8 @@ def plain_units(magnitudes: Magnitudes, guess: Array | None = None) -> Units:
     problem, smooth = magnitudes.problem, magnitudes.problem.smooth
 
     def length_at(x: Array) -> float:
-        pulls, distances = magnitudes.lengths(x)
-        return float(pulls.max(initial=0)) or median(distances) or magnitudes.length
+        errors, distances = magnitudes.lengths(x)
+        return float(errors.max(initial=0)) or median(distances) or magnitudes.length
 
     guess = smooth.x0 * (smooth.diagonal > 0) if guess is None else guess
     centre = np.clip(guess, problem.lower, problem.upper)

@@ -1,4 +1,4 @@
-"""The front door: problems (1) and (2) of Liu and Vandenberghe (2009)."""
+"""Problems (1) and (2) of Liu and Vandenberghe (2009)."""
 
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -57,9 +57,11 @@ def nucnorm_approx(
         In the third form, dense or sparse, column i holds ``A_i`` in column-major order.
     B : (p, q) array_like, optional
         Zero by default. A and B may be complex.
-    terms : sequence of NuclearNorm, SpectralNorm and SumSquares, optional
+    terms : sequence, optional
+        Of `NuclearNorm`, `SpectralNorm`, `SumSquares`, `L1Norm`, `L2Norm`, `GroupNorm`, `Huber`,
+        `Hinge`, `Logistic` and `NegativeLogDet`.
     constraints : sequence of NormConstraint, optional
-        Such as ``NuclearNorm(A, B) <= 5``.
+        Such as ``NuclearNorm(A, B) <= 5``, of any of the norms or a `SumSquares`.
     complex_variables : bool, default False
         Let x be complex. The linear term is then the real part of ``c' x``, where ``'`` also
         conjugates, and there can be no G and no bounds.
@@ -83,8 +85,8 @@ def nucnorm_approx(
         one that it expects to be fastest, with a hand-over if that proves wrong.
     tol : float, optional
         The largest relative gap and residuals that count as optimal. By default 1e-7, but 1e-4
-        for ``"admm"``, 1e-3 for ``"smoothed"``, and 1e-5 for ``"auto"`` on a problem too large
-        for any interior-point method.
+        for ``"admm"``, 1e-3 for ``"smoothed"``, and 1e-5 for ``"auto"`` on a problem that no
+        interior-point method takes, or is too large for them.
     max_iter : int, optional
         By default 150 for the interior-point methods, 10,000 for ``"admm"`` and 20,000 for
         ``"smoothed"``.
@@ -123,7 +125,7 @@ def nucnorm_approx(
     Raises
     ------
     ValueError, TypeError
-        If an argument is invalid, or the method does not take the constraints.
+        If an argument is invalid, or the method does not take the terms or constraints.
     MemoryError
         If the solve would not fit in ``memory_limit``.
     """

@@ -187,18 +187,25 @@ def as_bound_pair(bounds: Any, size: int) -> tuple[Array, Array]:
     """Read the argument ``bounds``: None, (lower, upper) or a ``scipy.optimize.Bounds``."""
     if bounds is None:
         return np.full(size, -np.inf), np.full(size, np.inf)
-    if hasattr(bounds, "lb") and hasattr(bounds, "ub"):
-        return as_bounds(np.squeeze(bounds.lb), np.squeeze(bounds.ub), size, _PAIR_NAMES)
+    lower, upper = two_bounds(bounds)
+    if size == 2 and all(
+        isinstance(side, list | tuple) and len(side) == 2 for side in (lower, upper)
+    ):
+        return _read_two_pairs(lower, upper)
+    if hasattr(bounds, "lb"):
+        lower, upper = np.squeeze(lower), np.squeeze(upper)
+    return as_bounds(lower, upper, size, _PAIR_NAMES)
+
+
+def two_bounds(bounds: Any) -> tuple[Any, Any]:
     try:
-        lower, upper = bounds
+        lower, upper = (bounds.lb, bounds.ub) if hasattr(bounds, "lb") else bounds
     except (TypeError, ValueError):
         raise ValueError(
-            "bounds must be a pair (lower, upper), each a scalar, a vector or None; for a pair "
+            "bounds must be a pair (lower, upper), each a scalar, an array or None; for a pair "
             "for each variable, as in linprog, pass list(zip(*bounds))"
         ) from None
-    if size == 2 and all(isinstance(side, list | tuple) and len(side) == 2 for side in bounds):
-        return _read_two_pairs(lower, upper)
-    return as_bounds(lower, upper, size, _PAIR_NAMES)
+    return lower, upper
 
 
 def _read_two_pairs(first: Any, second: Any) -> tuple[Array, Array]:

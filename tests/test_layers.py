@@ -14,7 +14,7 @@ LAYERS = [
     {"_cvxopt", "_status", "_progress", "_parallel"},
     {"_validation"},
     {"_linalg", "_memory"},
-    {"_operators", "_limits", "_factors"},
+    {"_operators", "_limits", "_factors", "_quasi_newton"},
     {"_terms"},
     {"_problem"},
     {"_conic"},

@@ -1,25 +1,24 @@
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose
 
-from nucnorm_kkt._linalg import largest_eigenvalue, solve_upper, symmetric_product
-
-orders = pytest.mark.parametrize("n", [1, 60, 121, 250])
+from nucnorm_kkt._linalg import largest_eigenvalue
+from nucnorm_kkt._quasi_newton import MEMORY, History
 
 
-@orders
-def test_symmetric_product(n, rng):
-    M = rng.standard_normal((n, 7))
-    assert_allclose(symmetric_product(M, 2 * M.T), 2 * M @ M.T, atol=1e-12)
-
-
-@orders
-def test_solve_upper(n, rng):
-    R, X = np.linalg.qr(rng.standard_normal((2 * n, n)), mode="r"), rng.standard_normal((n, 3))
-    assert_allclose(solve_upper(R, R @ X), X, atol=1e-12)
-
-
-@orders
+@pytest.mark.parametrize("n", [1, 60, 250])
 def test_largest_eigenvalue_is_a_close_upper_bound(n, rng):
     values = rng.random(n)
     assert values.max() <= largest_eigenvalue(lambda x: values * x, n) <= 1.06 * values.max()
+
+
+def test_the_limited_memory_is_the_bfgs_update_of_the_last_pairs(rng):
+    root, g = rng.standard_normal((2, 9, 9))
+    history, steps = History(g[0], np.copy, 1.0), rng.standard_normal((MEMORY + 3, 9))
+    pairs = [(s, root.T @ root @ s) for s in steps]
+    for pair in pairs:
+        history.add(*pair)
+    H = history.scale * np.eye(9)
+    for s, y in pairs[-MEMORY:]:
+        V = np.eye(9) - np.outer(y, s) / (s @ y)
+        H = V.T @ H @ V + np.outer(s, s) / (s @ y)
+    assert np.allclose(history.inverse_hessian_times(g[0]), H @ g[0])

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._validation import Array, Indices, as_array
+from .._validation import Array, Indices, as_array, two_bounds
 from .entries import Entries
 
 
@@ -33,10 +33,7 @@ def read_box(bounds: Any, shape: tuple[int, int], is_complex: bool) -> Box | Non
     """Check the argument ``bounds``. Return None if it bounds nothing."""
     if bounds is None:
         return None
-    try:
-        lower, upper = (bounds.lb, bounds.ub) if hasattr(bounds, "lb") else bounds
-    except (TypeError, ValueError):
-        raise ValueError("bounds must be a pair (lower, upper), such as (1, 5)") from None
+    lower, upper = two_bounds(bounds)
     lower = as_array("bounds[0]", -np.inf if lower is None else lower, inf=True)
     upper = as_array("bounds[1]", np.inf if upper is None else upper, inf=True)
     try:

@@ -55,10 +55,10 @@ def run(problem: Problem, options: Options, monitor: Monitor) -> None:
             earlier = _examine_drift(monitor, earlier, admm.point()) if is_suspect else None
             of_gap, of_dual = pace.shortfalls
             factor = rule.factor(admm.v, admm.u, of_gap, of_dual, admm.held())
-            # A path's shared factorization holds for one emphasis only.
-            if options.shared is None and (change := rule.change_of_emphasis()) is not None:
+            # A path's shared factorization holds for one set of block penalties only.
+            if options.shared is None and (change := rule.change_of_blocks()) is not None:
                 admm = _Iteration(
-                    problem, options, admm.point(), admm.emphasis * change, admm.rho * factor
+                    problem, options, admm.point(), admm.block_roots * change, admm.rho * factor
                 )
                 continue
             if factor != 1:
@@ -103,20 +103,22 @@ class _Iteration:
         problem: Problem,
         options: Options,
         start: Point | None,
-        emphasis: Array | None = None,
+        block_roots: Array | None = None,
         rho: float | None = None,
     ) -> None:
         whole, (problem, k) = problem, absorb_a_term(problem, options)
         self._absorbed = k
         if k is not None and start is not None:
             start = replace(start, Z=start.Z[:k] + start.Z[k + 1 :], w=np.delete(start.w, k))
-        self.emphasis = np.ones(len(problem.composites) + 1) if emphasis is None else emphasis
+        self.block_roots = (
+            np.ones(len(problem.composites) + 1) if block_roots is None else block_roots
+        )
         self._smooth = problem.smooth
         self._shared: dict[str, Any] = {}
         if options.shared is not None:
             self._shared = options.shared
         M, self._update = make_update(
-            problem, options, self.emphasis, None if k is None else whole.composites[k]
+            problem, options, self.block_roots, None if k is None else whole.composites[k]
         )
         self.M, self.rho = M, rho or self._shared.get("rho", _FIRST_PENALTY)
         # The last step sets the accuracy of thresholding, and a rough one would spoil a warm start.
@@ -164,7 +166,9 @@ class _Iteration:
 
     def held(self) -> Array:
         """A linearized step is short in every direction of x, also where X hardly moves."""
-        return self._new_x * self._update.drag if self._update.drag else np.zeros(0)
+        return (
+            self._new_x * self._update.proximal_root if self._update.proximal_root else np.zeros(0)
+        )
 
     def point(self) -> Point:
         point, k, update = self.M.point(self._new_x, self.u, self.rho), self._absorbed, self._update

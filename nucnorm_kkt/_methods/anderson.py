@@ -6,7 +6,8 @@ from .._validation import Array
 
 # The extrapolation is only a guess, so a long history is kept in single precision.
 _LONGEST_DOUBLE = 20_000
-_SAFE_STEPS, _SAFE_SHARE = 5.0, 0.05  # a leap may be as long as these steps, plus this share of v
+# An Anderson step may be as long as so many plain steps, plus this share of v.
+_SAFE_STEPS, _SAFE_SHARE = 5.0, 0.05
 
 
 def history_floats(size: float) -> float:
@@ -59,8 +60,8 @@ class Anderson:
         # The part from the residual keeps the weights bounded when the iterates only drift.
         np.einsum("ii->i", gram)[:] += self._ridge * gram.diagonal() + 1e-8 * size + 1e-300
         weights = np.linalg.solve(gram, self._products[:used]).astype(g.dtype)
-        leap = weights @ self._image_changes[:used]
-        # Where the residual is constant, a leap far past the solution would look no worse.
-        if (length := np.sqrt(leap @ leap)) > (safe := _SAFE_STEPS * np.sqrt(size)):
-            leap *= min(1.0, (safe + _SAFE_SHARE * np.sqrt(image @ image)) / length)
-        return np.subtract(image, leap, out=last[0])
+        step = weights @ self._image_changes[:used]
+        # Where the residual is constant, a step far past the solution would look no worse.
+        if (length := np.sqrt(step @ step)) > (safe := _SAFE_STEPS * np.sqrt(size)):
+            step *= min(1.0, (safe + _SAFE_SHARE * np.sqrt(image @ image)) / length)
+        return np.subtract(image, step, out=last[0])

@@ -1,59 +1,38 @@
 """Line search methods for a convex quadratic, as in section 3.3.1 of Deshmane (2014)."""
 
-from collections import deque
 from collections.abc import Callable
 
 import numpy as np
 from scipy import optimize
 
+from .._quasi_newton import History
 from .._validation import Array
 
 LINE_SEARCHES = ("armijo", "wolfe", "barzilai-borwein")
 _REDUCTION = 0.01  # of the gradient; ADMM's steps shrink, so the errors are summable
 _MOST_STEPS = 100
-_BFGS_MEMORY = 10
-
-Pair = tuple[Array, Array]  # a step, and the change of the gradient over it
 
 
 def descend(hessian: Callable[[Array], Array], g: Array, direction: str, rule: str) -> Array:
     """Approximately minimize g'x + x'Hx / 2, starting from zero."""
     x, goal = np.zeros(len(g)), _REDUCTION * np.linalg.norm(g)
-    pairs: deque[Pair] = deque(maxlen=_BFGS_MEMORY)
-    for _ in range(_MOST_STEPS):
+    history = History(g, np.copy, 1.0)
+    for step in range(_MOST_STEPS):
         if np.linalg.norm(g) <= goal:
             break
-        d = _bfgs_direction(g, pairs) if direction == "bfgs" else -g
+        d = -history.inverse_hessian_times(g) if direction == "bfgs" else -g
         Hd = hessian(d)
         ratio = float((d @ Hd) / -(g @ d))  # the exact step is its reciprocal
         if not ratio > 1e-12:
             return x + d  # flat in this direction
-        if rule == "barzilai-borwein" and pairs:
+        if rule == "barzilai-borwein" and step:
             # BFGS directions carry this factor already, in their initial matrix.
-            alpha = 1.0 if direction == "bfgs" else _barzilai_borwein(pairs[-1])
+            alpha = 1.0 if direction == "bfgs" else history.scale
         else:
             alpha = _wolfe(ratio) if rule == "wolfe" else _armijo(ratio)
-        pairs.append((alpha * d, alpha * Hd))
+        history.add(alpha * d, alpha * Hd)
         x, g = x + alpha * d, g + alpha * Hd
     return x
-
-
-def _barzilai_borwein(pair: Pair) -> float:
-    step, change = pair
-    return float((step @ change) / (change @ change))
-
-
-def _bfgs_direction(g: Array, pairs: deque[Pair]) -> Array:
-    """Apply the BFGS inverse Hessian by the two-loop recursion, with no n x n matrix."""
-    d, weights = -g, []
-    for step, change in reversed(pairs):
-        weights.append((step @ d) / (step @ change))
-        d = d - weights[-1] * change
-    if pairs:
-        d = _barzilai_borwein(pairs[-1]) * d
-    for (step, change), weight in zip(pairs, reversed(weights), strict=True):
-        d = d + (weight - (change @ d) / (step @ change)) * step
-    return d
 
 
 # Along the direction, the quadratic is a multiple of −α + ratio α² / 2.

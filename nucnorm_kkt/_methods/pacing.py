@@ -13,7 +13,7 @@ _SAMPLE = 20_000  # entries that stand for a whole vector
 _OVERDUE = 300  # iterations after which a check is made whatever the estimates say
 _TRAVEL_POWER, _BALANCE_POWER = 0.75, 0.15  # below one in all, or ρ overshoots and swings
 _FAR_BEHIND = 30  # a dual error that alone is this far from passing needs a smaller ρ
-# A new emphasis costs a factorization, so it waits for a fourfold disagreement in a running mean.
+# New block penalties cost a factorization, so they wait for a lasting fourfold disagreement.
 _MEMORY, _DISAGREEMENT, _MOST_CHANGES = 0.6, 4.0, 8
 _LEEWAY = 1.3  # on the budget, which is only an estimate
 _LEAST_TRIAL = 30  # iterations before the rate of convergence means anything
@@ -128,8 +128,8 @@ class PenaltyRule:
             logs = np.log(travels[has_moved, 1] / travels[has_moved, 0])
             self._lean[has_moved] += (1 - _MEMORY) * np.clip(logs - logs.mean(), -5, 5)
 
-    def change_of_emphasis(self) -> Array | None:
-        """Return factors on the groups' weights, once they have long disagreed about ρ."""
+    def change_of_blocks(self) -> Array | None:
+        """Return factors on the roots of the block penalties, if they have long disagreed."""
         if np.ptp(self._lean) < np.log(_DISAGREEMENT) or self._changes >= _MOST_CHANGES:
             return None
         change, self._last = np.exp(self._lean / 2), None

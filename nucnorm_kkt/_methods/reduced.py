@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from .._conic import conic_form
-from .._linalg import adjoint, is_positive_definite, rough_spectral_norm, spectral_norm
+from .._linalg import adjoint, is_positive_definite, spectral_norm
 from .._newton import epigraph_variables
 from .._presolve import Presolve
 from .._problem.model import Composite, Point, Problem
@@ -68,7 +68,7 @@ def _size(problem: Problem, v: Variables) -> float:
 
 def _start(problem: Problem, warm: Point | None) -> Variables:
     """Start on the central path at Z = 0, or between there and the solution of a like problem."""
-    sizes = [max(rough_spectral_norm(norm.B), 1.0) for norm in problem.composites]
+    sizes = [max(spectral_norm(norm.B), 1.0) for norm in problem.composites]
     # The multiplier of a spectral norm is the trace of U / 2, and should start near one.
     mu = max(
         size * (2 / norm.B.shape[1] if norm.is_spectral else 1)

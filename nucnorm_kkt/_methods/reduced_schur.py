@@ -42,7 +42,7 @@ class SchurFactorizer:
     def __init__(self, problem: Problem) -> None:
         self._system, self._work = NewtonSystem(problem), Workspace()
         self._kept = list(map(self._system.restricted, problem.composites))
-        self.may_be_rough = True  # single precision serves for as long as refinement mends it fast
+        self.may_be_rough = True  # single precision serves for as long as refinement converges fast
         self._is_banded = low_rank_size(problem) is not None
 
     def factor(self, R: Matrix, cones: list[NormCone], mu: float) -> NewtonEquations:

@@ -100,7 +100,7 @@ class Linearization:
         return self._step(dx, dy, sides, self._r_slack - self._problem.G @ dx, product)
 
     def _refined(self, step: Variables, r_dual: Array) -> Variables:
-        """Mend what rounding errors in the Schur matrix have left in the linear equations."""
+        """Refine the step, for the rounding errors in the Schur matrix."""
         problem, residual = self._problem, r_dual + self._gradient_change(step)
         for _ in range(_MOST_REFINEMENTS):
             size = np.linalg.norm(residual)

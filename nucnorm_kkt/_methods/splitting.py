@@ -64,8 +64,8 @@ class Splitting:
     the other parts of w in their cones. Where the x-step is diagonal, that takes the bounds itself.
     """
 
-    def __init__(self, problem: Problem, update: str, emphasis: Array) -> None:
-        """``emphasis`` has the root of a block penalty for each term, and last one for the rows."""
+    def __init__(self, problem: Problem, update: str, block_roots: Array) -> None:
+        """``block_roots`` are those of the block penalties: each term's, and last the rows'."""
         self._skipped = problem.bound_rows if update == "diagonal" else 0
         self._cones = replace(problem.cones, linear=problem.cones.linear - self._skipped)
         sizes = _variable_sizes(problem)
@@ -75,7 +75,7 @@ class Splitting:
         self.parts: list[_TermPart] = []
         slopes: list[Array] = []
         sides: list[float] = []
-        for norm, extra in zip(problem.composites, emphasis, strict=False):
+        for norm, extra in zip(problem.composites, block_roots, strict=False):
             weight = extra * _norm_weight(norm, sizes)
             start = self.parts[-1].entries.stop if self.parts else 0
             limit_row = None if norm.slope is None else first_row + len(slopes)
@@ -85,7 +85,7 @@ class Splitting:
                 sides.append(-weight * (norm.bound or 0.0))
 
         rows, m = problem.rows[self._skipped :], self._cones.size
-        self._weights = emphasis[-1] * _row_weights(rows, sizes)
+        self._weights = block_roots[-1] * _row_weights(rows, sizes)
         self._weights[:m] = self._cones.largest_in_cone(self._weights[:m])
         self._weights[m:] *= _EQUALITY_WEIGHT if update in ("diagonal", "direct") else 1.0
         self._rows = stack_rows([*slopes, scaled(rows, self._weights)])

@@ -25,7 +25,7 @@ _MOST_CG_STEPS = 50
 
 class Update(Protocol):
     is_exact: bool
-    drag: float  # the root of the curvature that ρ adds in every direction of x, per unit of ρ
+    proximal_root: float  # of the proximal weight that it puts on x, per unit of ρ
 
     def __call__(self, x: Array, gradient: Array, rho: float) -> Array: ...
 
@@ -84,16 +84,16 @@ def _entry_steps(term: Composite, steps: Array) -> Array | float | None:
 
 
 def make_update(
-    problem: Problem, options: Options, emphasis: Array, absorbed: Composite | None
+    problem: Problem, options: Options, block_roots: Array, absorbed: Composite | None
 ) -> tuple[Splitting, Update]:
     kind, _ = choose_update(problem, options)
-    M = Splitting(problem, kind, emphasis)
+    M = Splitting(problem, kind, block_roots)
     if kind == "diagonal":
         return M, Diagonal(problem, M.equations, absorbed)
     if kind == "direct" and (update := _direct_update(M.equations, options)):
         return M, update
     if kind == "direct":
-        kind, M = "cg", Splitting(problem, "cg", emphasis)
+        kind, M = "cg", Splitting(problem, "cg", block_roots)
     if kind == "linearized":
         return M, _Linearized(M.equations)
     return M, _Iterative(M.equations, kind, options.line_search)
@@ -115,7 +115,7 @@ def _direct_update(equations: NormalEquations, options: Options) -> Update | Non
 class Diagonal:
     """The exact step, entry by entry, and so within the bounds and with an absorbed term."""
 
-    is_exact, drag = True, 0.0
+    is_exact, proximal_root = True, 0.0
 
     def __init__(
         self, problem: Problem, equations: NormalEquations, term: Composite | None
@@ -144,7 +144,7 @@ class Diagonal:
 class _Factored:
     """The exact step, by a factorization that is renewed when ρ changes the matrix."""
 
-    is_exact, drag = True, 0.0
+    is_exact, proximal_root = True, 0.0
 
     def __init__(self, equations: NormalEquations, *, may_be_sparse: bool) -> None:
         self._equations, self._may_be_sparse, self._rho = equations, may_be_sparse, 0.0
@@ -187,7 +187,7 @@ class Diagonalization:
 class _Diagonalized:
     """The exact step, for any ρ and any multiple of Q, from one simultaneous diagonalization."""
 
-    is_exact, drag = True, 0.0
+    is_exact, proximal_root = True, 0.0
 
     def __init__(self, equations: NormalEquations, shared: dict[str, Diagonalization]) -> None:
         if "diagonalization" not in shared:
@@ -202,11 +202,11 @@ class _Diagonalized:
 class _Linearized:
     """The step of Fazel, Pong, Sun and Tseng: the Hessian gives way to a diagonal above it."""
 
-    is_exact, drag = False, 0.0
+    is_exact, proximal_root = False, 0.0
 
     def __init__(self, equations: NormalEquations) -> None:
         self._squared_norm = largest_eigenvalue(equations.gram_times, equations.structure.n) or 1.0
-        self._curvature, self.drag = 2 * equations.smooth.majorant, self._squared_norm**0.5
+        self._curvature, self.proximal_root = 2 * equations.smooth.majorant, self._squared_norm**0.5
 
     def __call__(self, x: Array, gradient: Array, rho: float) -> Array:
         return x - gradient / (self._curvature + rho * self._squared_norm)
@@ -215,7 +215,7 @@ class _Linearized:
 class _Iterative:
     """A few steps of conjugate gradients, or of a descent method as in Deshmane (2014)."""
 
-    is_exact, drag = False, 0.0
+    is_exact, proximal_root = False, 0.0
 
     def __init__(self, equations: NormalEquations, direction: str, line_search: str) -> None:
         self._equations, self._direction, self._line_search = equations, direction, line_search

@@ -22,7 +22,6 @@ from .projector import ShiftedBasis, expected_span, row_space
 from .workspace import Workspace
 
 _CACHED = 300_000  # numbers
-_SPLIT_ABOVE = 350  # variables; below this, two-dimensional FFTs are as fast
 
 
 class HankelOperator(Operator):
@@ -96,9 +95,6 @@ class HankelOperator(Operator):
 
     def gram(self, F: Array | None = None, K: Array | None = None) -> Array:
         height, width = self._block_shape
-        is_long = K is None and self.n > _SPLIT_ABOVE and not any_complex(F)
-        if is_long and self._is_split(1) and self._shifts.is_compact:
-            return self._gram_from_split(F)
         L = self._left_factor(F)
         if K is None and self._right is None:
             basis = self._spread(self._basis)
@@ -110,15 +106,6 @@ class HankelOperator(Operator):
         columns = len(Q) // width
         P = (L @ adjoint(L)).reshape(self._rows, height, self._rows, height)
         return convolve_blocks(P, Q.reshape(columns, width, columns, width))
-
-    def _gram_from_split(self, F: Array | None) -> Array:
-        band, C = self._band_and_correction(F)
-        H = C.T @ C
-        np.negative(H, out=H)
-        for offset, diagonal in enumerate(band[: self.n]):
-            for start in {offset, offset * self.n}:
-                H.ravel()[start :: self.n + 1][: self.n - offset] += diagonal[: self.n - offset]
-        return H
 
     def congruence(self, F: Array, K: Array) -> Array:
         L, R = self._left_factor(F).conj(), adjoint(self._undo_right(adjoint(K)))
@@ -258,15 +245,10 @@ class HankelOperator(Operator):
         return min(self.shape[0] * len(self._basis), self._block_shape[0] * span)
 
     def _split_gram(self, F: Array | None, K: Array | None) -> tuple[Sparse, Array]:
-        band, C = self._band_and_correction(F)
+        L, (rows, channels) = self._left_factor(F), (self._rows, self._block_shape[0])
+        band = convolve_with_diagonal((L @ L.T).reshape(rows, -1, rows, channels), 1.0 * self._kept)
         lower = sparse.dia_array((band, -np.arange(len(band))), shape=(self.n, self.n))
-        return lower.T.tocsr(), C
-
-    def _band_and_correction(self, F: Array | None) -> tuple[Array, Array]:
-        L = self._left_factor(F)
-        P = (L @ L.T).reshape(self._rows, -1, self._rows, self._block_shape[0])
-        C = self._shifts.factor(L.reshape(self._rows, self._block_shape[0], -1))
-        return convolve_with_diagonal(P, self._kept.astype(float)), C
+        return lower.T.tocsr(), self._shifts.factor(L.reshape(rows, channels, -1))
 
 
 def _as_factor(name: str, value: Any, *, axis: int, size: int) -> Array | None:

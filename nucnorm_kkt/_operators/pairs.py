@@ -1,6 +1,5 @@
 """The term of a Schur matrix that couples the entries (a, b) and (b, a) of F' A_i K."""
 
-import functools
 from collections.abc import Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING
 
@@ -13,7 +12,6 @@ if TYPE_CHECKING:
     from .base import Operator
 
 _BATCH = 2048  # rows
-_SMALL = 70_000  # entries of N, up to which gathering them beats a loop over its rows
 
 
 def paired_rows(
@@ -30,11 +28,6 @@ def paired_rows(
     tiles = [slice(order * i // count, order * (i + 1) // count) for i in range(count)]
     for i, first in enumerate(tiles):
         N = A.congruence(F[:, first], K[:, first])
-        if N.size <= _SMALL and count == 1:
-            a, b = _pairs(order)
-            above, below = N[a, b], N[b, a].conj()
-            yield from (real_rows(above * w[a, b, None] + below * w[b, a, None]) for w in weights)
-            return
         lines = ((N[a, a:], N[a:, a]) for a in range(len(N)))
         yield from weighted_pairs(lines, [w[first, first] for w in weights], A.n, work)
         for second in tiles[i + 1 :]:
@@ -72,8 +65,3 @@ def weighted_pairs(
 def real_rows(rows: Array) -> Array:
     """Return real rows whose Gram matrix is the real part of that of these."""
     return np.concatenate([rows.real, rows.imag]) if rows.dtype.kind == "c" else rows
-
-
-@functools.lru_cache(maxsize=8)
-def _pairs(order: int) -> tuple[Array, ...]:
-    return np.triu_indices(order)

@@ -41,10 +41,6 @@ class ShiftedBasis:
             coordinates = [block_hankel(row, shifts) @ basis.T for row in self._span]
             self._coordinates = np.array(coordinates)
 
-    @property
-    def is_compact(self) -> bool:
-        return self._span is not None or not len(self._basis)
-
     def rank(self, channels: int, columns: int) -> int:
         """Return the number of rows of `factor`."""
         full = columns * len(self._basis)

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from .._linalg import solve_upper
 from .._validation import Array
 
 
@@ -24,7 +23,7 @@ class Congruence:
         Q2, R2 = np.linalg.qr(self.r2.T)
         P, _, Vt = np.linalg.svd(Q2.T @ Q1)
         self.E1, self.E2 = Q1 @ Vt.T, Q2 @ P
-        self.W1, self.W2 = solve_upper(R1, Vt.T).T, solve_upper(R2, P).T
+        self.W1, self.W2 = np.linalg.solve(R1, Vt.T).T, np.linalg.solve(R2, P).T
         # σ tends to one, so subtracting it from one would lose every digit.
         self.one_minus_sigma = np.sum((self.E1 - self.E2[:, :q]) ** 2, axis=0) / 2
 

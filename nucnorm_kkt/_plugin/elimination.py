@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from .._linalg import symmetric_product
 from .._validation import Array
 from .congruence import Congruence, MapS
 from .lifting import Lifting
@@ -21,7 +20,7 @@ class Elimination:
         halfway = np.empty(W.r.shape)
         np.matmul(Z_11, W.r1, out=halfway[: lifting.q])
         np.matmul(Z_22, W.r2, out=halfway[lifting.q :])
-        self._Z0 = symmetric_product(W.r.T, halfway)
+        self._Z0 = W.r.T @ halfway
         self._b_diagonal, b_21 = lifting.split(b_z)
         self._R = -W.W2 @ (b_21 @ W.W1.T) - W.E2.T @ (self._Z0 @ W.E1)
 
@@ -44,5 +43,5 @@ class Elimination:
         M = (W.E2 @ self._S.solve(self._R)) @ W.E1.T  # (21)
         Z = self._Z0 + M
         Z += M.T
-        UV = self._lifting.pack(*(symmetric_product(r @ Z, r.T) for r in (W.r1, W.r2)))  # (17)
+        UV = self._lifting.pack(*(r @ Z @ r.T for r in (W.r1, W.r2)))  # (17)
         return np.negative(UV + self._b_diagonal), Z.ravel()

@@ -21,7 +21,7 @@ from .spectral import SpectralBall
 from .standard_form import StandardForm
 
 FACTORIZATIONS = ("auto", "cholesky", "qr")
-_WORST_CONDITION = 1e13  # past this, refinement cannot mend a Cholesky solve
+_WORST_CONDITION = 1e13  # past this, refinement cannot rescue a Cholesky solve
 _WIDEST_SCALING = 1e13  # the root of s / z, whose product is seldom below 1e-12
 _LONGEST_STEP = 1 / np.finfo(float).eps  # beside it, a program of unit size is all rounding
 _WIDE = 1e4

@@ -91,11 +91,11 @@ class TerminationCheck:
 
         # A constraint with no multiplier counts as if it had a small one.
         steepest = max(slope, np.max(gradient_terms * magnitudes.unit, initial=0))
-        prices = np.clip(rows.multipliers * magnitudes.reach, least, _FARTHEST * steepest)
-        gradient_terms = gradient_terms + magnitudes.matrix.T @ (prices / magnitudes.reach)
+        multipliers = np.clip(rows.multipliers * magnitudes.reach, least, _FARTHEST * steepest)
+        gradient_terms = gradient_terms + magnitudes.matrix.T @ (multipliers / magnitudes.reach)
         gradient_terms += ratio(slope, magnitudes.unit)
-        grain = ROUNDING * problem.smooth.gradient_grain(near)
-        errors = ratio(np.abs(r) - grain, gradient_terms)
+        rounding = ROUNDING * problem.smooth.gradient_rounding(near)
+        errors = ratio(np.abs(r) - rounding, gradient_terms)
         errors = errors if self._is_strict else errors[problem.smooth.diagonal == 0]
         scales = np.minimum(self._levels, size / slope * magnitudes.reach)
         found = Residuals(
@@ -113,7 +113,7 @@ class TerminationCheck:
         )
         # How far a step may change each matrix and each constraint.
         of_terms = [max(t.length, size / t.term.summands**0.5 / t.steepening) for t in terms]
-        of_rows = size / prices * magnitudes.reach / max(len(prices), 1) ** 0.5
+        of_rows = size / multipliers * magnitudes.reach / max(len(multipliers), 1) ** 0.5
         radii = np.append(of_terms, np.maximum(of_rows, rows.lengths))
         return self._with_cost(found, r, radii, 5 * ROUNDING * gradient_terms)
 
@@ -130,7 +130,11 @@ class TerminationCheck:
         value = float(misfit + smooth.c @ x)
         excess = min(misfit, ratio(gradient**2 * (smooth.c == 0), 4 * smooth.diagonal).sum())
         change = rows.room * (np.abs(gradient) @ self.magnitudes.unit)
-        return value, float(min(abs(value), excess + rows.priced)), float(min(abs(value), change))
+        return (
+            value,
+            float(min(abs(value), excess + rows.complementary)),
+            float(min(abs(value), change)),
+        )
 
     def _floor(self, room: float, x: Array, terms: list["_TermAt"]) -> float:
         magnitudes = self.magnitudes
@@ -249,6 +253,8 @@ class _ConstraintsAt:
         products = np.append(np.abs(products), of_balls)
         self.gap = np.maximum(products - self.multipliers * np.maximum(excused, 0), 0).sum()
         cones = slice(problem.cones.linear, count - len(problem.b_eq))
-        self.priced = self.multipliers[cones] @ lengths[cones] + sum(t.w * t.size for t in balls)
+        self.complementary = self.multipliers[cones] @ lengths[cones] + sum(
+            t.w * t.size for t in balls
+        )
         extents = (self.lengths / magnitudes.reach)[~magnitudes.is_constant]
         self.room = float(extents.mean()) if extents.size else 0.0

@@ -44,7 +44,7 @@ class Magnitudes:
         self.sides = np.append(problem.per_constraint(np.abs(problem.sides), np.maximum), limits)
         self.unit = self._units() * ~problem.is_fixed
         steps = scaled(self.matrix, None, self.unit)
-        # Unlike the entries of a row, the coefficients in a cone or a norm do not pull one way.
+        # Unlike the entries of a row, the coefficients in a cone or a norm do not add up.
         reach, is_row = row_norms(steps), np.zeros(len(self.sides), bool)
         is_row[: len(is_row) - len(balls)] = (
             problem.per_constraint(np.ones(len(problem.sides)), np.add) == 1
@@ -85,27 +85,27 @@ class Magnitudes:
         return np.append(np.sqrt(squares), point.w[len(problem.terms) :])
 
     def lengths(self, x: Array) -> tuple[Array, Array]:
-        """Return how far the data pull x, and how far it is from what else could stop it.
+        """Return the lengths of the errors at x, and its distances from the limits that it meets.
 
         The first holds a length for each term, each violated constraint and the squares.
         """
         problem, smooth = self.problem, self.problem.smooth
-        pulls = [norm.extent(norm.argument(x)) for norm in problem.terms]
+        errors = [norm.extent(norm.argument(x)) for norm in problem.terms]
         curvature = 2 * smooth.diagonal * self.unit
-        pulls.append(float(np.linalg.norm(ratio(smooth.gradient(x) - smooth.c, curvature))))
+        errors.append(float(np.linalg.norm(ratio(smooth.gradient(x) - smooth.c, curvature))))
         depths = np.append(problem.depths(x), [_rough_depth(norm, x) for norm in problem.balls])
         depths = np.where((depths < _INFINITY) & ~self.is_constant, depths / self.reach, 0)
         distances = np.append(depths, np.linalg.norm(ratio(smooth.c, curvature)))
         distances = distances[distances > 0]
         # A violation at the level of rounding is none.
-        least = ROUNDING * max(max(pulls) or median(distances), -depths.min(initial=0))
-        return np.append(np.trim_zeros(np.sort(pulls)), -depths[-depths > least]), distances
+        least = ROUNDING * max(max(errors) or median(distances), -depths.min(initial=0))
+        return np.append(np.trim_zeros(np.sort(errors)), -depths[-depths > least]), distances
 
     @cached_property
     def length(self) -> float:
         """The typical size of the right-hand sides, as a length."""
-        pulls, distances = self.lengths(np.zeros(self.problem.n))
-        return median(pulls) or median(distances) or 1.0
+        errors, distances = self.lengths(np.zeros(self.problem.n))
+        return median(errors) or median(distances) or 1.0
 
     @cached_property
     def slopes(self) -> tuple[float, float]:

@@ -97,10 +97,10 @@ class Quadratic:
         return float(d @ self._times_Q(d) + sum(r @ r for r in residuals))
 
     def gradient(self, x: Array) -> Array:
-        pull = self._times_Q(x - self.x0)
+        half = self._times_Q(x - self.x0)
         for each in self.squares:
-            pull += each.transpose @ (each.F @ x - each.g)
-        return 2 * pull + self.c
+            half += each.transpose @ (each.F @ x - each.g)
+        return 2 * half + self.c
 
     def gradient_terms(self, x: Array) -> Array:
         """Estimate the size of the terms that each entry of the gradient is the sum of."""
@@ -116,7 +116,7 @@ class Quadratic:
             terms += np.abs(size)
         return 2 * terms + np.abs(self.c)
 
-    def gradient_grain(self, x: Array) -> Array:
+    def gradient_rounding(self, x: Array) -> Array:
         """Estimate how far the gradient moves when each entry of x moves by its own size."""
         return 2 * _largest_product(self.diagonal, x, is_diagonal=self.is_diagonal)
 

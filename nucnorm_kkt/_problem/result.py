@@ -37,8 +37,8 @@ class NormResult:
 
     def __repr__(self) -> str:
         p, q = self.matrix.shape
-        price = "" if self.multiplier is None else f", multiplier {self.multiplier:.6g}"
-        return f"NormResult: {self.value:.8g}, {p} x {q} matrix of rank {self.rank}{price}"
+        multiplier = "" if self.multiplier is None else f", multiplier {self.multiplier:.6g}"
+        return f"NormResult: {self.value:.8g}, {p} x {q} matrix of rank {self.rank}{multiplier}"
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -32,13 +32,13 @@ def made_semidefinite(Q: Matrix) -> Matrix | None:
     """
     if Q.ndim == 1:
         return np.maximum(Q, 0) if Q.min(initial=0) >= -_DIAGONAL * Q.max(initial=0) else None
-    if (mended := _mended(Q)) is not None:
-        return mended
+    if (nearest := _nearest_semidefinite(Q)) is not None:
+        return nearest
     is_kept = 1.0 * ((abs(Q) > ROUNDING * abs(Q).max()) @ np.ones(Q.shape[0]) > 0)
-    return None if is_kept.all() else _mended(scaled(Q, is_kept, is_kept))
+    return None if is_kept.all() else _nearest_semidefinite(scaled(Q, is_kept, is_kept))
 
 
-def _mended(Q: Matrix) -> Matrix | None:
+def _nearest_semidefinite(Q: Matrix) -> Matrix | None:
     diagonal, n = Q.diagonal(), Q.shape[0]
     if np.any(diagonal < 0) or count_entries(Q[np.flatnonzero(diagonal == 0)] != 0):
         return None
@@ -72,7 +72,7 @@ def _is_definite(Q: Matrix, shift: float) -> bool:
 
 
 def without_slight_conflicts(problem: Problem) -> Problem:
-    """Mend the conflicts that no method could step over, where they are only rounding errors.
+    """Remove the conflicts that no method could step over, where they are only rounding errors.
 
     They are crossed bounds, a norm below a negative number, and a row with no variable.
     """

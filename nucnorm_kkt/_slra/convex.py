@@ -1,4 +1,4 @@
-"""The front doors of the convex problems (NNM) and (RLRA)."""
+"""The convex problems (NNM) and (RLRA)."""
 
 from dataclasses import replace
 from typing import Any

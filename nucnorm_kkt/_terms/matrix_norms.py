@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._linalg import rough_spectral_norm, singular_values, spectral_norm
+from .._linalg import singular_values, spectral_norm
 from .._validation import Array
 from .base import MatrixTerm
 from .norm import Clipper, Norm, level
@@ -19,7 +19,7 @@ class MatrixNorm(Norm, MatrixTerm):
         return Thresholding(min(shape))
 
     def _extent(self, v: Array) -> float:
-        return rough_spectral_norm(v)
+        return spectral_norm(v)
 
 
 class NuclearNorm(MatrixNorm):

@@ -8,7 +8,6 @@ import pytest
 
 from nucnorm_kkt import ConvergenceWarning, complete_matrix, robust_pca
 from nucnorm_kkt._least_norm.factored import schedule
-from nucnorm_kkt._least_norm.factored.orthogonal import thin_qr
 from nucnorm_kkt._least_norm.misfit import clip_level
 from nucnorm_kkt._terms.l1_norm import clip_moduli
 
@@ -196,12 +195,3 @@ def test_the_level_of_clipping_solves_its_equation(rng, floor, guess, radius):
     e = rng.standard_normal(50) ** 3 + 2j
     level = clip_level(e, radius, floor, guess)
     assert np.linalg.norm(clip_moduli(e, level)) * (1 - floor / level) == pytest.approx(radius)
-
-
-@pytest.mark.parametrize("condition", [1, 1e2, 1e5, 1e9, np.inf])
-def test_the_thin_qr_is_accurate_at_any_condition(rng, condition):
-    A = rng.standard_normal((600, 8)) + 1j * rng.standard_normal((600, 8))
-    A[:, 7] = A[:, :7].sum(axis=1) + A[:, 7] / condition
-    Q, R = thin_qr(A)
-    assert np.abs(Q.conj().T @ Q - np.eye(8)).max() < 1e-12
-    assert np.abs(Q @ R - A).max() < 1e-10

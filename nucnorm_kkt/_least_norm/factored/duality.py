@@ -13,7 +13,7 @@ from .subproblem import LowRank
 
 @dataclass(frozen=True, eq=False)
 class UpperBound:
-    """The matrix ``stretch * X``, with the cost of mending any errors beyond the constraint."""
+    """The matrix ``stretch * X``, with the cost of projecting it on the constraint."""
 
     X: LowRank
     stretch: float

@@ -16,6 +16,7 @@ from ..._methods.monitor import INTERRUPTED
 from ..._methods.options import Callback, Options, Progress
 from ..._planning import Stage
 from ..._progress import IterationLog
+from ..._quasi_newton import MEMORY
 from ..._status import Status
 from ..._validation import Array
 from ..entries import Entries
@@ -24,7 +25,6 @@ from ..fit import Fit
 from ..misfit import MisfitRule
 from ..result import LeastNormResult, Start
 from .duality import LowerBound, relative_gap, upper_bound, worst_error
-from .quasi_newton import MEMORY
 from .schedule import Schedule
 from .spectrum import Spectrum
 from .subproblem import WIDEST_BLOCK, LowRank, Sampler, Subproblem
@@ -146,7 +146,7 @@ class FactoredSolver:
 
 @dataclass(eq=False)
 class _Run:
-    """One solve. ``upper`` and ``lower`` are the best bounds that are proved."""
+    """One solve. ``upper`` and ``lower`` are the best bounds so far."""
 
     solver: FactoredSolver
     misfit: MisfitRule
@@ -182,7 +182,7 @@ class _Run:
                 self._drop_negligible()
                 return optimal
             if ending := self._ending(is_interrupted):
-                self._prove(y, spectrum, 1e-3)
+                self._bound_below(y, spectrum, 1e-3)
                 return optimal if worst_error(self.upper, self.lower) <= self.tol else ending
             if self.iteration:
                 state = len(self.X.s), spectrum.wanted > 0, float(np.linalg.norm(y))
@@ -232,7 +232,7 @@ class _Run:
         if upper.value <= self.upper.value or error <= self.tol:
             self.upper = upper
         if error <= self.tol:
-            self._prove(y, spectrum, min(self.tol / 4, 1e-4))
+            self._bound_below(y, spectrum, min(self.tol / 4, 1e-4))
         scale, gap, elapsed = self.solver.scale, relative_gap(upper, hoped), self.limits.elapsed
         self.log.row(self.iteration, len(self.X.s), scale * upper.objective, gap, elapsed)
         if self.callback is None:
@@ -244,7 +244,7 @@ class _Run:
         )
         return error, isinstance(answer, bool | np.bool_) and bool(answer)
 
-    def _prove(self, y: Array, spectrum: Spectrum, tol: float) -> None:
+    def _bound_below(self, y: Array, spectrum: Spectrum, tol: float) -> None:
         lower = LowerBound(*self.misfit.lower_bound(y, spectrum.bound(tol), self.m))
         self.lower = max(self.lower, lower, key=lambda bound: bound.value)
 

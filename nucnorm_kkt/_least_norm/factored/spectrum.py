@@ -8,7 +8,6 @@ import numpy as np
 
 from ..._validation import Array, Matrix
 from ..entries import adjoint_product
-from .orthogonal import thin_qr
 
 _SMALL_SIDE = 64  # up to this order the whole Gram matrix is cheaper than an iteration
 _DEPTH = 4  # blocks in the Krylov space that proposes new directions
@@ -71,7 +70,7 @@ class Spectrum:
             # The noise gives a new direction where the space has become invariant.
             block = block + 1e-15 * (np.abs(block).max() or 1.0) * self._random(width)
             for _ in range(2):
-                block = thin_qr(block - old @ adjoint_product(old, block))[0]
+                block = np.linalg.qr(block - old @ adjoint_product(old, block))[0]
             basis[:, k + size - width : k + size] = block
             block = adjoint_product(self._Y, self._Y @ block)
             known = basis[:, : k + size]

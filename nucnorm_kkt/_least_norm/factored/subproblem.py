@@ -15,11 +15,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._linalg import inner
+from ..._quasi_newton import descend
 from ..._validation import Array, Matrix
 from ..entries import Entries, adjoint_product
 from ..misfit import MisfitRule
-from .orthogonal import thin_qr
-from .quasi_newton import descend
 
 _STIFF = 10  # a column whose curvature is this many times its ridge's joins the exact blocks
 _VERY_STIFF = 200  # unless one is this stiff, the blocks cost more than they save
@@ -58,7 +57,7 @@ class Sampler:
         sides = []
         for factor, counts in ((L, self.entries.row_counts), (R, self.entries.column_counts)):
             mean = factor[counts > 0].mean(axis=0) if self.has_effects else 0.0
-            sides.append(thin_qr((factor - mean) * (counts > 0)[:, None]))
+            sides.append(np.linalg.qr((factor - mean) * (counts > 0)[:, None]))
         (left, left_triangle), (right, right_triangle) = sides
         a, s, bh = np.linalg.svd(left_triangle @ right_triangle.conj().T, full_matrices=False)
         k = np.count_nonzero(s > 1e-14 * s.max(initial=0.0))
@@ -84,9 +83,9 @@ class Subproblem:
         Return the new X, and the directions that it had no use for.
         """
         y = self.loss(X.fit)[1]
-        right = thin_qr(np.hstack([X.V, directions]))[0]
+        right = np.linalg.qr(np.hstack([X.V, directions]))[0]
         image = self._entries.as_matrix(y) @ right
-        left = thin_qr(np.hstack([X.U, image[:, len(X.s) :]]))[0]
+        left = np.linalg.qr(np.hstack([X.U, image[:, len(X.s) :]]))[0]
         core = (adjoint_product(left, X.U) * X.s) @ adjoint_product(X.V, right)
         slope = adjoint_product(left, image)
         # The first step suits entries that are spread evenly; the last one is always safe.
@@ -125,7 +124,8 @@ class Subproblem:
                 fit += entries.spread(W[:, k])
             return with_ridge(W, *self.loss(fit, may_overwrite=True))
 
-        for point, fall in descend(evaluate, precondition, W, *with_ridge(W, loss, y)):
+        # Both factors move at once, and each would remove the whole error.
+        for point, fall in descend(evaluate, precondition, W, *with_ridge(W, loss, y), 0.5):
             yield point[:p, :k], point[p:, :k], fall
 
     def _stiffness(self, y: Array) -> float:

@@ -4,33 +4,32 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from ..._linalg import inner
-from ..._validation import Array
+from ._linalg import inner
+from ._validation import Array
 
 MEMORY = 6  # pairs of steps and changes of the gradient
 _ROUNDING = 1e-13  # of a value; below this only slopes can tell a good step from a bad one
 
 
-class _History:
+class History:
     """The last steps s and changes y of the gradient, as rows, so that BLAS runs the two loops."""
 
-    def __init__(self, like: Array, precondition: Callable[[Array], Array]) -> None:
+    def __init__(self, like: Array, precondition: Callable[[Array], Array], scale: float) -> None:
         self._S, self._Y = np.empty((2, MEMORY, _flat(like).size))
         self._products = np.zeros((MEMORY, MEMORY))  # sᵢ'yⱼ where pair i is no newer than j, or 0
-        self._precondition, self._count = precondition, 0
-        self._scale = 0.5  # both factors move at once, and each would remove the whole error
+        self._precondition, self._count, self.scale = precondition, 0, scale
 
     def add(self, s: Array, y: Array) -> None:
         slot, self._count = self._count % MEMORY, self._count + 1
         self._S[slot], self._Y[slot], self._products[slot] = _flat(s), _flat(y), 0
         self._products[: self._count, slot] = self._S[: self._count] @ self._Y[slot]
-        self._scale = self._products[slot, slot] / inner(y, self._precondition(y))
+        self.scale = self._products[slot, slot] / inner(y, self._precondition(y))
 
     def inverse_hessian_times(self, g: Array) -> Array:
         used = slice(self._count)
         S, Y, R = self._S[used], self._Y[used], self._products[used, used]
         alpha = np.linalg.solve(R, S @ _flat(g))
-        r = self._scale * self._precondition(g - _shaped(alpha @ Y, g))
+        r = self.scale * self._precondition(g - _shaped(alpha @ Y, g))
         return r + _shaped(np.linalg.solve(R.T, R.diagonal() * alpha - Y @ _flat(r)) @ S, g)
 
 
@@ -48,9 +47,13 @@ def descend(
     x: Array,
     value: float,
     gradient: Array,
+    scale: float,
 ) -> Iterator[tuple[Array, float]]:
-    """Yield each iterate, with the fall that its step promised. End if no step gains."""
-    history = _History(x, precondition)
+    """Yield each iterate, with the fall that its step promised. End if no step gains.
+
+    The first step is ``scale`` times the preconditioned gradient.
+    """
+    history = History(x, precondition, scale)
     while True:
         direction = -history.inverse_hessian_times(gradient)
         fall, step = -inner(gradient, direction), 1.0
