@@ -10,15 +10,15 @@ from scipy import linalg, sparse
 import nucnorm_kkt.cvxpy  # noqa: F401
 
 VERSION = tuple(map(int, cp.__version__.split(".")[:2]))
-MODELS, SEPARABLE = {}, []
+MODELS, AS_TERMS = {}, []
 
 
-def model(function=None, *, unique=True, duals=True, separable=False, since=(0, 0)):
+def model(function=None, *, unique=True, duals=True, as_terms=False, since=(0, 0)):
     """Register a function of a generator that returns an objective and constraints."""
 
     def register(function):
         MODELS[function.__name__] = function, unique, duals, since
-        SEPARABLE.extend([function.__name__] * separable)
+        AS_TERMS.extend([function.__name__] * as_terms)
 
     return register if function is None else register(function)
 
@@ -233,7 +233,7 @@ def huber_loss_and_offsets(rng):
     return cp.Minimize(loss + 2 * cp.normNuc(X) + cp.sum(cp.square(b)) + near(rng, X, 0.1)), []
 
 
-@model(separable=True)
+@model(as_terms=True)
 def sparse_outliers(rng):
     L, S, mask = cp.Variable((6, 5)), cp.Variable((6, 5)), rng.random((6, 5)) < 0.8
     outliers = cp.sum(cp.multiply(0.1 + 0.2 * rng.random((6, 5)), cp.abs(2 * S - 1)))
@@ -241,24 +241,87 @@ def sparse_outliers(rng):
     return cp.Maximize(-0.1 * cp.normNuc(L) - outliers - near(rng, L, 0.02)), [known]
 
 
-@model(separable=True)
+@model(as_terms=True)
 def outliers_and_noise(rng):
     L, S = cp.Variable((5, 6)), cp.Variable((5, 6))
     return cp.Minimize(cp.normNuc(L) + 0.5 * cp.norm1(S + 1) + near(rng, 2 * L - S, 0.7)), []
 
 
-@model(separable=True)
+@model(as_terms=True)
 def robust_hankel_fit(rng):
     y, mask = cp.Variable(11), rng.random(11) < 0.8
     loss = cp.sum(cp.huber(cp.multiply(mask, y) - 2 * normal(rng, 11), 0.8))
     return cp.Minimize(cp.normNuc(hankel(y, 5)) / 2 + loss + near(rng, y, 0.1)), []
 
 
-@model(separable=True)
+@model(as_terms=True)
 def sparse_and_low_rank(rng):
     X, S = cp.Variable((4, 4), symmetric=True), cp.Variable(2)
     sparsity = cp.norm1(X[np.triu_indices(4, 1)]) + cp.norm1(S)
     return cp.Minimize(cp.sigma_max(X) + 0.3 * sparsity + near(rng, X, 1)), [2 * S[0] == -1]
+
+
+@model(as_terms=True)
+def column_outliers(rng):
+    D, Z, E = normal(rng, 4, 5), cp.Variable((5, 5)), cp.Variable((4, 5))
+    errors = rng.uniform(0.2, 0.6, 5) @ cp.norm(E, 2, axis=0)
+    return cp.Minimize(cp.normNuc(Z) + errors + near(rng, Z, 0.1)), [D == D @ Z + 2 * E]
+
+
+@model(as_terms=True)
+def complex_outliers_in_a_ball(rng):
+    L, M = cp.Variable((4, 3), complex=True), complex_normal(rng, 4, 3)
+    return cp.Minimize(cp.normNuc(L) + cp.sum_squares(L)), [2 * cp.sum(cp.abs(L - M)) <= 9]
+
+
+@model(as_terms=True)
+def terms_that_share_a_constraint(rng):
+    X, t = cp.Variable((4, 5)), cp.Variable()
+    budget = cp.mixed_norm(X, 2, 1) + 0.3 * cp.norm1(X) + cp.sum(cp.neg(X + 0.1)) <= 2 + t
+    return cp.Minimize(near(rng, X) + cp.square(t)), [budget, cp.norm(X - 0.1, "fro") <= 1]
+
+
+@model(as_terms=True)
+def eliminated_within_a_ball(rng):
+    L, S = cp.Variable((5, 4)), cp.Variable((5, 4))
+    split = [normal(rng, 5, 4) == L - 3 * S, cp.norm1(S) <= 2]
+    return cp.Minimize(cp.normNuc(L) + near(rng, L, 0.1)), split
+
+
+@model(as_terms=True)
+def hinges_of_many_samples(rng):
+    W, samples = cp.Variable((3, 3)), normal(rng, 9, 3, 3)
+    losses = [(k + 1) / 5 * cp.pos(1 - cp.trace(S @ W)) for k, S in enumerate(samples)]
+    floor = cp.sum(cp.minimum(W, normal(rng, 3, 3), 0.5))
+    return cp.Minimize(sum(losses) - floor + cp.normNuc(W) + near(rng, W)), []
+
+
+@model(as_terms=True)
+def weighted_logistic_loss(rng):
+    X, weights = cp.Variable((4, 5)), rng.random((4, 5)) * (rng.random((4, 5)) < 0.8)
+    loss = cp.sum(cp.multiply(weights, cp.logistic(cp.multiply(normal(rng, 4, 5), X))))
+    return cp.Minimize(loss + 0.1 * cp.normNuc(X) + near(rng, X, 0.1)), []
+
+
+@model(as_terms=True)
+def logistic_constraints(rng):
+    x = cp.Variable(4)
+    limits = [cp.sum(cp.logistic(normal(rng, 9, 4) @ x)) <= 6, cp.logistic(x[:2]) <= 0.9]
+    return cp.Minimize(cp.sum_squares(x - 2)), limits
+
+
+@model(as_terms=True)
+def graphical_lasso(rng):
+    S = cp.Variable((4, 4), symmetric=True)
+    fit = cp.trace(np.cov(normal(rng, 4, 30)) @ S) - cp.log_det(S)
+    return cp.Minimize(fit + 0.05 * cp.sum(cp.abs(S))), []
+
+
+@model(as_terms=True)
+def least_volume(rng):
+    S = cp.Variable((3, 3), symmetric=True)
+    volumes = [2 * cp.log_det(S) + cp.log_det(S[:2, :2] + np.eye(2)) >= 3]
+    return cp.Minimize(near(rng, S)), volumes
 
 
 @model
@@ -536,7 +599,7 @@ def answers(problem):
 
 @pytest.mark.parametrize(
     ("name", "algorithm"),
-    [(name, "auto") for name in MODELS] + [(name, "admm") for name in SEPARABLE],
+    [(name, "auto") for name in MODELS] + [(name, "admm") for name in AS_TERMS],
 )
 def test_a_model_agrees_with_clarabel(name, algorithm, rng):
     build, is_unique, has_duals, since = MODELS[name]
@@ -547,7 +610,7 @@ def test_a_model_agrees_with_clarabel(name, algorithm, rng):
         method="nucnorm_kkt", algorithm=algorithm, tol=None if algorithm == "auto" else 1e-7
     )
     if algorithm == "admm":
-        assert not len(problem.solver_stats.extra_stats.z)  # the moduli needed no rows
+        assert not len(problem.solver_stats.extra_stats.z)  # the atoms needed no rows
     assert problem.status == cp.OPTIMAL
     assert all(np.max(each.violation()) < 1e-6 for each in problem.constraints)
     ours = answers(problem)

@@ -10,7 +10,7 @@ from stress_cvxpy import FAULTS, trial  # noqa: E402
 
 
 @pytest.mark.skipif(cp.__version__ < "1.6", reason="its own values of complex atoms are wrong")
-@pytest.mark.parametrize(("count", "is_large"), [(300, False)])
+@pytest.mark.parametrize(("count", "is_large"), [(300, False), (4, True)])
 def test_no_status_is_false_and_nearly_all_are_solved(count, is_large):
     trials = [trial(seed, 50, is_large) for seed in range(count)]
     assert not [line for verdict, line, _ in trials if verdict in (*FAULTS, "refused")]
