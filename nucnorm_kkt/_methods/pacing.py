@@ -30,7 +30,7 @@ class Pace:
         self._monitor, self._first = monitor, monitor.iteration
         self._allowed, self._estimates = np.full(2, monitor.tol), np.full(2, np.inf)
         self._next_check, self._next_milestone, self._next_look = _OVERDUE, 5, 0
-        self._history: list[tuple[int, float]] = []
+        self._history: list[tuple[int, Array]] = []
 
     @property
     def _done(self) -> int:
@@ -44,14 +44,15 @@ class Pace:
     def wants_check(self, primal: float, dual: float) -> bool:
         self._estimates = np.array([primal, dual])
         self._next_look = self._done + 1 + 2 * (dual > 3 * self._allowed[1])
-        return self._shortfall() <= 1 or self._done >= self._next_check
+        return self._shortfall(self._estimates) <= 1 or self._done >= self._next_check
 
     @property
     def shortfalls(self) -> Array:
         return self._estimates / self._allowed
 
-    def _shortfall(self) -> float:
-        return float(self.shortfalls.max())
+    def _shortfall(self, estimates: Array) -> float:
+        """Old estimates too are measured by the latest check, so that they compare."""
+        return float(np.max(estimates / self._allowed))
 
     def record(self, found: Residuals) -> None:
         tol, without_dual = self._monitor.tol, replace(found, dual_residual=0.0)
@@ -65,23 +66,28 @@ class Pace:
         if self._done < self._next_milestone:
             return False
         self._next_milestone = max(self._done + 5, int(1.2 * self._done))
-        self._history.append((self._done, self._shortfall()))
+        self._history.append((self._done, self._estimates))
         return True
 
     @property
     def is_converging(self) -> bool:
         """Whether the errors have at least halved since the milestone before."""
-        return len(self._history) < 2 or self._history[-1][1] < self._history[-2][1] / 2
+        last = [self._shortfall(estimates) for _, estimates in self._history[-2:]]
+        return len(last) < 2 or last[1] < last[0] / 2
 
     @property
     def is_too_slow(self) -> bool:
-        """Whether, at the recent rate, the rest would cost more than the other method."""
+        """Whether, at the recent rate, the rest would cost more than the next stage, or not fit."""
         done, budget = self._done, _LEEWAY * self._monitor.budget
-        now = min(shortfall for _, shortfall in self._history[-2:])
+        now = min(self._shortfall(estimates) for _, estimates in self._history[-2:])
         if done < max(_LEAST_TRIAL, 0.1 * budget) or now <= 1 or self._monitor.incumbent.is_optimal:
             return False
         then, before = next(entry for entry in self._history if entry[0] >= done / 2)
-        return done > budget or np.log(now) * (done - then) > np.log(before / now) * budget
+        left = min(budget, self._monitor.max_iter - self._monitor.iteration)
+        return (
+            done > budget
+            or np.log(now) * (done - then) > np.log(self._shortfall(before) / now) * left
+        )
 
 
 class PenaltyRule:
