@@ -18,6 +18,8 @@ from ._problem.realify import joined, real_system, split
 from ._terms import ConeForm, NuclearNorm
 from ._validation import Array, Sparse
 
+_MOST_WRITTEN = 1e6  # entries of an operator that has no matrix
+
 
 class _Lowered:
     """One term's variables, and its rows: the limit of a constraint, and then its cones."""
@@ -136,12 +138,25 @@ class ConicForm:
 
 
 def conic_form(problem: Problem) -> Problem:
-    """Return what the interior-point methods would solve, for estimates of its cost."""
+    """Return what the interior-point methods would solve, for estimates of its cost.
+
+    A term that would be slow to write out is left out, and counted by `dense_rows` instead.
+    """
     if all(term.is_matrix_norm for term in problem.composites):
         return problem
     if "_conic_form" not in vars(problem):  # several estimates ask for it
-        vars(problem)["_conic_form"] = ConicForm(problem).problem
+        terms = tuple(term for term in problem.composites if not _is_slow(term))
+        vars(problem)["_conic_form"] = ConicForm(replace(problem, composites=terms)).problem
     return vars(problem)["_conic_form"]
+
+
+def dense_rows(problem: Problem) -> int:
+    return sum(2 * term.B.size for term in problem.composites if _is_slow(term))
+
+
+def _is_slow(term: Composite) -> bool:
+    is_large = not term.is_matrix_norm and term.B.size * term.A.n > _MOST_WRITTEN
+    return is_large and term.A._stored_columns() is None
 
 
 def _nothing(n: int) -> Composite:

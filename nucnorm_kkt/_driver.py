@@ -21,10 +21,7 @@ _DEAREST_SEARCH = 2.0  # the cost, in about seconds, up to which a ray is looked
 _MOST_REFINEMENTS = 3  # each gains about as many digits as the tolerance has
 _FEASIBLE = 1e-10  # the tolerance for the point from which a ray starts
 _FAIR_TRY = 100  # iterations; a caller who allows fewer wants no further work
-_SHARP_WORK = 2e7  # entries of the terms, times iterations
-_UNDECIDED = Outcome(
-    Status.INACCURATE, "it found no feasible point, nor a certificate that none exists"
-)
+_SHARP_WORK = 20_000_000  # entries of the terms, times iterations
 
 
 def solve(
@@ -37,15 +34,12 @@ def solve(
     """Solve a validated problem, without warning."""
     plan = make_plan(problem, method, options)
     first, entries = plan.stages[0].method, problem.n + sum(t.B.size for t in problem.composites)
-    course = Course(
-        Incumbent(Magnitudes(problem), plan.tol, options.limits), options, first, scaling
-    )
+    incumbent = Incumbent(Magnitudes(problem), plan.tol, options.limits)
+    course = Course(incumbent, options, first, scaling)
     if method == "auto" and options.limits.tol is None and not plan.stages[-1].method.is_accurate:
         # The default is then loose, but a small problem is not to be the less accurate for it.
-        small = (
-            min(_SHARP_WORK // entries, first.max_iter // 2) if entries < _SHARP_WORK / 1e3 else 0
-        )
-        course.monitor.sharp_iterations = max(options.sharp_iterations, int(small))
+        cheap = min(_SHARP_WORK // entries, first.max_iter // 2)
+        course.monitor.sharp_iterations = max(options.sharp_iterations, cheap * (cheap > 1000))
     shapes = ", ".join("{} x {}".format(*term.B.shape) for term in problem.composites) or "none"
     course.note(f"{problem.n} variables; matrices: {shapes}; method {first.name!r}, {plan.reason}")
     result = course.result(course.run(plan, warm_start))
@@ -73,7 +67,7 @@ class Course:
         def attempt(stage: Stage) -> tuple[Outcome, str | None]:
             best, self._method = self._incumbent.best, stage.method
             stop = self._attempt(self._scaling, best.point if best else start, stage.budget)
-            has_run_out = stop.outcome.status == Status.ITERATION_LIMIT and not self._has_limit()
+            has_run_out = stop.outcome.status == Status.ITERATION_LIMIT and has_own_limit
             if stage is not plan.stages[-1] and (has_run_out or isinstance(stop, OverBudget)):
                 return stop.outcome, stop.outcome.message
             # A nearly optimal point is refined. Of any other, first ask if there is an optimum.
@@ -82,13 +76,10 @@ class Course:
             stop = self.certified(self.refined(stop))
             return stop.outcome, stop.outcome.message if self._is_stuck(stop) else None
 
-        self._may_search = may_search
+        self._may_search, has_own_limit = may_search, self._options.limits.max_iter is None
         if self._incumbent.is_optimal:
             return Outcome(Status.OPTIMAL, "")
         return self._incumbent.examine_plainly() or plan.follow(attempt, self.note)
-
-    def _has_limit(self) -> bool:
-        return self._options.limits.max_iter is not None
 
     def _attempt(self, scaling: Scaling, start: Point | None, budget: float = np.inf) -> Stop:
         monitor, options, method = self.monitor, self._options, self._method
@@ -127,14 +118,11 @@ class Course:
         """Look once for the certificates that the method lacks, unless the caller stopped it."""
         incumbent, outcome, options = self._incumbent, stop.outcome, self._options
         if outcome.status != Status.UNBOUNDED:
-            has_tried = (
-                outcome.status == Status.ITERATION_LIMIT and self.monitor.iteration >= _FAIR_TRY
+            has_run_out = outcome.status == Status.ITERATION_LIMIT and not incumbent.is_optimal
+            has_tried = self._is_stuck(stop) or (
+                has_run_out and self.monitor.iteration >= _FAIR_TRY
             )
-            if (
-                not self._may_search
-                or incumbent.is_optimal
-                or not (self._is_stuck(stop) or has_tried)
-            ):
+            if not (self._may_search and has_tried):
                 return stop
             for method in METHODS.values():
                 if method.search_ray and serves(method, incumbent.problem, options):
@@ -166,5 +154,5 @@ class Course:
         if outcome.status != Status.UNBOUNDED:
             return outcome
         if bare.best is None or not bare.is_optimal:
-            return _UNDECIDED
+            return Outcome(Status.INACCURATE, "it found neither a feasible point nor a certificate")
         return replace(outcome, feasible_x=bare.best.point.x)

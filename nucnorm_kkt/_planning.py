@@ -89,18 +89,12 @@ def make_plan(problem: Any, name: str, options: Options, methods: Methods = METH
     else:
         stages = [Stage(methods[name])]
     _require_memory(problem, stages[0].method, methods, options)
-    if (rescuer := methods.get(stages[-1].method.rescuer or "")) and serves(
-        rescuer, problem, options
-    ):
+    first, rescuer = stages[0].method, methods.get(stages[-1].method.rescuer or "")
+    if rescuer and serves(rescuer, problem, options):
         stages.append(Stage(rescuer))
-    tol = min(
-        each.tol(problem) for each, _ in stages if each.is_accurate or each is stages[0].method
-    )
-    return Plan(
-        tuple(stages),
-        options.limits.tol or (min(tol, LOOSE_TOL) if name == "auto" else tol),
-        reason,
-    )
+    tols = [each.tol(problem) for each, _ in stages if each.is_accurate or each is first]
+    tol = min(*tols, LOOSE_TOL) if name == "auto" else min(tols)
+    return Plan(tuple(stages), options.limits.tol or tol, reason)
 
 
 def serves(method: Method, problem: Any, options: Options) -> bool:
@@ -115,12 +109,10 @@ def _cheapest(problem: Any, able: list[Method], options: Options) -> tuple[list[
     best, max_iter = np.inf, options.limits.max_iter
     reason = "since no more accurate method would take the problem and fit into the memory"
     for method in able:
-        if (
-            not best
-            or not serves(method, problem, options)
-            or not (cost := method.cost(problem, options))
-        ):
+        if not (cost := serves(method, problem, options) and method.cost(problem, options)):
             continue
+        if not cost.total:
+            return [Stage(method)], "since the problem is small"
         budget = (best - cost.setup) / cost.each if stages else np.inf
         if stages and not method.is_accurate:
             reason = (
@@ -133,10 +125,7 @@ def _cheapest(problem: Any, able: list[Method], options: Options) -> tuple[list[
         if budget >= cost.iterations:
             best, stages = cost.total, [Stage(method, budget), *stages]
             if method.is_accurate:  # it needs no budget, and names its own rescuer
-                stages, reason = (
-                    [Stage(method)],
-                    "since it costs the least" if best else "since the problem is small",
-                )
+                stages, reason = [Stage(method)], "since it costs the least"
     lean = sorted(able, key=lambda each: each.floats_needed(problem, options)) if not stages else []
     return stages or [Stage(next(each for each in lean if each.cost(problem, options)))], reason
 

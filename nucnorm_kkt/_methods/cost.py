@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._conic import conic_form
+from .._conic import conic_form, dense_rows
 from .._linalg import count_entries, entries_by_row
 from .._newton import epigraph_variables
 from .._problem.model import Composite, Problem
@@ -86,11 +86,10 @@ def of_reduced(problem: Problem, options: Options) -> Cost | None:
 
 
 def _of_interior(problem: Problem, iteration: Callable[[Problem], float]) -> Cost:
-    conic = conic_form(problem)
+    conic, n = conic_form(problem), problem.n
+    each = iteration(conic) + dense_rows(problem) * n * (n * _FLOP + 20 * _NUMBER)
     return Cost(
-        0.0,
-        iteration(conic),
-        _INTERIOR_ITERATIONS + _ITERATIONS_FOR_CONSTRAINTS * conic.has_constraints,
+        0.0, each, _INTERIOR_ITERATIONS + _ITERATIONS_FOR_CONSTRAINTS * conic.has_constraints
     )
 
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._conic import conic_form
+from .._conic import conic_form, dense_rows
 from .._linalg import adjoint, is_positive_definite, spectral_norm
 from .._newton import epigraph_variables
 from .._presolve import Presolve
@@ -23,9 +23,9 @@ _WARMTH = 0.9  # a start much nearer to the old solution is too near the cones' 
 
 
 def floats_needed(problem: Problem, options: Options) -> float:
-    problem = conic_form(problem)
+    rows, problem = dense_rows(problem) + len(problem.b_eq), conic_form(problem)
     rank, n = low_rank_size(problem), problem.n - int(epigraph_variables(problem).sum())
-    common = sum(2.5 * norm.B.nbytes for norm in problem.composites) + 4.0 * len(problem.b_eq) * n
+    common = sum(2.5 * norm.B.nbytes for norm in problem.composites) + 4.0 * rows * n
     if rank is None:
         return common + sum(norm.A._schur_floats() for norm in problem.composites) + 4.0 * n**2
     return (

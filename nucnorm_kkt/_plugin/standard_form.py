@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._conic import conic_form
+from .._conic import conic_form, dense_rows
 from .._cvxopt import accumulate, to_cvxopt, to_cvxopt_sparse, view
 from .._linalg import stack_rows, unit_rows, widened
 from .._newton import epigraph_variables
@@ -137,11 +137,11 @@ def _with_epigraph(problem: Problem) -> tuple[Problem, Indices]:
 
 def plugin_floats(problem: Problem) -> float:
     """Estimate how many numbers CVXOPT and the plugin hold at once."""
-    problem = conic_form(problem)
+    unwritten, problem = dense_rows(problem), conic_form(problem)
     cones, n = problem.cones, problem.n - int(epigraph_variables(problem).sum())
     entries = cones.size + sum(
         ((1 + norm.is_complex) * sum(norm.B.shape)) ** 2 for norm in problem.composites
     )
-    dense_rows = sum(cones.block_sizes[cones.block_sizes > 16]) + len(problem.b_eq)
+    rows = sum(cones.block_sizes[cones.block_sizes > 16]) + len(problem.b_eq) + unwritten
     schur = sum(norm.A._schur_floats() for norm in problem.composites)
-    return 36.0 * entries + schur + 6.0 * n * (n + dense_rows)
+    return 36.0 * entries + schur + 6.0 * n * (n + rows)
