@@ -83,10 +83,8 @@ def _run_on_matrix(
         scaling: Scaling = (dual := DualScaling(form))
         point, shown = None, dual.multipliers
     else:
-        centre = form.variables(
-            form.nearest() if fit.misfit.is_robust else fit.feasible(fit.zeros())
-        )
-        scaling = Scaling(form.problem, plain_units(incumbent.magnitudes, centre))
+        guess = form.nearest() if fit.misfit.is_robust else fit.feasible(fit.zeros())
+        scaling = Scaling(form.problem, plain_units(incumbent.magnitudes, form.variables(guess)))
     course = Course(incumbent, _showing(options, shown), method, scaling)
     if np.linalg.norm(fit.data.values) <= fit.misfit.max_error:
         incumbent.offer(form.point(fit.zeros(), fit.zeros()))
@@ -107,9 +105,8 @@ def _drop_negligible_outliers(form: PrimalForm, data: Entries, incumbent: Incumb
     """Prefer the matrix that meets all other entries exactly, if it is optimal too."""
     if (best := incumbent.best) and best.is_bounded:
         fitted = data.measure(X := form.table(best.point.x))
-        is_outlier = np.abs(fitted - data.values) > negligible_outlier(
-            X, data.values, incumbent.tol
-        )
+        level = negligible_outlier(X, data.values, incumbent.tol)
+        is_outlier = np.abs(fitted - data.values) > level
         x = form.variables(data.replaced(X, np.where(is_outlier, fitted, data.values)))
         incumbent.prefer(replace(best.point, x=x))
 
@@ -135,11 +132,8 @@ def _suits_factors(fit: Fit, options: Options) -> bool:
     if fit.box is not None or not isinstance(fit.data, Entries):
         return False
     seconds = _SVD_SECONDS * math.prod(fit.data.shape) * min(fit.data.shape)
-    return (
-        fit.is_sparse
-        or not fit.misfit.is_exact
-        or seconds > max(options.limits.time_limit / 4, 0.1)
-    )
+    is_hurried = seconds > max(options.limits.time_limit / 4, 0.1)
+    return fit.is_sparse or not fit.misfit.is_exact or is_hurried
 
 
 def _admm_cost(fit: Fit, options: Options) -> Cost | None:
@@ -148,11 +142,8 @@ def _admm_cost(fit: Fit, options: Options) -> Cost | None:
 
 
 def _factored_cost(fit: Fit, options: Options) -> Cost | None:
-    return (
-        Cost(0.0, 1 / 30, 100)
-        if _suits_factors(fit, options) and not _plugin_cost(fit, options)
-        else None
-    )
+    is_suited = _suits_factors(fit, options) and not _plugin_cost(fit, options)
+    return Cost(0.0, 1 / 30, 100) if is_suited else None
 
 
 def _factored_refusal(fit: Fit) -> str | None:
@@ -173,13 +164,12 @@ FIT_METHODS = {
             lambda fit: 1e-7,
             METHODS["cvxopt"].max_iter,
             is_accurate=True,
-            rescuer="admm",
         ),
         Method(
             "admm",
             _run_on_matrix,
             lambda fit: None,
-            lambda fit, options: 40 * (1 + fit.data.is_complex) * math.prod(fit.data.shape),
+            lambda fit, options: 48 * (1 + fit.data.is_complex) * math.prod(fit.data.shape),
             _admm_cost,
             lambda fit: 1e-6,
             METHODS["admm"].max_iter,
