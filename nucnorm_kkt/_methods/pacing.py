@@ -12,7 +12,6 @@ from .monitor import Monitor
 _SAMPLE = 20_000  # entries that stand for a whole vector
 _OVERDUE = 300  # iterations after which a check is made whatever the estimates say
 _TRAVEL_POWER, _BALANCE_POWER = 0.75, 0.15  # below one in all, or ρ overshoots and swings
-_FAR_BEHIND = 30  # a dual error that alone is this far from passing needs a smaller ρ
 # New block penalties cost a factorization, so they wait for a lasting fourfold disagreement.
 _MEMORY, _DISAGREEMENT, _MOST_CHANGES = 0.6, 4.0, 8
 _LEEWAY = 1.3  # on the budget, which is only an estimate
@@ -116,11 +115,8 @@ class PenaltyRule:
             self._update_lean(travels)
             of_w, of_u = np.linalg.norm(travels, axis=0) + 1e-30
             of_w = max(of_w, np.linalg.norm(held - last_held))
-            factor = (of_u / of_w) ** _TRAVEL_POWER * (
-                (primal + 1e-30) / (dual + 1e-30)
-            ) ** _BALANCE_POWER
-            if primal < 1 and dual > _FAR_BEHIND:
-                factor = min(factor, dual**-0.5)
+            balance = (primal + 1e-30) / (dual + 1e-30)
+            factor = (of_u / of_w) ** _TRAVEL_POWER * balance**_BALANCE_POWER
             # A change costs the extrapolation its history, so a small one is not made.
             factor = 1.0 if 0.5 < factor < 2 else float(np.clip(factor, 0.1, 10))
         self._last = [parts / [[1], [factor]] for parts in now]

@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._linalg import row_norms, scaled, stack_rows
+from .._linalg import scaled, stack_rows
 from .._operators import Operator, multiple_of
 from .._problem.model import Composite, Point, Problem
 from .._problem.normal import NormalEquations, Structure
 from .._terms import Norm, Rescaled
-from .._validation import Array, Matrix
+from .._validation import Array
 
 _EQUALITY_WEIGHT = 30.0  # an exact x-step then all but projects on the equalities
 
@@ -68,15 +68,13 @@ class Splitting:
         """``block_roots`` are those of the block penalties: each term's, and last the rows'."""
         self._skipped = problem.bound_rows if update == "diagonal" else 0
         self._cones = replace(problem.cones, linear=problem.cones.linear - self._skipped)
-        sizes = _variable_sizes(problem)
         first_row = sum(norm.B.nbytes // 8 for norm in problem.composites)
 
         # The vector holds the matrices, the limits that have a slope, and the rows of G and A_eq.
         self.parts: list[_TermPart] = []
         slopes: list[Array] = []
         sides: list[float] = []
-        for norm, extra in zip(problem.composites, block_roots, strict=False):
-            weight = extra * _norm_weight(norm, sizes)
+        for norm, weight in zip(problem.composites, block_roots, strict=False):
             start = self.parts[-1].entries.stop if self.parts else 0
             limit_row = None if norm.slope is None else first_row + len(slopes)
             self.parts.append(_TermPart(norm, weight, start, limit_row))
@@ -85,8 +83,7 @@ class Splitting:
                 sides.append(-weight * (norm.bound or 0.0))
 
         rows, m = problem.rows[self._skipped :], self._cones.size
-        self._weights = block_roots[-1] * _row_weights(rows, sizes)
-        self._weights[:m] = self._cones.largest_in_cone(self._weights[:m])
+        self._weights = np.full(rows.shape[0], block_roots[-1])
         self._weights[m:] *= _EQUALITY_WEIGHT if update in ("diagonal", "direct") else 1.0
         self._rows = stack_rows([*slopes, scaled(rows, self._weights)])
         self._sides = np.append(sides, self._weights * problem.sides[self._skipped :])
@@ -138,23 +135,3 @@ class Splitting:
                 u[part.limit_row] = -w / part.weight
         u[self._in_cones.start :] = np.append(point.z[self._skipped :], point.y) / self._weights
         return u
-
-
-def _variable_sizes(problem: Problem) -> Array:
-    """One penalty serves all of M, so constraints are sized like the A_i of their variables."""
-    sizes = np.sqrt(sum((norm.sizes**2 for norm in problem.terms), np.zeros(problem.n)))
-    return np.where(sizes > 0, sizes, np.median(sizes[sizes > 0]) if sizes.any() else 1.0)
-
-
-def _norm_weight(norm: Composite, sizes: Array) -> float:
-    length = np.linalg.norm(norm.sizes)
-    if not (norm.is_constraint and length):
-        return 1.0
-    weight = float(np.clip(np.linalg.norm(norm.sizes * sizes) / length, 1e-4, 1))
-    return 1.0 if weight > 0.9 else weight
-
-
-def _row_weights(rows: Matrix, sizes: Array) -> Array:
-    lengths = row_norms(rows)
-    weighted = row_norms(scaled(rows, 1 / np.where(lengths > 0, lengths, 1), sizes))
-    return np.clip(weighted, 1e-4, 1)
