@@ -31,6 +31,17 @@ class Status(StringEnum):
     TIME_LIMIT = "time_limit"
 
 
+class SuccessMixin:
+    """Gives ``success`` to a result that has a status, of whichever enumeration."""
+
+    status: StringEnum
+
+    @property
+    def success(self) -> bool:
+        """Whether the status is "optimal", "feasible" or "converged"."""
+        return self.status in ("optimal", "feasible", "converged")
+
+
 class ConvergenceWarning(UserWarning):
     """A solve stopped before it met its tolerance. The message says why."""
 

@@ -13,7 +13,7 @@ from .._models.statespace import StateSpace
 from .._operators import HankelOperator, block_hankel
 from .._problem.result import Result
 from .._solve import solve_quietly
-from .._status import Status, warn, warn_unless_optimal
+from .._status import Status, SuccessMixin, warn, warn_unless_optimal
 from .._validation import Array, as_count
 from .plant import SeriesPlant
 from .specification import RealizedController, Specification
@@ -24,7 +24,7 @@ _SPARED_ABOVE = 0.1
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class ControllerDesign:
+class ControllerDesign(SuccessMixin):
     """An open-loop controller, to be put in series with the plant.
 
     Attributes
@@ -69,10 +69,6 @@ class ControllerDesign:
     diverges: bool | None = None
     iterations: int = 0
     solve_time: float = 0.0
-
-    @property
-    def success(self) -> bool:
-        return self.status == Status.OPTIMAL
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # A design from version 0.1.0 was one solve, which alone held these.

@@ -4,10 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
+from .._limits import Budget
 from .._progress import IterationLog
 from .._status import StringEnum
 from .._validation import Array
-from .budget import Budget
 from .problem import LMISystem, evaluate
 from .relaxation import LMICertificate, find_certificate, minimize_trace
 from .tangent import tangent_step

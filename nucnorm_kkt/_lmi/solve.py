@@ -6,12 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from .._limits import read_limits
-from .._status import warn
+from .._limits import Budget, read_limits
+from .._status import SuccessMixin, warn
 from .._validation import Array, as_choice, as_count, as_generator, as_positive, as_vector
 from .arguments import read_problem
 from .balance import LMIScaling, balance
-from .budget import Budget
 from .problem import LMISystem, evaluate
 from .relaxation import LMICertificate
 from .search import PLAIN_STEPS, SCALED_STEPS, LMIStatus, TangentSearch
@@ -24,7 +23,7 @@ _DEFAULT_MAX_ITER = 1000
 
 
 @dataclass(frozen=True, eq=False)
-class LMIResult:
+class LMIResult(SuccessMixin):
     """What `rank_lmi` found.
 
     Attributes
@@ -60,10 +59,6 @@ class LMIResult:
     certificate: LMICertificate | None
     solve_time: float
     message: str = ""
-
-    @property
-    def success(self) -> bool:
-        return self.status == LMIStatus.FEASIBLE
 
 
 def rank_lmi(
@@ -139,7 +134,7 @@ def rank_lmi(
     feasible [1.414214]
     """
     limits = read_limits(None, max_iter, time_limit, memory_limit, verbose)
-    budget = Budget(limits, _DEFAULT_MAX_ITER if limits.max_iter is None else limits.max_iter)
+    budget = Budget(limits, _DEFAULT_MAX_ITER)
     tol = None if tol is None else as_positive("tol", tol)  # absolute, so it may be above one
     max_restarts = None if max_restarts is None else as_count("max_restarts", max_restarts)
     stiffnesses = _STEPS[as_choice("step", step, _STEPS)]

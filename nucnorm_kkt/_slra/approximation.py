@@ -177,7 +177,7 @@ def _local(
     descender = Descender(limits)
     p, status, poles = fit_locally(structure, misfit, rank, guess, descender)
     matrix = structure.apply(p)
-    return SlraResult(p, matrix, rank, misfit(p), status, descender.iterations, poles=poles)
+    return SlraResult(p, matrix, rank, misfit(p), status, descender.used, poles=poles)
 
 
 def _nuclear(structure: AffineStructure, misfit: Misfit, rank: int, limits: Limits) -> SlraResult:

@@ -6,7 +6,7 @@ from typing import Any, Generic, Protocol, TypeVar
 
 import numpy as np
 
-from .._limits import Limits
+from .._limits import Budget, Limits
 from .._progress import IterationLog
 from .._validation import Array
 from .status import SlraStatus
@@ -52,24 +52,23 @@ class Descent(Generic[P]):
         return misfit_of(self.point)
 
 
-class Descender:
+class Descender(Budget):
     """Descents that share the limits of one call. ``tol`` and ``max_iter`` are the defaults."""
 
     def __init__(self, limits: Limits, tol: float = 1e-6, max_iter: int = 500) -> None:
-        self.limits, self.iterations = limits, 0
+        super().__init__(limits, max_iter)
         self.tol = limits.tol or tol
-        self.max_iter = max_iter if limits.max_iter is None else limits.max_iter
         self._log = IterationLog(limits.verbose, {"iteration": "d", "relative misfit": ".8e"})
 
     @property
     def limit_reached(self) -> SlraStatus | None:
-        if self.iterations >= self.max_iter:
+        if self.used >= self.max_iter:
             return SlraStatus.ITERATION_LIMIT
-        return None if self.limits.time_left else SlraStatus.TIME_LIMIT
+        return SlraStatus.TIME_LIMIT if self.is_late else None
 
     def descend(self, point: P, most: float = TRIAL, tol: float | None = None) -> Descent[P]:
         """Minimize the residual, until the cosine of its angle to the Jacobian's range is tol."""
-        descent = self._descend(point, self.iterations + most, tol or self.tol)
+        descent = self._descend(point, self.used + most, tol or self.tol)
         self._log.note(f"{descent.status} at a relative misfit of {descent.misfit:.8e}")
         return descent
 
@@ -89,7 +88,7 @@ class Descender:
     def _descend(self, point: P, last: float, tol: float) -> Descent[P]:
         radius = 0.25
         while (misfit := misfit_of(point)) > point.noise:
-            if not self.limits.time_left:
+            if self.is_late:
                 return Descent(point, SlraStatus.TIME_LIMIT)
             try:
                 jacobian, hessian = point.derivatives()
@@ -99,7 +98,7 @@ class Descender:
             negligible, better = tol * misfit + point.noise, None
             if model.removable <= negligible and (better := _escape(point, hessian, tol)) is None:
                 break
-            if self.iterations >= min(last, self.max_iter):
+            if self.used >= min(last, self.max_iter):
                 return Descent(point, SlraStatus.ITERATION_LIMIT)
             if better is None:
                 better, radius = _improve(point, model, radius)
@@ -109,8 +108,8 @@ class Descender:
                     break
                 return Descent(point, SlraStatus.STALLED)
             point = better
-            self.iterations += 1
-            self._log.row(self.iterations, misfit_of(point))
+            self.used += 1
+            self._log.row(self.used, misfit_of(point))
         return Descent(point, SlraStatus.CONVERGED)
 
 

@@ -154,7 +154,7 @@ def approximate_gcd(
         p_near[: len(p_used)], q_near[: len(q_used)] = search.split(point.approximation)
     distance = float(linalg.norm(np.append(p - p_near, q - q_near)))
     return DivisorResult(
-        c / c[-1], p_near, q_near, distance * distance, status, descender.iterations, limits.elapsed
+        c / c[-1], p_near, q_near, distance * distance, status, descender.used, limits.elapsed
     )
 
 
@@ -169,9 +169,9 @@ def _highest(
     # A real divisor may have no real factor of the next lower degree, so bisection would not do.
     each = descender.max_iter
     for degree in range(search.starts.highest_degree(search.split(changes)), 0, -1):
-        if not descender.limits.time_left:
+        if descender.is_late:
             return None, SlraStatus.TIME_LIMIT
-        descender.max_iter = descender.iterations + each
+        descender.max_iter = descender.used + each
         descent = search.run(degree) if is_local else search.without_descent(degree)
         distance = linalg.norm(descent.point.approximation - search.data)
         change = search.relative_change(descent.point) if is_relative else distance

@@ -77,12 +77,12 @@ class DivisorSearch:
                     guesses[-1] = point.coefficients
                 if _is_exact(point):
                     return Descent(point, SlraStatus.CONVERGED)
-        if start is None and descender.limits.time_left:
+        if start is None and not descender.is_late:
             guesses += self.starts.by_cost(degree, self.split(self.sizes), _STARTS)
         points = sorted(self._projections(guesses, self.sizes), key=misfit_of)
         minima = [descender.descend(self._some(points))]
         for point in points[1:]:
-            if descender.limit_reached or misfit_of(point) > _HOPELESS * minima[0].misfit:
+            if descender.is_spent or misfit_of(point) > _HOPELESS * minima[0].misfit:
                 break
             minima = [descender.best_of([*minima, descender.descend(point)])]
         return descender.finish(minima[0])
@@ -91,7 +91,7 @@ class DivisorSearch:
         yield self.starts.by_svd(degree)
         # The Sylvester matrix cannot choose among the factors of a divisor of higher degree,
         # nor see roots of very different sizes at once.
-        if self.descender.limits.time_left:
+        if not self.descender.is_late:
             yield from self.starts.by_closeness(degree)
 
     def _projections(self, divisors: Iterable[Array], sizes: Array) -> list[ImageProjection]:

@@ -126,7 +126,7 @@ def identify_eiv(
     u = None if u is None else inputs.like([part[:, :m] for part in parts])
     y = outputs.like([part[:, m:] for part in parts])
     return EivResult(
-        model, misfit(parameters), u, y, descent.status, descender.iterations, limits.elapsed
+        model, misfit(parameters), u, y, descent.status, descender.used, limits.elapsed
     )
 
 

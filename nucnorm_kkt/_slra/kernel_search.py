@@ -40,10 +40,10 @@ class KernelSearch:
             if (point := self._projection(kernel)) is not None:
                 descents.append(descender.descend(point))
                 first = descents[0]
-                is_settled = first.status == SlraStatus.CONVERGED and not descender.iterations
+                is_settled = first.status == SlraStatus.CONVERGED and not descender.used
                 if is_settled and (len(kernels) == 1 or first.misfit < _RANK_TOL):
                     return first  # the SVD is the solution, or the data are exact
-                if not descender.limits.time_left:
+                if descender.is_late:
                     return descender.finish(descender.best_of(descents))
         if not (is_given and descents):
             # A soft penalty leads back to the SVD, and would forget the caller's start.

@@ -1,6 +1,6 @@
 """How a search for a low-rank approximation ended, and how the caller is told."""
 
-from .._status import StringEnum, warn
+from .._status import StringEnum, SuccessMixin, warn
 
 
 class SlraStatus(StringEnum):
@@ -24,15 +24,10 @@ _MESSAGES = {
 }
 
 
-class SlraReport:
+class SlraReport(SuccessMixin):
     """The fields of a result that follow from its status."""
 
     status: SlraStatus
-
-    @property
-    def success(self) -> bool:
-        """Whether the status is "converged"."""
-        return self.status == SlraStatus.CONVERGED
 
     @property
     def message(self) -> str:

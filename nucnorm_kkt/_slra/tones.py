@@ -60,14 +60,14 @@ def _better_minimum(
     point: ToneProjection, descender: Descender, tol: float
 ) -> ToneProjection | None:
     # Half of the iterations are kept for the last descent.
-    is_spent = descender.limit_reached or 2 * descender.iterations > descender.max_iter
+    is_spent = descender.is_spent or 2 * descender.used > descender.max_iter
     if is_spent or misfit_of(point) <= point.noise:
         return None
     for other in exchanges(point):
         descent = descender.descend(other, tol=tol)
         if descent.misfit < (1 - _WORTHWHILE) * misfit_of(point) - point.noise:
             return descent.point
-        if descender.limit_reached:
+        if descender.is_spent:
             break
     return None
 

@@ -1,7 +1,7 @@
 """The settings of `identify`, checked, with the defaults that depend on the record."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -56,13 +56,8 @@ class IdentifySettings:
         # The 2009 form, and an order that must come from a given gamma, need small singular values.
         is_exacting = not self.instruments or (self.order_is_given and self.gammas is not None)
         is_rough = not is_exacting and keywords.get("method", "auto") in ("auto", "admm")
-        return {
-            **keywords,
-            "tol": limits.tol or (_SWEEP_TOL if is_rough else None),
-            "max_iter": limits.max_iter,
-            "time_limit": limits.time_left,
-            "memory_limit": limits.memory_limit,
-        }
+        tol = limits.tol or (_SWEEP_TOL if is_rough else None)
+        return keywords | replace(limits, tol=tol, verbose=False).keywords()
 
 
 def check_solver(settings: IdentifySettings) -> None:

@@ -4,9 +4,8 @@ import numpy as np
 import pytest
 from scipy import linalg
 
-from nucnorm_kkt._limits import Limits
+from nucnorm_kkt._limits import Budget, Limits
 from nucnorm_kkt._lmi.balance import balance
-from nucnorm_kkt._lmi.budget import Budget
 from nucnorm_kkt._lmi.feedback.bfgs import bfgs
 from nucnorm_kkt._lmi.feedback.descent import GainDescent
 from nucnorm_kkt._lmi.feedback.loop import Loop

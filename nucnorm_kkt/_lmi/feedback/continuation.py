@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._limits import Budget
 from ..._models.plants import Plant
 from ..._validation import Array
-from ..budget import Budget
 from ..search import TangentSearch
 from .loop import Loop
 from .synthesis import (

@@ -5,8 +5,8 @@ from functools import partial
 
 import numpy as np
 
+from ..._limits import Budget
 from ..._validation import Array
-from ..budget import Budget
 from .bfgs import Iterate, Objective, bfgs
 from .loop import Controller, Loop
 

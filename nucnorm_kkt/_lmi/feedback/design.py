@@ -5,13 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from ..._limits import read_limits
+from ..._limits import Budget, read_limits
 from ..._memory import require_memory
 from ..._models.plants import Plant, is_system, plant_from_matrices, read_plant
 from ..._progress import IterationLog
-from ..._status import warn
+from ..._status import SuccessMixin, warn
 from ..._validation import Array, as_choice, as_count, as_generator, as_positive
-from ..budget import Budget
 from ..search import LMIStatus
 from .descent import estimate_descent_memory
 from .loop import Loop
@@ -19,11 +18,12 @@ from .strategy import MARGINAL, Strategy, choose_target, estimate_lmi_memory, lm
 from .units import PlantUnits, balance_plant, fixed_poles
 
 _DEFAULT_TOL, _DEFAULT_MAX_ITER = 1e-4, 5000
+_GRACE = 0.5  # seconds by which an LMI step may overrun time_limit
 _LOG_COLUMNS = {"search": "s", "iterations": "d", "degree tried": ".5g", "best degree": ".5g"}
 
 
 @dataclass(frozen=True, eq=False)
-class FeedbackResult:
+class FeedbackResult(SuccessMixin):
     """What `output_feedback` found.
 
     Attributes
@@ -62,10 +62,6 @@ class FeedbackResult:
     iterations: int
     solve_time: float
     message: str = ""
-
-    @property
-    def success(self) -> bool:
-        return self.status == LMIStatus.FEASIBLE
 
     @property
     def controller(self) -> tuple[Array, Array, Array, Array]:
@@ -152,7 +148,7 @@ def output_feedback(
     feasible (2, 2) True
     """
     limits = read_limits(tol, max_iter, time_limit, memory_limit, verbose)
-    budget = Budget(limits, _DEFAULT_MAX_ITER if limits.max_iter is None else limits.max_iter)
+    budget = Budget(limits, _DEFAULT_MAX_ITER)
     plant = _read_plant(A, B, C, D, dt)
     order = as_count("order", order, 0, len(plant.A))
     asked = stability_degree
@@ -161,7 +157,7 @@ def output_feedback(
     method, rng = as_choice("method", method, ("auto", "descent", "lmi")), as_generator(seed)
     _require_memory(plant, order, method, limits.memory_limit)
     if method == "lmi":
-        budget = budget.ending_early(lmi_step_time(len(plant.A)))
+        budget.reserve(max(lmi_step_time(len(plant.A)) - _GRACE, 0))
 
     balanced, units = balance_plant(plant, asked or 0.0)
     loop, limit = Loop(plant, balanced, units, order), _degree_limit(balanced, units)

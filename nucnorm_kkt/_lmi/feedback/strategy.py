@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..budget import Budget
+from ..._limits import Budget
 from ..search import estimate_memory
 from .continuation import Continuation
 from .descent import GainDescent
