@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from cvxopt import matrix, misc
+from cvxopt import blas, matrix, misc
 
 from .._cvxopt import view
 from .._newton import NewtonEquations, NewtonSystem
@@ -44,10 +44,12 @@ def _width(W: dict[str, Any]) -> float:
     roots = max(np.abs(view(r)).max() for r in (*W["r"], *W["rti"]))
     if not (ratios.min() > 1 / _WIDEST_SCALING and max(ratios.max(), roots**2) < _WIDEST_SCALING):
         raise ArithmeticError("the iterates have diverged")
-    # CVXOPT updates r and its inverse apart, and v'Jv = 1 drifts too. It then soon divides by zero.
+    # CVXOPT updates r and its inverse apart, and v'Jv = 1 drifts too. Once W times its inverse is
+    # far from the identity, its iterates leave the cone and it takes the root of a negative number.
     pairs = zip(W["r"], W["rti"], strict=True)
     drifts = [np.abs(np.asarray(r).sum(axis=1) @ np.asarray(rti) - 1).max() for r, rti in pairs]
-    if not np.max([*drifts, *(10 * abs(misc.jdot(v, v) - 1) for v in W["v"])]) < 1:
+    drifts += [4 * abs(misc.jdot(v, v) - 1) * blas.dot(v, v) for v in W["v"]]
+    if not np.max(drifts) < 1:
         raise ArithmeticError("the scaling has lost all its digits")
     return float(max(roots**2, ratios.max(), 1 / ratios.min()))
 

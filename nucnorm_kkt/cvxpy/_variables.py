@@ -5,7 +5,6 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
-from scipy import sparse
 
 from .._validation import Array, Indices
 from ._affine import Affine, add
@@ -58,5 +57,7 @@ def value_at(variable: Any, entries: Affine, x: Array) -> Any:
     """Return the variable's value in the form in which CVXPY's solvers leave it."""
     value = entries.at(x).reshape(variable.shape, order="F")
     if variable.attributes["diag"] and variable.ndim == 2:
-        return sparse.dia_array((np.diagonal(value)[None], [0]), shape=variable.shape)
+        # Older CVXPYs' atoms take a dia_matrix, and newer ones a dia_array.
+        kind = type(cp.Variable((2, 2), diag=True).project(np.eye(2)))
+        return kind((np.diagonal(value)[None], [0]), shape=variable.shape)
     return value
