@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._linalg import numerical_rank
-from .._status import Status
+from .._status import Status, SuccessMixin
 from .._validation import Array, Indices, Matrix, as_array
 from .entries import sample_product
 
@@ -33,7 +33,7 @@ class _FormedOnDemand:
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class LeastNormResult:
+class LeastNormResult(SuccessMixin):
     """The result of `least_nucnorm`, `complete_matrix` or `robust_pca`.
 
     Attributes
@@ -103,10 +103,6 @@ class LeastNormResult:
     held_out_errors: dict[float, float] | None = None
     _factors: tuple[Array, Array, Array] | None = None
     _labels: tuple[Any, Any, Any] | None = None  # the DataFrame class, index and columns
-
-    @property
-    def success(self) -> bool:
-        return self.status == Status.OPTIMAL
 
     @cached_property
     def factors(self) -> tuple[Array, Array, Array]:

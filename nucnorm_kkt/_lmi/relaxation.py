@@ -16,13 +16,13 @@ from .problem import LMISystem, evaluate
 _WIDENING = 1e-8
 # A certificate must rule out every point up to this size, in units where the data are near one.
 _CERTIFIED_RADIUS = 1e10
-# The price of ‖x‖, which keeps the minimizer from drifting where the trace does not care.
-_NORM_PRICE = 1e-6
+# The weight of ‖x‖, which keeps the minimizer from drifting where the trace does not care.
+_NORM_WEIGHT = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
 class LMICertificate:
-    """A proof that the constraints have no solution, even without the rank bounds.
+    """A Farkas certificate: it proves that the constraints have no solution, of any rank.
 
     For every x, ``Σ ⟨Z_k, F_k(x)⟩ + zᵀ(h − G x) + yᵀ(b_eq − A_eq x) = −1`` up to rounding,
     while a solution would make that sum nonnegative.
@@ -50,20 +50,15 @@ def minimize_trace(
     x is any point on the equalities. The result is only a start, so it need not be accurate.
     None means that CVXOPT found no point.
     """
-    if not limits.time_left or not problem.basis.size:
+    if not problem.basis.size:
         return None
     objective = np.concatenate([np.zeros(problem.inequalities.shape[1]), *map(np.ravel, weights)])
-    for accuracy in (1e-7, 1e-4):  # CVXOPT breaks down late in a run, if at all
-        solution = _solve(
-            problem, x, objective, limits, feastol=accuracy, abstol=accuracy, reltol=accuracy
-        )
-        if solution is not None:
-            return solution.x
-    return None
+    solution = _solve(problem, x, objective, limits, reltol=1e-7)
+    return None if solution is None else solution.x
 
 
 def find_certificate(problem: LMISystem, x: Array, limits: Limits) -> LMICertificate | None:
-    """Return a checked proof of infeasibility, or None. x is a least-squares point of the rows."""
+    """Return a checked certificate, or None. x is a least-squares point of the equalities."""
     rows = problem.inequalities.shape[1]
     sizes = [block.shape[1] for block in problem.blocks]
     residual = evaluate(problem.equalities, x)
@@ -73,16 +68,14 @@ def find_certificate(problem: LMISystem, x: Array, limits: Limits) -> LMICertifi
     for dual in _dual_candidates(problem, x, limits):
         z, *flat = np.split(dual, np.cumsum([rows] + [n * n for n in sizes])[:-1])
         Z = [_positive_part(f.reshape(n, n).T) for f, n in zip(flat, sizes, strict=True)]
-        if proof := _checked(problem, Z, np.maximum(z, 0), np.zeros(len(residual))):
-            return proof
+        if certificate := _checked(problem, Z, np.maximum(z, 0), np.zeros(len(residual))):
+            return certificate
     return None
 
 
 def _dual_candidates(problem: LMISystem, x: Array, limits: Limits) -> Iterator[Array]:
-    if not limits.time_left:
-        return
     constraints = _widened(problem, x)
-    if not problem.basis.size:  # nothing can move, so their negative part is the proof
+    if not problem.basis.size:  # nothing can move, so their negative part is the certificate
         yield -constraints
         return
     for accuracy in (0.01 / _CERTIFIED_RADIUS, 1 / _CERTIFIED_RADIUS):
@@ -124,13 +117,13 @@ class _Solution(NamedTuple):
 def _solve(
     problem: LMISystem, x: Array, objective: Array, limits: Limits, **options: float
 ) -> _Solution | None:
-    """Minimize ⟨objective, constraints⟩ + price t over ‖x + basis z‖ ≤ t. None is a breakdown."""
+    """Minimize ⟨objective, constraints⟩ + weight t over ‖x + basis z‖ ≤ t. None is a breakdown."""
     if not limits.time_left:
         return None
     rows, (m, d) = problem.inequalities.shape[1], problem.basis.shape
     flat = [D.reshape(d, -1) for D in problem.block_directions]
     images = np.hstack([problem.row_directions, *flat])
-    c = np.append(images @ objective, _NORM_PRICE)
+    c = np.append(images @ objective, _NORM_WEIGHT)
     # CVXOPT wants the second-order cone (t, x + basis z) between the linear rows and the blocks.
     norm_rows = slice(rows, rows + m + 1)
     G = np.zeros((images.shape[1] + m + 1, d + 1))

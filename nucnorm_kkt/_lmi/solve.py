@@ -1,4 +1,4 @@
-"""The front door for rank-constrained LMIs."""
+"""`rank_lmi` and its result."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -45,7 +45,7 @@ class LMIResult(SuccessMixin):
     violation : float
         The least absolute tolerance at which x passes the test.
     certificate : LMICertificate or None
-        The proof, if the status is ``"infeasible"``.
+        Present if the status is ``"infeasible"``.
     solve_time : float
         In seconds.
     """
@@ -164,7 +164,7 @@ def rank_lmi(
             f"constraints by {violation:.2g}, {search.least_excess:.2g} times the tolerance."
         )
         warn(message)
-    proof = search.certificate if search.status == LMIStatus.INFEASIBLE else None
+    certificate = search.certificate if search.status == LMIStatus.INFEASIBLE else None
     return LMIResult(
         x=x,
         status=search.status,
@@ -172,7 +172,7 @@ def rank_lmi(
         restarts=search.restarts,
         matrices=[evaluate(block, x) for block in problem.blocks],
         violation=violation,
-        certificate=None if proof is None else _unscale(proof, scaling, is_finite),
+        certificate=None if certificate is None else _unscale(certificate, scaling, is_finite),
         solve_time=limits.elapsed,
         message=message,
     )
@@ -195,8 +195,8 @@ def _test(
     )
 
 
-def _unscale(proof: LMICertificate, scaling: LMIScaling, is_finite: Any) -> LMICertificate:
-    Z = [Z * np.outer(d, d) for Z, d in zip(proof.Z, scaling.blocks, strict=True)]
+def _unscale(certificate: LMICertificate, scaling: LMIScaling, is_finite: Any) -> LMICertificate:
+    Z = [Z * np.outer(d, d) for Z, d in zip(certificate.Z, scaling.blocks, strict=True)]
     z = np.zeros(len(is_finite))
-    z[is_finite] = proof.z * scaling.inequalities
-    return LMICertificate(Z, z, proof.y * scaling.equalities)
+    z[is_finite] = certificate.z * scaling.inequalities
+    return LMICertificate(Z, z, certificate.y * scaling.equalities)

@@ -204,11 +204,11 @@ def _on_common_samples(sides: dict[str, Signals]) -> list[Signals]:
         indexes = [time_index(side.templates[k]) for side in signals]
         timed = [i for i, index in enumerate(indexes) if index is not None]
         if not timed:
-            if doubt := unread_index(signals[-1].templates[k]):
+            if reason := unread_index(signals[-1].templates[k]):
                 message = (
                     f"the rows of {labels[-1]} are taken as consecutive samples, but its index"
                 )
-                warn(f"{message} {doubt}", IdentificationWarning)
+                warn(f"{message} {reason}", IdentificationWarning)
             continue
         if len(timed) < len(signals) and len({len(side.arrays[k]) for side in signals}) > 1:
             continue  # the caller is told that the lengths differ

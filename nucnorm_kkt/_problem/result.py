@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from .._status import Status
+from .._status import Status, SuccessMixin
 from .._validation import Array
 
 
@@ -62,7 +62,7 @@ class TermResult:
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Result:
+class Result(SuccessMixin):
     """The solution of a nuclear norm problem, in the caller's units.
 
     At an optimum, ``2 Q (x - x0) + c + A*(Z) + G' z + A_eq' y - z_lower + z_upper = 0``. Each
@@ -128,10 +128,6 @@ class Result:
     solve_time: float
     norms: tuple[NormResult, ...] = ()
     terms: tuple[TermResult, ...] = ()
-
-    @property
-    def success(self) -> bool:
-        return self.status == Status.OPTIMAL
 
     def _describe_errors(self) -> str:
         return (

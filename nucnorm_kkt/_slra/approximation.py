@@ -1,4 +1,4 @@
-"""Structured low-rank approximation: the front door and its result."""
+"""Structured low-rank approximation: `slra` and its result."""
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property

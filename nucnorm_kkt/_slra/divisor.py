@@ -1,4 +1,4 @@
-"""Approximate common divisors of two polynomials: the front door and its result."""
+"""Approximate common divisors of two polynomials: `approximate_gcd` and its result."""
 
 from dataclasses import dataclass
 from typing import Any

@@ -102,14 +102,14 @@ def _columns(problem: ToneProblem, pole: complex) -> Array:
 
 def _peaks(problem: ToneProblem, residual: Array) -> Array:
     """Return the poles whose modes are most like the residual, among a few rates of decay."""
-    n, pull = problem.n, problem.adjoint(residual).conj()
+    n, gradient = problem.n, problem.adjoint(residual).conj()
     lives = n / 3.0 ** np.arange(np.log(2 * n) / np.log(3))
     poles, scores = [], []
     for life, time in [(np.inf, 1), *((life, time) for life in lives for time in (1, -1))]:
         window = np.exp(-np.arange(min(n, 4 * life)) / life)
         size = 2 * fft.next_fast_len(2 * len(window))
-        spectrum = np.abs(fft.fft(window * pull[::time][: len(window)], size))
-        spectrum /= np.linalg.norm(window * problem.emphasis[::time][: len(window)]) + 1 / HUGE
+        spectrum = np.abs(fft.fft(window * gradient[::time][: len(window)], size))
+        spectrum /= np.linalg.norm(window * problem.root_weights[::time][: len(window)]) + 1 / HUGE
         half = size // 2
         turn = np.argmax(spectrum) if problem.is_complex else 1 + np.argmax(spectrum[1:half])
         found = np.exp(-1 / life) * np.array([np.exp(2j * np.pi * turn / size), 1, -1])

@@ -73,29 +73,29 @@ class KernelProblem:
 
 
 class KernelProjection:
-    """The correction x and multipliers Λ with W x + Gᴴ Λ = 0 and R S(p + x) = softness Λ.
+    """The correction x and multipliers Λ with W x + Gᴴ Λ = 0 and R S(p + x) = mu Λ.
 
-    With softness 0 this is (LNP). Otherwise the constraint is the penalty
-    ‖R S(p + x)‖² / softness, which every kernel R admits.
+    With the penalty parameter mu at zero this is (LNP). Otherwise the constraint is the penalty
+    ‖R S(p + x)‖² / mu, which every kernel R admits.
     """
 
     noise = ROUNDING
 
-    def __init__(self, problem: KernelProblem, kernel: Array, softness: float = 0.0) -> None:
-        self.problem, self.softness = problem, softness
+    def __init__(self, problem: KernelProblem, kernel: Array, mu: float = 0.0) -> None:
+        self.problem, self.mu = problem, mu
         self.R, self._directions = problem.chart(kernel)
         if problem.misfit.is_complex:  # steps stay real
             self.R = self.R.astype(complex)
             self._directions = [np.vstack([own, 1j * own]) for own in self._directions]
         G = self.R[:, problem.term_rows] * problem.term_values
-        self._solve = problem.system.factor(G.ravel(), softness)
+        self._solve = problem.system.factor(G.ravel(), mu)
         right = np.concatenate([np.zeros(len(problem.free)), -(self.R @ problem.data).ravel()])
         solution = self._solve(right[:, None])[:, 0]
         self.x = solution[: len(problem.free)]
         self._multipliers = solution[len(problem.free) :].reshape(problem.nullity, -1)
         self.residual = self._residual(solution)
         # Their ratio estimates the least singular value of G.
-        if not softness and 1e-13 * np.abs(self._multipliers).max() > np.abs(self.x).max():
+        if not mu and 1e-13 * np.abs(self._multipliers).max() > np.abs(self.x).max():
             raise np.linalg.LinAlgError("the equations of this kernel are dependent")
 
     @property
@@ -128,18 +128,18 @@ class KernelProjection:
         response = -self._solve(forcing)
         # Making the rows of R orthonormal again shortens them, which lowers the penalty.
         overlaps = (multipliers.conj() @ multipliers.T) * (directions @ directions.conj().T)
-        hessian = forcing.conj().T @ response - self.softness * overlaps
+        hessian = forcing.conj().T @ response - self.mu * overlaps
         return self._residual(response), hessian.real
 
     def moved(self, step: Array) -> "KernelProjection":
         change = (step @ block_diag(*self._directions)).reshape(self.R.shape)
-        return KernelProjection(self.problem, self.R + change, self.softness)
+        return KernelProjection(self.problem, self.R + change, self.mu)
 
     def _residual(self, solution: Array) -> Array:
         x, multipliers = np.split(solution, [len(self.problem.free)])
-        if not self.softness:
+        if not self.mu:
             return as_real(self.problem.root @ x)
-        return as_real(np.concatenate([self.problem.root @ x, self.softness**0.5 * multipliers]))
+        return as_real(np.concatenate([self.problem.root @ x, self.mu**0.5 * multipliers]))
 
 
 def _normalized(matrix: Sparse) -> tuple[Sparse, float]:

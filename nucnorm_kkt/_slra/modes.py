@@ -35,11 +35,10 @@ class ToneProblem:
         self.n, self.is_complex = misfit.n, misfit.is_complex
         root, is_fixed = np.sqrt(misfit.weights[order]), misfit.fixed[order]
         typical = float(np.median(root[root > 0])) if root.any() else 1.0
-        #: The square root of each sample's own weight.
-        self.emphasis = np.where(misfit.missing[order], FAINT, root / typical)
-        self.scale = float(linalg.norm((self.emphasis + is_fixed) * misfit.p[order])) or 1.0
+        self.root_weights = np.where(misfit.missing[order], FAINT, root / typical)
+        self.scale = float(linalg.norm((self.root_weights + is_fixed) * misfit.p[order])) or 1.0
         self.data = misfit.p[order] / self.scale
-        self._root: Array = np.where(is_fixed, _STIFF, self.emphasis)
+        self._root: Array = np.where(is_fixed, _STIFF, self.root_weights)
         if misfit.factor is not None:
             faint = FAINT * sparse.identity(self.n, format="csr")[misfit.missing[order]]
             self._root = np.vstack([misfit.factor[:, order] / typical, faint.toarray()])
@@ -150,13 +149,13 @@ class ToneProjection:
     @cached_property
     def _derivatives(self) -> tuple[Array, Array]:
         # Feedback through the filters F turns a part s into (1 - F)⁻¹ s = s + F s + F² s + ...
-        pull, slopes = self.problem.adjoint(self.residual), []
+        gradient, slopes = self.problem.adjoint(self.residual), []
         curvature, twist = np.zeros((2, *self._R.shape))
         for own, modes, part in zip(self._slots, self._modes, self._parts, strict=True):
             slopes.append(modes.filtered(part))
-            pulled = modes.filtered(pull, adjoint=True)
-            curvature[own, own] = 2 * (slopes[-1] @ pulled.T).real
-            twist[own, own] = (modes.signals @ pulled.T).real
+            adjoints = modes.filtered(gradient, adjoint=True)
+            curvature[own, own] = 2 * (slopes[-1] @ adjoints.T).real
+            twist[own, own] = (modes.signals @ adjoints.T).real
         K = self.problem.weighted(np.vstack(slopes))
         inside = self.basis.T @ K
         K -= self.basis @ inside

@@ -13,7 +13,7 @@ from .._memory import require_memory
 from .._operators import append_variables
 from .._problem.result import Result
 from .._solve import solve_quietly
-from .._status import Status
+from .._status import Status, SuccessMixin
 from .._terms import L1Norm, L2Norm, NuclearNorm, SumSquares
 from .._validation import Array, as_rows
 from .misfit import Misfit
@@ -23,7 +23,7 @@ _LEAST_COPIES = 12  # of the matrix, that even the leanest method holds
 
 
 @dataclass(frozen=True, eq=False)
-class RelaxationResult:
+class RelaxationResult(SuccessMixin):
     """The result of `slra_regularized` or `slra_bounded`.
 
     Attributes
@@ -63,10 +63,6 @@ class RelaxationResult:
     iterations: int
     message: str = ""
     solve_time: float = 0.0
-
-    @property
-    def success(self) -> bool:
-        return self.status == Status.OPTIMAL
 
 
 class Relaxation:

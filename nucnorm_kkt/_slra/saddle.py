@@ -20,7 +20,7 @@ _BALANCE = 1e-4
 
 
 class SaddleSystem:
-    """The matrices [[W, Gᴴ], [G, -softness I]] with one W and one sparsity pattern of G.
+    """The matrices [[W, Gᴴ], [G, -mu I]] with one W and one sparsity pattern of G.
 
     G has ``equations`` rows and entries at (rows, columns); repeated positions add up.
     """
@@ -44,10 +44,10 @@ class SaddleSystem:
         require_memory("variable projection", 3 * 8 * self._height * self.size, memory_limit)
         self._slots = j * self._height + 2 * self.bandwidth + i - j
 
-    def factor(self, G: Array, softness: float = 0.0) -> Callable[[Array], Array]:
+    def factor(self, G: Array, mu: float = 0.0) -> Callable[[Array], Array]:
         """Return the solver for these entries of G. It takes and returns (size, k) arrays."""
         width, unknowns = self.bandwidth, self.unknowns
-        corner = np.full(self.size - unknowns, -softness / _BALANCE)
+        corner = np.full(self.size - unknowns, -mu / _BALANCE)
         entries = np.concatenate([self._W, G, G.conj(), corner])
         band: Any = np.bincount(self._slots, entries.real, self._height * self.size)
         if np.iscomplexobj(G):

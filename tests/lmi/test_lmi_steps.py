@@ -112,8 +112,8 @@ def test_the_gradient_of_the_degree(dt, rng):
     loop = Loop(plant, *balance_plant(plant, 0), 1)
     for K, change in rng.normal(size=(8, 2, 3, 4)):
         degree, gradient = loop.degree_and_gradient(K)
-        above, below = (loop.judge(K + step * change).degree for step in (1e-6, -1e-6))
-        assert degree == pytest.approx(loop.judge(K).degree)
+        above, below = (loop.evaluate(K + step * change).degree for step in (1e-6, -1e-6))
+        assert degree == pytest.approx(loop.evaluate(K).degree)
         assert np.sum(gradient * change) == pytest.approx((above - below) / 2e-6, rel=1e-4)
 
 
@@ -145,5 +145,5 @@ def test_shrinking_stops_near_the_least_gain_that_keeps_the_degree(rng):
     plant = plant_from_matrices(1, 1, 1)  # already balanced: the pole is 1 + K
     loop = Loop(plant, *balance_plant(plant, 0), 0)
     descent = GainDescent(loop, Budget(Limits(), 100), rng)
-    found = descent.shrink(loop.judge(np.array([[-1e9]])), 1, 1.1)
+    found = descent.shrink(loop.evaluate(np.array([[-1e9]])), 1, 1.1)
     assert -6 < loop.restore(found.K).item() < -2

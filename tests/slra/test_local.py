@@ -173,9 +173,9 @@ def test_sylvester_agrees_with_the_common_divisor(rng, degree, nullity):
     assert result.misfit**2 == pytest.approx(approximate_gcd(p, q, 2).error, rel=1e-5)
 
 
-@pytest.mark.parametrize("softness", [0.0, 0.1])
+@pytest.mark.parametrize("mu", [0.0, 0.1])
 @pytest.mark.parametrize("units", [[1], [1, 1j]])
-def test_derivatives_match_differences(rng, softness, units):
+def test_derivatives_match_differences(rng, mu, units):
     n = 20
     structure = as_structure(
         DenseOperator(rng.standard_normal((n, 4, 5))), rng.standard_normal((4, 5)), n, np.inf
@@ -183,7 +183,7 @@ def test_derivatives_match_differences(rng, softness, units):
     weights = np.concatenate([[0, np.inf], rng.uniform(1, 2, n - 2)])
     misfit = as_misfit(rng.standard_normal((n, len(units))) @ units, weights, complex=True)
     kernel = rng.standard_normal((2, 4, len(units))) @ units
-    point = KernelProjection(KernelProblem(structure, misfit, 2, np.inf), kernel, softness)
+    point = KernelProjection(KernelProblem(structure, misfit, 2, np.inf), kernel, mu)
     jacobian, hessian = point.derivatives()
     step = 1e-4 * rng.standard_normal(len(hessian))
     ahead, here, behind = (np.sum(point.moved(k * step).residual ** 2) / 2 for k in (1, 0, -1))

@@ -53,7 +53,7 @@ class Continuation:
         rng: np.random.Generator,
     ) -> None:
         self.plant, self.order, self.epsilon = loop.balanced, loop.order, epsilon
-        self.judge, self.report, self.budget, self.rng = loop.judge, report, budget, rng
+        self.evaluate, self.report, self.budget, self.rng = loop.evaluate, report, budget, rng
         self.best = loop.idle()
         self._source: tuple[Reconstruction, float] | None = None  # of K, with its γ
 
@@ -83,7 +83,7 @@ class Continuation:
         reconstruction, gamma = self._source
         K = reconstruction.least_gain(min(gamma, ceiling), self.budget.limits)
         enough = max(goal, min(self.degree, ceiling) / 2)
-        if K is not None and (smaller := self.judge(K)).degree >= enough:
+        if K is not None and (smaller := self.evaluate(K)).degree >= enough:
             self.best = smaller
 
     def _climb(self, plant: Plant, level: float, goal: float, ceiling: float) -> None:
@@ -134,7 +134,7 @@ class Continuation:
             reconstruction = Reconstruction(closing)
             optimum = min(reconstruction.optimum, alpha + 1.01 * _GAPS[0])
             for gap in _GAPS:
-                found = self.judge(reconstruction.gain(optimum - gap))
+                found = self.evaluate(reconstruction.gain(optimum - gap))
                 reached = max(reached, found.degree)
                 if found.degree > self.degree:
                     self.best, self._source = found, (reconstruction, optimum - gap)

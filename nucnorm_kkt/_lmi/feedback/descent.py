@@ -7,16 +7,14 @@ import numpy as np
 
 from ..._limits import Budget
 from ..._validation import Array
-from .bfgs import Iterate, Objective, bfgs
+from .bfgs import Objective, bfgs
 from .loop import Controller, Loop
 
 _STEPS = 500  # of one descent
 # A descent ends when this many steps change the degree, or the gain, by less than this share.
 _PATIENCE, _DEGREE_PROGRESS, _GAIN_PROGRESS = 25, 1e-3, 1e-2
-_PATIENCE_PER_GAIN = 6  # fewer steps do for a K with few entries
 _WORST_COORDINATES = 1e4  # a change with a larger condition number would move clustered poles
 _SHRINKAGE, _WORTHWHILE = 3.0, 0.7  # K is divided by the first while that leaves this share of it
-_JUDGED = 20  # the most points of one descent that are judged
 # The weight of the balanced gain beside the caller's, which hardly sees entries in small units.
 _BALANCED_WEIGHT = 0.1
 
@@ -54,23 +52,17 @@ class GainDescent:
         def is_over(earlier: float, value: float) -> bool:
             return -value >= aim or earlier - value < _DEGREE_PROGRESS * abs(value)
 
-        best = self.loop.judge(K)
-        for point in self._descend(abscissa, K, is_over):
-            if -point.value <= best.degree:
-                break
-            best = max(best, self.loop.judge(point.x.reshape(K.shape)), key=lambda c: c.degree)
-        return best
+        ends = self.loop.evaluate(K), self._descend(abscissa, K, is_over)
+        return max(ends, key=lambda controller: controller.degree)
 
-    def lower_gain(self, controller: Controller, goal: float, price: float) -> Controller:
-        """Descend on log ‖K‖ − price log(degree − goal), which keeps the degree above the goal."""
+    def lower_gain(self, controller: Controller, goal: float, mu: float) -> Controller:
+        """Descend on log ‖K‖ − mu log(degree − goal), which keeps the degree above the goal."""
         if self.budget.is_spent or not controller.K.any():
             return controller
         K = self.least_realization(controller.K)
-        barrier = partial(self._barrier, goal, price)
-        for point in self._descend(barrier, K, lambda old, new: old - new < _GAIN_PROGRESS):
-            if (found := self.loop.judge(point.x.reshape(K.shape))).degree > goal:
-                return min(controller, found, key=self.gain)
-        return controller
+        barrier = partial(self._barrier, goal, mu)
+        found = self._descend(barrier, K, lambda old, new: old - new < _GAIN_PROGRESS)
+        return min(controller, found, key=self.gain) if found.degree > goal else controller
 
     def shrink(self, controller: Controller, goal: float, aim: float) -> Controller:
         """Scale K down and regain the degree, for as long as that pays.
@@ -79,9 +71,8 @@ class GainDescent:
         """
         while not self.budget.is_spent:
             smaller = self.raise_degree(self.rest + (controller.K - self.rest) / _SHRINKAGE, aim)
-            if smaller.degree <= goal or not self.gain(smaller) < _WORTHWHILE * self.gain(
-                controller
-            ):
+            is_smaller = self.gain(smaller) < _WORTHWHILE * self.gain(controller)
+            if smaller.degree <= goal or not is_smaller:
                 break
             controller = smaller
         return controller
@@ -115,15 +106,15 @@ class GainDescent:
         """Return the Frobenius norm of the caller's K."""
         return float(np.linalg.norm(self.loop.restore(controller.K)))
 
-    def _barrier(self, goal: float, price: float, K: Array) -> tuple[float, Array]:
+    def _barrier(self, goal: float, mu: float, K: Array) -> tuple[float, Array]:
         degree, slope = self.loop.degree_and_gradient(K)
         if not degree > goal or not K.any():
             return np.inf, slope
         value, gradient = self._log_gain(K)
         ample = max(goal, 1)  # more is worth nothing, or deadbeat control would be worth any gain
         if degree - goal > ample:
-            return value - price * np.log(ample), gradient
-        return value - price * np.log(degree - goal), gradient - price * slope / (degree - goal)
+            return value - mu * np.log(ample), gradient
+        return value - mu * np.log(degree - goal), gradient - mu * slope / (degree - goal)
 
     def _log_gain(self, K: Array) -> tuple[float, Array]:
         value, gradient = 0.0, np.zeros_like(K)
@@ -135,11 +126,8 @@ class GainDescent:
 
     def _descend(
         self, objective: Objective, K: Array, is_over: Callable[[float, float], bool]
-    ) -> Iterator[Iterate]:
-        """Yield points of a descent from its end backwards: the last may owe much to rounding.
-
-        `is_over` is told an earlier value and the present one.
-        """
+    ) -> Controller:
+        """Return the end of a descent. `is_over` is told an earlier value and the present one."""
         self.budget.used += 1
 
         def flat(x: Array) -> tuple[float, Array]:
@@ -148,15 +136,11 @@ class GainDescent:
             value, gradient = objective(x.reshape(K.shape))
             return value, gradient.ravel()
 
-        path: list[Iterate] = []
-        patience = min(_PATIENCE, _PATIENCE_PER_GAIN * K.size)
+        values = []
         first_step = 0.1 * max(float(np.linalg.norm(K - self.rest)), self.unit)
         for point in bfgs(flat, K.ravel(), first_step, _STEPS):
-            path.append(point)
-            earlier = path[-patience].value if len(path) >= patience else np.inf
+            values.append(point.value)
+            earlier = values[-_PATIENCE] if len(values) >= _PATIENCE else np.inf
             if not np.isfinite(point.value) or is_over(earlier, point.value):
                 break
-        for point in path[:: -1 - len(path) // _JUDGED]:
-            yield point
-            if self.budget.is_late:
-                return
+        return self.loop.evaluate(point.x.reshape(K.shape))

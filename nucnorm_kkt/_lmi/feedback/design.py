@@ -1,4 +1,4 @@
-"""The front door for reduced-order output feedback."""
+"""`output_feedback` and its result."""
 
 from dataclasses import dataclass
 from typing import Any

@@ -1,4 +1,4 @@
-"""The closed loop, in balanced units for the searches and in the caller's for the verdict."""
+"""The closed loop, in balanced units for the searches and in the caller's for the final check."""
 
 from typing import NamedTuple
 
@@ -13,7 +13,7 @@ _ROUNDING = 1e-13  # the relative change in K that a design must survive
 
 
 class Controller(NamedTuple):
-    """A K of the balanced plant, and the degree that `Loop.judge` gives it."""
+    """A K of the balanced plant, and the degree that `Loop.evaluate` gives it."""
 
     K: Array
     degree: float
@@ -32,14 +32,14 @@ class Loop:
         """Return no feedback, with controller states that decay at once or at the plant's rate."""
         K = np.zeros(self.shape)
         K[: self.order, : self.order] = -np.eye(self.order) if self.balanced.dt is None else 0
-        return self.judge(K)
+        return self.evaluate(K)
 
     def restore(self, K: Array) -> Array:
         """Return the caller's controller, which allows for the plant's feedthrough."""
         K = K * self.scales
         return np.asarray(np.linalg.solve(np.eye(len(K)) + K @ self.original.D, K))
 
-    def judge(self, K: Array) -> Controller:
+    def evaluate(self, K: Array) -> Controller:
         """Return K with the degree that it can be trusted to give the caller's plant.
 
         Clustered poles are sensitive, so this is the worst over K and two roundings of it.

@@ -17,9 +17,9 @@ MARGINAL = 1e-9  # poles this near the boundary are not stable, but rounded
 _HEADROOM = 1e-3  # a search aims this much above what the poles must show
 _MODEST = 0.05  # and for at least this: a barely stable loop is of no use
 _FASTEST = 10.0  # times the plant's fastest rate: the end, if gain can buy any degree
-# What a margin over the goal is worth against gain. The first price buys one that costs a tenth
-# more gain; the others give it up if it is more than was aimed at.
-_MARGIN_PRICES = (1e-1, 1e-2, 1e-3)
+# Of the barrier on the degree. The first leaves a margin that costs a tenth more gain; the others
+# give that margin up if it is more than was aimed at.
+_BARRIER_PARAMETERS = (1e-1, 1e-2, 1e-3)
 _LEAST_MARGIN = 1e-4  # relative; other code must find the degree too, with its own rounding
 _STUCK = 2.0  # a descent on the gain that leaves this many times the aim has stalled
 _KEPT = 0.995  # the share of the best degree that is kept when its gain is lowered
@@ -154,7 +154,7 @@ class Strategy:
 
     def _spare_iterations(self) -> int:
         """Return what is left beyond those that lower the gain."""
-        return self.budget.max_iter - self.budget.used - len(_MARGIN_PRICES)
+        return self.budget.max_iter - self.budget.used - len(_BARRIER_PARAMETERS)
 
     def _is_confirmed(self) -> bool:
         """Say whether the best degree is all that is sought, and several descents agree on it."""
@@ -172,12 +172,12 @@ class Strategy:
         elif has_free_margin and rivals:
             goal = max(goal, min(aim, self.best.degree) / 2)
         goal *= 1 + _LEAST_MARGIN
-        first, *others = _MARGIN_PRICES
+        first, *others = _BARRIER_PARAMETERS
         lowered = [self.descent.lower_gain(c, goal, first) for c in rivals if c.degree > goal]
         least = min(lowered, key=self.descent.gain, default=self.best)
-        for price in others:
+        for mu in others:
             if least.degree > max(goal, aim):
-                least = self.descent.lower_gain(least, goal, price)
+                least = self.descent.lower_gain(least, goal, mu)
             if least.degree > _STUCK * max(goal, aim):
                 least = self.descent.shrink(least, goal, aim)
         self.report("least gain", goal, least.degree)

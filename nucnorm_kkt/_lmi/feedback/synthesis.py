@@ -111,7 +111,7 @@ class Reconstruction:
         block[0] += constant * np.eye(block.shape[1])
         no_rows = np.zeros((len(block), 0))
         problem = LMISystem([block], [block.shape[1]], no_rows, no_rows)
-        # With no weight on the trace, only the price of the norm is left.
+        # With no weight on the trace, only the small weight on the norm is left.
         x = minimize_trace(problem, np.zeros(len(block) - 1), [0 * block[0]], limits)
         return None if x is None else x.reshape(B.shape[1], len(C))
 

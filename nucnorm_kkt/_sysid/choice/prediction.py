@@ -25,7 +25,7 @@ def better_predictor(
 ) -> Candidate | None:
     """Return a model that predicts clearly better than those judged by simulation, if any does."""
     is_useless = chosen.error > USELESS_ERROR and bool(settings.refinements)
-    judge, fitter = replace(fitter, stable=False), replace(fitter, validation=None)
+    unrestricted, fitter = replace(fitter, stable=False), replace(fitter, validation=None)
     free = replace(fitter, stable=bool(settings.stable), predicts=True)
     jobs: list[tuple[Any, ...]] = []
     for order in range(1, chosen.order + _MORE_STATES + 1):
@@ -45,7 +45,7 @@ def better_predictor(
     if not is_unstable and not is_useless:
         return None
     if not is_useless and not (fitter.feedback and chosen.error > GOOD_ERROR):
-        return _better_simulator(best, chosen, judge)
+        return _better_simulator(best, chosen, unrestricted)
     # An unstable model must beat stable predictors, and so must any that several outputs inform.
     starts = [best, chosen] if is_unstable else [] if is_single else [chosen]
     jobs = [(start, "prediction") for start in starts if start.order]

@@ -8,8 +8,8 @@ from ..fitting.least_squares import EXACT
 from ..fitting.scores import GOOD_ERROR
 from ..settings import IdentifySettings
 from ..subspaces.sweep import SubspaceEstimate, SubspaceSweep
+from .averaging import ModelAverage
 from .prediction import better_predictor
-from .vote import Vote
 
 _ALWAYS_TRIED = 8  # orders
 _PATIENCE = 5  # orders past the best so far
@@ -113,11 +113,11 @@ def _choose(finalists: list[Candidate], fitter: Fitter, settings: IdentifySettin
     # Under feedback the models that simulate the record best are those of the controller.
     if fitter.is_held_back(best) or (fitter.feedback and best.error > GOOD_ERROR):
         return best
-    vote = Vote([c for c in finalists if fitter.simulates(c.estimate.A)], fitter)
-    if vote.is_moot:
+    average = ModelAverage([c for c in finalists if fitter.simulates(c.estimate.A)], fitter)
+    if average.is_moot:
         return best
-    # Blending moves the static gain, which only an estimated operating point can make up for.
-    blends = len(settings.refinements) > 1 and settings.centre is None
-    if blends and not fitter.brief and settings.limits.time_left:
-        return vote.blend(vote.winner())
-    return vote.winner()
+    # Averaging moves the static gain, which only an estimated operating point can make up for.
+    may_average = len(settings.refinements) > 1 and settings.centre is None
+    if may_average and not fitter.brief and settings.limits.time_left:
+        return average.toward_median(average.winner())
+    return average.winner()

@@ -225,8 +225,8 @@ class Fitter:
         variances = whiten(errors)[1] if whitens else squares + EXACT
         parameters = self.parameters(order) + estimate.K.size * bool(estimate.K.any())
         # Each filled input was fitted to the outputs, which leaves fewer to tell the orders apart.
-        price = self.count / (self.count - min(self.filled, self.count / 3))
-        score = information_criterion(variances, price * parameters, self.record)
+        inflation = self.count / (self.count - min(self.filled, self.count / 3))
+        score = information_criterion(variances, inflation * parameters, self.record)
         if self.validation is not None:
             score = self._validation_score(estimate, self.validation)
         memory = float(np.exp(np.mean(np.log((squares + EXACT) / variances))))

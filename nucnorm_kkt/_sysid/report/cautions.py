@@ -129,5 +129,5 @@ def _inputs_matter(choice: Choice, fitter: Fitter) -> bool:
     outputs = [[e.y[e.known[:, i], i] for e in fitter.record] for i in range(p)]
     centred = [[run - run.mean() for run in runs if run.size] for runs in outputs]
     alone = information_criterion(whiten(centred)[1], -1, fitter.record)  # less a chance gain
-    judge = replace(fitter, validation=None, whitens=True)
-    return any(judge.rescore(c).score < alone for c in (choice.chosen, best_of(choice.tried)))
+    scorer = replace(fitter, validation=None, whitens=True)
+    return any(scorer.rescore(c).score < alone for c in (choice.chosen, best_of(choice.tried)))

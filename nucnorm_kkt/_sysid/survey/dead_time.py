@@ -38,7 +38,7 @@ def settled_delay(
     record = record.excerpt(longest)
     first = fit(record.delayed(rough, skip), None)
     experiments, tried = first.fitter.record, {tuple(rough): first}
-    price = information_criterion(np.ones(record.outputs), 1, experiments)
+    penalty = information_criterion(np.ones(record.outputs), 1, experiments)
 
     def cost(delay: Indices) -> float:
         if delay.min() < 0 or delay.max() > longest or not limits.time_left:
@@ -46,7 +46,7 @@ def settled_delay(
         if tuple(delay) not in tried:
             highest = first.model.order + 1 if delay.any() else None
             tried[tuple(delay)] = fit(record.delayed(delay, skip), highest)
-        return tried[tuple(delay)].score + price * np.count_nonzero(delay)
+        return tried[tuple(delay)].score + penalty * np.count_nonzero(delay)
 
     delay = rough
     for step in np.eye(len(rough), dtype=np.intp)[rough > 0]:
@@ -62,9 +62,8 @@ def settled_delay(
     if only_if_vital:
         return delay if late.halves_error_of(prompt) else none
     saves_states = late.order < prompt.order and late.error < USELESS_ERROR
-    return (
-        delay if saves_states or is_clearly_better(late.score, prompt.score, experiments) else none
-    )
+    is_better = saves_states or is_clearly_better(late.score, prompt.score, experiments)
+    return delay if is_better else none
 
 
 def _descend(cost: Callable[[Indices], float], delay: Indices, step: Indices) -> Indices:
