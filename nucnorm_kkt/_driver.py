@@ -5,17 +5,21 @@ from dataclasses import replace
 import numpy as np
 
 from ._limits import Limits
+from ._linalg import ratio
 from ._methods import METHODS, Method
-from ._methods.monitor import Monitor, OverBudget, Stall, Stop
+from ._methods.monitor import Monitor, OverBudget, Restart, Stall, Stop
 from ._methods.options import Options
 from ._planning import Plan, Stage, make_plan, serves
+from ._problem.check import Residuals
 from ._problem.incumbent import Incumbent
 from ._problem.magnitudes import Magnitudes
 from ._problem.model import Point, Problem
+from ._problem.quadratic import Quadratic
 from ._problem.report import Outcome
 from ._problem.result import Result
 from ._scaling import Scaling, plain_units
 from ._status import Status
+from ._validation import Array
 
 _DEAREST_SEARCH = 2.0  # the cost, in about seconds, up to which a ray is looked for unasked
 _MOST_REFINEMENTS = 3  # each gains about as many digits as the tolerance has
@@ -85,16 +89,24 @@ class Course:
         monitor, options, method = self.monitor, self._options, self._method
         max_iter = options.limits.max_iter
         monitor.max_iter = monitor.iteration + method.max_iter if max_iter is None else max_iter
-        monitor.scaling, monitor.budget = scaling, budget
-        monitor.warm_start = start and scaling.scale_point(start)
-        if scaling is not self._scaling:
-            options = replace(options, shared=None)
-        try:
-            method.run(scaling.scaled, options, monitor)
-        except Stop as stop:
-            stop.__traceback__ = stop.__cause__ = stop.__context__ = None  # frees its arrays
-            return stop
-        raise AssertionError("a method ends only by raising Stop")
+        deadline = monitor.iteration + budget
+        while True:
+            monitor.scaling, monitor.budget = scaling, deadline - monitor.iteration
+            monitor.warm_start = start and scaling.scale_point(start)
+            if scaling is not self._scaling:
+                options = replace(options, shared=None)
+            try:
+                method.run(scaling.scaled, options, monitor)
+                raise AssertionError("a method ends only by raising Stop")
+            except Restart as restart:
+                self.note("it restarts in a new scaling")
+                scaling, start = self._around(restart.found) or scaling, restart.found.point
+            except Stop as stop:
+                stop.__traceback__ = stop.__cause__ = stop.__context__ = None  # frees its arrays
+                return stop
+
+    def _around(self, found: Residuals) -> Scaling | None:
+        return self._scaling.around(self._incumbent.magnitudes, found, self._incumbent.tol)
 
     def _is_stuck(self, stop: Stop) -> bool:
         return isinstance(stop, Stall) and not self._incumbent.is_optimal
@@ -105,7 +117,7 @@ class Course:
         for _ in range(_MOST_REFINEMENTS):
             if not self._is_stuck(stop) or (best := incumbent.best) is None or best is last:
                 break
-            if (scaling := self._scaling.around(incumbent.magnitudes, best, incumbent.tol)) is None:
+            if (scaling := self._around(best)) is None:
                 break
             self.note(f"{stop.outcome.message}, so it solves again around the best point")
             self.monitor.is_first_try, last = False, best
@@ -153,6 +165,19 @@ class Course:
                 return replace(found, multipliers=replace(ray, Z=Z, w=w))
         if outcome.status != Status.UNBOUNDED:
             return outcome
-        if bare.best is None or not bare.is_optimal:
+        x = bare.best.point.x if bare.best and bare.is_optimal else None
+        if x is not None and any(term.value(x) == np.inf for term in problem.terms):
+            x = self._proximal_point(x, options)
+        if x is None:
             return Outcome(Status.INACCURATE, "it found neither a feasible point nor a certificate")
-        return replace(outcome, feasible_x=bare.best.point.x)
+        return replace(outcome, feasible_x=x)
+
+    def _proximal_point(self, x: Array, options: Options) -> Array | None:
+        """Return a feasible point near x at which the terms are finite."""
+        units = self._scaling.units
+        distance = Quadratic(ratio(units.objective, units.x**2), x, 0 * x)
+        problem = replace(self._incumbent.problem, smooth=distance)
+        nearest = Incumbent(Magnitudes(problem), self._incumbent.tol, options.limits)
+        plan = make_plan(problem, "auto", options)
+        Course(nearest, options, self._method).run(plan, may_search=False)
+        return nearest.best.point.x if nearest.best and nearest.is_optimal else None

@@ -152,7 +152,7 @@ class Scaling:
 
     def around(self, magnitudes: Magnitudes, found: Residuals, tol: float) -> "Scaling | None":
         """Equilibrate around a computed point, with the size by which the check measures there."""
-        length = max(found.size, found.gap) / found.slope
+        length = max(found.size, found.gap if found.gap < np.inf else 0) / found.slope
         if found.primal_residual > tol:
             length = found.violation
         return Scaling(self.problem, _units(magnitudes, found.point.x, length, found.slope))

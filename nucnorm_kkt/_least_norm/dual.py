@@ -56,7 +56,7 @@ class DualScaling(Scaling):
         return self._primal.problem.origin()  # both problems have solutions
 
     def around(self, magnitudes: Magnitudes, found: Residuals, tol: float) -> None:
-        return None
+        return None  # the points that the check sees are not those of this problem
 
     def multipliers(self, x: Array) -> Array:
         """Return the latest y, as the callback is to see it."""

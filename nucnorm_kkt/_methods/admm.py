@@ -13,7 +13,7 @@ from .._problem.check import FLOOR
 from .._problem.model import Point, Problem
 from .._validation import Array
 from .anderson import Anderson, history_floats
-from .monitor import Monitor, OverBudget
+from .monitor import Monitor, OverBudget, Restart
 from .options import Options
 from .pacing import Pace, PenaltyRule
 from .x_update import Diagonal, absorb_a_term, choose_update, make_update
@@ -48,9 +48,9 @@ def run(problem: Problem, options: Options, monitor: Monitor) -> None:
             if is_check:
                 pace.record(found)
         if pace.is_milestone():
-            if pace.is_too_slow:
-                monitor.observe(admm.point())
-                raise OverBudget
+            if (is_too_slow := pace.is_too_slow) or pace.wants_restart:
+                found = monitor.observe(admm.point())
+                raise OverBudget if is_too_slow else Restart(found)
             is_suspect = may_drift and not pace.is_converging
             earlier = _examine_drift(monitor, earlier, admm.point()) if is_suspect else None
             of_gap, of_dual = pace.shortfalls

@@ -49,6 +49,13 @@ class OverBudget(Stop):
         super().__init__(Outcome(Status.INACCURATE, "it expects to be the slower"))
 
 
+class Restart(Exception):
+    """A method asks to go on from its iterate, in a scaling around that point."""
+
+    def __init__(self, found: Residuals) -> None:
+        self.found = found
+
+
 class Monitor:
     """Receives a method's scaled iterates, and raises `Stop` when the solve is over.
 

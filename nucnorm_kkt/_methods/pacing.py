@@ -15,6 +15,7 @@ _TRAVEL_POWER, _BALANCE_POWER = 0.75, 0.15  # below one in all, or ρ overshoots
 # New block penalties cost a factorization, so they wait for a lasting fourfold disagreement.
 _MEMORY, _DISAGREEMENT, _MOST_CHANGES = 0.6, 4.0, 8
 _LEEWAY = 1.3  # on the budget, which is only an estimate
+_LONGEST_RUN = 2000  # iterations; after so many, the scaling is likely to be at fault
 _LEAST_TRIAL = 30  # iterations before the rate of convergence means anything
 
 
@@ -73,6 +74,10 @@ class Pace:
         """Whether the errors have at least halved since the milestone before."""
         last = [self._shortfall(estimates) for _, estimates in self._history[-2:]]
         return len(last) < 2 or last[1] < last[0] / 2
+
+    @property
+    def wants_restart(self) -> bool:
+        return self._done >= _LONGEST_RUN
 
     @property
     def is_too_slow(self) -> bool:

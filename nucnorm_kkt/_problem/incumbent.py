@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 
 from .._limits import Limits
-from .._linalg import ratio
 from .._status import Status
 from .certificates import certify_infeasible, certify_unbounded
 from .check import Residuals, TerminationCheck
@@ -84,15 +83,7 @@ class Incumbent:
         """The status is ``optimal`` if and only if the check says so and nothing disproves it."""
         origin = self.problem.origin()
         if outcome.feasible_x is not None and outcome.ray is not None:
-            # That x may be outside a term's domain, which the ray then has to enter.
-            for step in 0, *self.magnitudes.length * 10.0 ** np.arange(-2, 7):
-                x = outcome.feasible_x + outcome.ray * step / np.max(
-                    ratio(abs(outcome.ray), self.magnitudes.unit)
-                )
-                if (found := self._check(replace(origin, x=x))).objective < np.inf:
-                    break
-            if found.objective == np.inf or (step and found.primal_residual > self.tol):
-                outcome = Outcome(Status.INACCURATE, "it found no x with a finite objective")
+            found = self._check(replace(origin, x=outcome.feasible_x))
         else:
             x = np.clip(origin.x, self.problem.lower, self.problem.upper)
             found = self.best or self.offer(replace(origin, x=x))

@@ -89,8 +89,9 @@ def solve(
     cvxpy.error.DCPError
         If the problem does not follow the rules of disciplined convex programming.
     cvxpy.error.SolverError
-        If it has integer variables, or needs exponential or power cones; if ``algorithm`` does
-        not take it; or if rounding errors stop the solve far from an optimum.
+        If it has integer variables, or needs exponential or power cones other than for ``logistic``
+        and ``log_det``; if ``algorithm`` does not take it; or if rounding errors stop the solve far
+        from an optimum.
     cvxpy.error.ParameterError
         If a parameter has no value.
     MemoryError

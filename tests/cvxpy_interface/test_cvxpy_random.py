@@ -18,6 +18,11 @@ def test_no_status_is_false_and_nearly_all_are_solved(count, is_large):
     assert verdicts["stopped short"] <= count // 100 and verdicts["solved"] >= 0.6 * count
 
 
+@pytest.mark.skipif(cp.__version__ < "1.6", reason="the grammar needs it")
+def test_admm_recovers_from_an_overshoot_into_the_flat_part_of_a_log_det():
+    assert trial(1474, 78, False)[0] == "solved"
+
+
 def test_a_cost_that_cancels_to_rounding_is_no_cost():
     x, level = cp.Variable(3), cp.Variable()
     problem = cp.Problem(cp.Minimize([0.1, 0.2, -0.3] @ (x + level)), [cp.abs(x) <= 1])

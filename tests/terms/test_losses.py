@@ -111,3 +111,10 @@ def test_a_result_is_a_warm_start_for_every_term(rng):
     keywords = {"terms": terms, "constraints": [L1Norm() <= 20], "method": "admm"}
     first = nucnorm_approx(**keywords)
     assert nucnorm_approx(**keywords, warm_start=first).iterations <= first.iterations / 3
+
+
+@pytest.mark.filterwarnings("ignore::nucnorm_kkt.ConvergenceWarning")
+def test_the_ray_of_an_unbounded_problem_starts_where_a_log_det_is_finite():
+    A = np.array([np.eye(2), np.zeros((2, 2))])  # the ray leaves the matrix as it is
+    result = nucnorm_approx(terms=[NegativeLogDet(A, np.diag([5.0, 7.0]))], c=[1, -1])
+    assert result.status == "unbounded" and result.x[0] > 7
