@@ -275,12 +275,16 @@ def balance(M: Matrix, sides: Array, ties: Array, known: Array) -> Array:
     def gradient(values: Array) -> Array:
         return is_free * np.bincount(columns, weights * deviations(values), n + 1)
 
+    def hessian(d: Array) -> Array:
+        """A common factor changes nothing, so without a ridge rounding errors would choose it."""
+        return gradient(d[columns]) + 1e-10 * d
+
     weights = says
     for _ in range(4 if len(logs) else 0):
         inverse_counts = ratio(1.0, np.bincount(rows, weights))
         inverse = ratio(1.0, np.bincount(columns, weights, n + 1))
         r = -gradient(logs + scales[columns])
-        scales += conjugate_gradients(lambda d: gradient(d[columns]), r, inverse, 1e-5, 100)
+        scales += conjugate_gradients(hessian, r, inverse, 1e-5, 100)
         errors = deviations(logs + scales[columns])
         if np.abs(errors).max() < 7:
             break

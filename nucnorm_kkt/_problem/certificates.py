@@ -143,12 +143,19 @@ def certify_unbounded(magnitudes: Magnitudes, direction: Array) -> Array | None:
     if abs(d @ bent) > _SUM_ROUNDING * (curvature @ d**2) or -smooth.c @ d <= noise:
         return None
     values = [norm.weight * norm.f._recession(norm.A.apply(d)) for norm in problem.composites]
+    barriers = [t for t, value in zip(problem.composites, values, strict=True) if value == np.inf]
+    values = [value if value < np.inf else 0.0 for value in values]
     descent, slope = -smooth.c @ d - sum(values[: len(problem.terms)]), magnitudes.slopes[1]
     if descent <= max(noise, 1e3 * _SUM_ROUNDING * slope):
         return None
     share = descent / max(slope, descent) / _FARTHEST_MULTIPLIER
-    allowed = magnitudes.matrix @ np.minimum(share * magnitudes.unit, _CANCELLED * np.abs(d))
-    return d / descent if np.all(_departures(problem, d, values) <= allowed) else None
+    error = np.minimum(share * magnitudes.unit, _CANCELLED * np.abs(d))
+    # A barrier's domain counts as a cone, whose polar is the domain of the conjugate.
+    is_inside = all(
+        np.linalg.norm(t.f._project_dual(t.A.apply(d))) <= t.A._norms() @ error for t in barriers
+    )
+    is_feasible = np.all(_departures(problem, d, values) <= magnitudes.matrix @ error)
+    return d / descent if is_inside and is_feasible else None
 
 
 def _departures(problem: Problem, d: Array, values: list[float]) -> Array:
