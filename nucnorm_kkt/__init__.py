@@ -14,7 +14,15 @@ from ._least_norm import (
 from ._lmi import FeedbackResult, LMICertificate, LMIResult, LMIStatus, output_feedback, rank_lmi
 from ._methods.options import Progress
 from ._models import ContinuousModel, IdentificationWarning, StateSpace, realize
-from ._operators import DenseOperator, HankelOperator, IdentityOperator, Operator, SparseOperator
+from ._operators import (
+    DenseOperator,
+    HankelOperator,
+    IdentityOperator,
+    IndexOperator,
+    Operator,
+    ProductOperator,
+    SparseOperator,
+)
 from ._path import TradeOffCurve, nucnorm_path
 from ._problem.result import NormResult, Result, TermResult
 from ._program import ConeProgram, cone_program, make_kktsolver
@@ -74,6 +82,7 @@ __all__ = [
     "Identification",
     "IdentificationWarning",
     "IdentityOperator",
+    "IndexOperator",
     "L1Norm",
     "L2Norm",
     "Logistic",
@@ -87,6 +96,7 @@ __all__ = [
     "NormResult",
     "NuclearNorm",
     "Operator",
+    "ProductOperator",
     "Outlier",
     "Progress",
     "RelaxationResult",

@@ -7,7 +7,7 @@ import numpy as np
 from ._limits import Limits
 from ._linalg import ratio
 from ._methods import METHODS, Method
-from ._methods.monitor import Monitor, OverBudget, Restart, Stall, Stop
+from ._methods.monitor import LOOSE_TOL, SHARP_TOL, Monitor, OverBudget, Restart, Stall, Stop
 from ._methods.options import Options
 from ._planning import Plan, Stage, make_plan, serves
 from ._problem.check import Residuals
@@ -25,7 +25,9 @@ _DEAREST_SEARCH = 2.0  # the cost, in about seconds, up to which a ray is looked
 _MOST_REFINEMENTS = 3  # each gains about as many digits as the tolerance has
 _FEASIBLE = 1e-10  # the tolerance for the point from which a ray starts
 _FAIR_TRY = 100  # iterations; a caller who allows fewer wants no further work
-_SHARP_WORK = 20_000_000  # entries of the terms, times iterations
+_QUICK = 0.5  # a cost, in about seconds
+_SHARP_ITERATIONS = 200
+_SHARP_WORK = 2_000_000  # entries of the terms, times iterations
 
 
 def solve(
@@ -37,18 +39,32 @@ def solve(
 ) -> Result:
     """Solve a validated problem, without warning."""
     plan = make_plan(problem, method, options)
-    first, entries = plan.stages[0].method, problem.n + sum(t.B.size for t in problem.composites)
-    incumbent = Incumbent(Magnitudes(problem), plan.tol, options.limits)
+    first, (tol, sharp_iterations) = plan.stages[0].method, (plan.tol, 0)
+    if method == "auto" and options.limits.tol is None and not first.is_accurate:
+        tol, sharp_iterations = _default_accuracy(problem, plan, options)
+    aim = SHARP_TOL if sharp_iterations else tol
+    incumbent = Incumbent(Magnitudes(problem), tol, options.limits, aim=aim)
     course = Course(incumbent, options, first, scaling)
-    if method == "auto" and options.limits.tol is None and not plan.stages[-1].method.is_accurate:
-        # The default is then loose, but a small problem is not to be the less accurate for it.
-        cheap = min(_SHARP_WORK // entries, first.max_iter // 2)
-        course.monitor.sharp_iterations = max(options.sharp_iterations, cheap * (cheap > 1000))
+    course.monitor.sharp_iterations = sharp_iterations
     shapes = ", ".join("{} x {}".format(*term.B.shape) for term in problem.composites) or "none"
     course.note(f"{problem.n} variables; matrices: {shapes}; method {first.name!r}, {plan.reason}")
     result = course.result(course.run(plan, warm_start))
     course.note(f"{result.status}: {result.message}")
     return result
+
+
+def _default_accuracy(problem: Problem, plan: Plan, options: Options) -> tuple[float, int]:
+    """Return the tolerance, and for how many iterations a first-order method may try for more.
+
+    The last two digits are worth a hand-over only to a method that is quick.
+    """
+    accurate = [stage.method for stage in plan.stages if stage.method.is_accurate]
+    cost = accurate[0].cost(problem, options) if accurate else None
+    if cost and cost.total <= _QUICK:
+        return plan.tol, 0
+    entries = problem.n + sum(term.B.size for term in problem.composites)
+    cheap = min(_SHARP_WORK // entries, plan.stages[0].method.max_iter // 2)
+    return LOOSE_TOL, max(cheap, _SHARP_ITERATIONS) if accurate or cheap > _FAIR_TRY else 0
 
 
 class Course:

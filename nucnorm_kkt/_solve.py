@@ -54,7 +54,8 @@ def nucnorm_approx(
     Parameters
     ----------
     A : (n, p, q) array_like, sequence of n matrices, (p * q, n) matrix or Operator, optional
-        In the third form, dense or sparse, column i holds ``A_i`` in column-major order.
+        In the third form, dense, sparse or a LinearOperator, column i holds ``A_i`` in column-major
+        order.
     B : (p, q) array_like, optional
         Zero by default. A and B may be complex.
     terms : sequence, optional
@@ -68,28 +69,29 @@ def nucnorm_approx(
     Q : float, (n,) array_like or (n, n) matrix, optional
         Positive semidefinite: a multiple of the identity, a diagonal, or dense or sparse.
     x0, c : (n,) array_like, optional
-        Zero by default.
-    G : (m, n) matrix, optional
+        Zero by default. x0 may be NaN where the diagonal of Q is zero.
+    G : (m, n) matrix, LinearOperator or Operator, optional
     h : (m,) array_like, optional
     dims : dict, optional
         The cone K in CVXOPT's way: ``{"l": rows, "q": [sizes], "s": [orders]}``. Only the lower
         triangle of a semidefinite block is read. By default the constraint is ``G x <= h``.
-    A_eq : (k, n) matrix, optional
+    A_eq : (k, n) matrix, LinearOperator or Operator, optional
     b_eq : (k,) array_like, optional
     bounds : (lower, upper), optional
         Each is a scalar, an (n,) array_like or None, and may be infinite. Equal bounds fix a
         variable.
-    method : {"auto", "cvxopt", "reduced", "admm", "smoothed"}, default "auto"
-        The first two after ``"auto"`` are interior-point methods, and the last two are
+    method : {"auto", "cvxopt", "reduced", "admm", "apg", "smoothed"}, default "auto"
+        The first two after ``"auto"`` are interior-point methods, and the last three are
         first-order methods. ``"auto"`` takes ``"cvxopt"`` for small problems, and otherwise the
         one that it expects to be fastest, with a hand-over if that proves wrong.
     tol : float, optional
         The largest relative gap and residuals that count as optimal. By default 1e-7, but 1e-4
-        for ``"admm"``, 1e-3 for ``"smoothed"``, and 1e-5 for ``"auto"`` on a problem that no
-        interior-point method takes, or is too large for them.
+        for ``"admm"`` and ``"apg"``, and 1e-3 for ``"smoothed"``. ``"auto"`` settles for 1e-5 where
+        a first-order method converges slowly and no interior-point method would be quick. The
+        result's ``message`` names the tolerance that was met.
     max_iter : int, optional
-        By default 150 for the interior-point methods, 10,000 for ``"admm"`` and 20,000 for
-        ``"smoothed"``.
+        By default 150 for the interior-point methods, 10,000 for ``"admm"`` and ``"apg"``, and
+        20,000 for ``"smoothed"``.
     time_limit : float, optional
         In seconds. It is tested once an iteration.
     memory_limit : float, optional

@@ -1,10 +1,12 @@
 """CVXPY models solved by ``method="nucnorm_kkt"`` and by SCS, each at its defaults.
 
-Each time is that of a whole ``problem.solve`` on a newly built problem. The error is the larger
-of the objective's, against a solve to 1e-8, and the worst violation of a constraint.
+Each time is that of a whole ``problem.solve`` on a newly built problem. The gap bounds our
+relative error, so a difference from our objective that is larger is SCS's error.
 """
 
+import runpy
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import cvxpy as cp
@@ -18,7 +20,7 @@ from timing import timed
 from common import NO_DAISY, command_line, has_daisy
 from problems import centred_record, input_hankel, random_problem
 
-REPEAT_BELOW = 5.0  # seconds; a shorter time is the least of three
+REPEAT_BELOW = 1.0  # seconds; a shorter time is the least of three
 
 
 def hankel(x: cp.Expression, rows: int) -> cp.Expression:
@@ -146,46 +148,54 @@ SIZES: dict[Builder, int] = {
 }
 
 
-def run(build: Builder, size: int, **settings: Any) -> tuple[float, cp.Problem]:
+def run(build: Callable[[], cp.Problem], **settings: Any) -> tuple[float, cp.Problem]:
     times: list[float] = []
     while len(times) < 3 and min(times, default=0) < REPEAT_BELOW:
-        problem = build(size, np.random.default_rng(0))
+        problem = build()
         times.append(timed(lambda problem=problem: problem.solve(**settings))[0])
     return min(times), problem
 
 
-def error(problem: cp.Problem, optimum: float) -> float:
-    violations = [np.max(constraint.violation()) for constraint in problem.constraints]
-    return max(abs(problem.value / optimum - 1), *violations, 0)
+def violation(problem: cp.Problem) -> float:
+    return max((np.max(each.violation()) for each in problem.constraints), default=0.0)
 
 
-def compare(build: Builder, size: int) -> None:
-    optimum = build(size, np.random.default_rng(0)).solve(method="nucnorm_kkt", tol=1e-8)
-    (ours, found), (theirs, rival) = (
-        run(build, size, method="nucnorm_kkt"),
-        run(build, size, solver="SCS"),
-    )
+def compare(name: str, build: Callable[[], cp.Problem]) -> float:
+    """Print a line, and return the ratio of the times."""
+    (ours, found), (theirs, rival) = run(build, method="nucnorm_kkt"), run(build, solver="SCS")
+    result = found.solver_stats.extra_stats
     print(
-        f"{build.__name__:23}{size:5}{ours:9.3f}{error(found, optimum):8.0e}"
-        f"{theirs:9.3f}{error(rival, optimum):8.0e}{theirs / ours:8.1f}  {found.status}",
+        f"{name:24}{ours:8.3f}{result.relative_gap:8.0e}{violation(found):10.0e}{theirs:9.3f}"
+        f"{abs(rival.value / found.value - 1):11.0e}{violation(rival):10.0e}{theirs / ours:7.1f}"
+        f"  {found.status}, {result.iterations} of {result.method}",
         flush=True,
     )
+    return theirs / ours
+
+
+def seeded(build: Builder, size: int) -> cp.Problem:
+    return build(size, np.random.default_rng(0))
 
 
 def main() -> None:
     parser = command_line(__doc__)
     parser.add_argument("models", nargs="*", help="the names of the models to run; all by default")
+    parser.add_argument("--more", help="a Python file whose MODELS maps names to further builders")
     arguments = parser.parse_args()
-    if unknown := set(arguments.models) - {build.__name__ for build in SIZES}:
+    models = {
+        build.__name__: partial(seeded, build, max(size // 12, 6) if arguments.quick else size)
+        for build, size in SIZES.items()
+    }
+    models |= runpy.run_path(arguments.more)["MODELS"] if arguments.more else {}
+    if unknown := set(arguments.models) - set(models):
         parser.error(f"unknown models: {', '.join(sorted(unknown))}")
-    print(f"{'Model':23}{'Size':>5}{'Ours, s':>9}{'Error':>8}{'SCS, s':>9}{'Error':>8}{'Ratio':>8}")
-    for build, size in SIZES.items():
-        if arguments.models and build.__name__ not in arguments.models:
-            continue
-        if build is hair_dryer and not has_daisy():
-            print(NO_DAISY)
-        else:
-            compare(build, max(size // 12, 6) if arguments.quick else size)
+    names = arguments.models or list(models)
+    if "hair_dryer" in names and not has_daisy():
+        print(NO_DAISY)
+        names.remove("hair_dryer")
+    print(f"{'Model':24} Ours, s     Gap Violation   SCS, s Difference Violation  Ratio")
+    if ratios := [compare(name, models[name]) for name in names]:
+        print(f"Geometric mean {np.exp(np.mean(np.log(ratios))):.1f}; worst {min(ratios):.2f}")
 
 
 if __name__ == "__main__":

@@ -8,7 +8,7 @@ from typing import Any
 from .._plugin.recession import search_ray
 from .._problem.model import Problem
 from .._terms import NuclearNorm
-from . import admm, cost, cvxopt, reduced, smoothed
+from . import admm, cost, cvxopt, proximal_gradient, reduced, smoothed
 from .cost import Cost
 from .options import Options
 
@@ -98,10 +98,19 @@ METHODS = {
             admm.run,
             lambda problem: None,
             admm.floats_needed,
-            cost.of_admm,
+            cost.of_admm_unless_dominated,
             lambda problem: 1e-4,
             10_000,
             settings=frozenset({"x_update", "line_search", "accelerate"}),
+        ),
+        Method(
+            "apg",
+            proximal_gradient.run,
+            proximal_gradient.refusal,
+            proximal_gradient.floats_needed,
+            cost.of_proximal_gradient,
+            lambda problem: 1e-4,
+            10_000,
         ),
         Method(
             "smoothed",

@@ -20,8 +20,8 @@ from .x_update import Diagonal, absorb_a_term, choose_update, make_update
 
 _FIRST_PENALTY, _WIDEST_PENALTY = 3.0, 1e10  # the threshold is 1 / ρ, for a matrix of norm one
 _UNSEEN = 3.0  # the distance to the solution, over the length of a step
-_RELAXATION = 1.6
-_THRESHOLDING_ACCURACY = 0.1  # of the last step
+RELAXATION = 1.6
+THRESHOLDING_ACCURACY = 0.1  # of the last step
 
 
 def floats_needed(problem: Problem, options: Options) -> float:
@@ -52,9 +52,11 @@ def run(problem: Problem, options: Options, monitor: Monitor) -> None:
                 found = monitor.observe(admm.point())
                 raise OverBudget if is_too_slow else Restart(found)
             is_suspect = may_drift and not pace.is_converging
-            earlier = _examine_drift(monitor, earlier, admm.point()) if is_suspect else None
+            earlier = examine_drift(monitor, earlier, admm.point()) if is_suspect else None
             of_gap, of_dual = pace.shortfalls
-            factor = rule.factor(admm.v, admm.u, of_gap, of_dual, admm.held())
+            factor = rule.factor(
+                admm.v, admm.u, of_gap, of_dual, admm.held(), pace.may_raise_penalty
+            )
             # A path's shared factorization holds for one set of block penalties only.
             if options.shared is None and (change := rule.change_of_blocks()) is not None:
                 admm = _Iteration(
@@ -88,7 +90,7 @@ def rough_solution(
     return admm.point(), admm.rho, error
 
 
-def _examine_drift(monitor: Monitor, earlier: Point | None, point: Point) -> Point:
+def examine_drift(monitor: Monitor, earlier: Point | None, point: Point) -> Point:
     """Where there is no solution, the iterates drift along a certificate."""
     if earlier is not None:
         monitor.examine(point.less(earlier))
@@ -127,7 +129,7 @@ class _Iteration:
         self._image = M.image(self._x, np.empty(M.size))
         self.u, self._step = np.zeros((2, M.size))
         self.v = self._image.copy() if start is None else self._image + M.dual(start) / self.rho
-        self._relaxation = _RELAXATION if options.accelerate and self._update.is_exact else 1.0
+        self._relaxation = RELAXATION if options.accelerate and self._update.is_exact else 1.0
         # An inexact update depends on the last x, which is then extrapolated too.
         self._n = problem.n * (options.accelerate and not self._update.is_exact)
         self._anderson = Anderson(M.size + self._n, options.accelerate)
@@ -135,7 +137,7 @@ class _Iteration:
 
     def step(self) -> None:
         M, u, image = self.M, self.u, self._image
-        M.scaled_dual(self.v, self.rho, _THRESHOLDING_ACCURACY * self.length, u)
+        M.scaled_dual(self.v, self.rho, THRESHOLDING_ACCURACY * self.length, u)
         w = np.subtract(self.v, u, out=self._step)
         image -= w
         image += u

@@ -14,6 +14,7 @@ from .._linalg import count_entries, entries_by_row
 from .._newton import epigraph_variables
 from .._problem.model import Composite, Problem
 from .options import Options
+from .proximal_gradient import refusal
 from .reduced_schur import low_rank_size
 from .splitting import structure_of
 from .x_update import choose_update
@@ -22,7 +23,7 @@ _FLOP = 1 / 60e9  # in a large matrix product
 _NUMBER = 0.4e-9  # read from memory
 _INTERIOR_ITERATIONS = 9
 _ITERATIONS_FOR_CONSTRAINTS = 4
-_CG_STEPS, _ADMM_ITERATIONS = 8, 45
+_CG_STEPS, _ADMM_ITERATIONS, _GRADIENT_ITERATIONS = 8, 45, 170
 _SMALL_ORDER, _SMALL_COUNT = 60, 200  # of p + q and of the variables
 _HARDSHIP, _LONGEST_PLAIN_ROW = 15.0, 20
 
@@ -117,24 +118,50 @@ def reduced_iteration(problem: Problem) -> float:
     return total
 
 
+def _products(problem: Problem) -> float:
+    """Return how many numbers one product with all the data reads, and one with their adjoint."""
+    of_terms = sum(2 * term.A._apply_cost() for term in problem.composites)
+    of_squares = 0.0 if problem.smooth.is_diagonal else problem.smooth.product_cost()
+    return of_terms + of_squares + 3 * count_entries(problem.rows)
+
+
+def _projections(problem: Problem) -> float:
+    """The proximal maps of all the terms and cones."""
+    total = 1e-4 + 30 * len(problem.sides) * _NUMBER
+    total += sum(map(_eigenvalues, problem.cones.semidefinite))
+    for norm in problem.composites:
+        p, q, dearer = _sides(norm)
+        total += 3e-5 + dearer**0.7 * (
+            _eigenvalues(q) / 2 + 4 * p * q**2 * _FLOP + 30 * p * q * _NUMBER
+        )
+    return total
+
+
+def of_proximal_gradient(problem: Problem, options: Options) -> Cost | None:
+    """Where ADMM's step is diagonal, that costs no more and needs fewer iterations."""
+    if problem.smooth.is_diagonal:
+        return None
+    return Cost(0.0, _projections(problem) + _products(problem) * _NUMBER, _GRADIENT_ITERATIONS)
+
+
+def of_admm_unless_dominated(problem: Problem, options: Options) -> Cost | None:
+    """Conjugate gradients in each step would only repeat the proximal gradient method's work."""
+    is_dominated = choose_update(problem, options)[0] == "cg" and refusal(problem) is None
+    return None if is_dominated else of_admm(problem, options)
+
+
 def of_admm(problem: Problem, options: Options) -> Cost:
     iterations = _ADMM_ITERATIONS * admm_hardship(problem)
     kind, structure, n = choose_update(problem, options)[0], structure_of(problem), problem.n
-    products = sum(2 * norm.A._apply_cost() for norm in problem.composites) + 3 * count_entries(
-        problem.rows
-    )
-    steps = _CG_STEPS if kind == "cg" else 1
-    each = 1e-4 + (steps * products + 30 * len(problem.sides)) * _NUMBER
-    each += sum(map(_eigenvalues, problem.cones.semidefinite))
-    for norm in problem.composites:
-        p, q, dearer = _sides(norm)
-        each += 3e-5 + dearer**0.7 * (
-            _eigenvalues(q) / 2 + 4 * p * q**2 * _FLOP + 30 * p * q * _NUMBER
-        )
+    products = _products(problem)
+    each = _projections(problem) + (_CG_STEPS if kind == "cg" else 1) * products * _NUMBER
     if kind != "direct":
         return Cost(0.0, each, iterations)
+    if order := structure.order:
+        return Cost(20 * order**3 * _FLOP, each + 2 * n * order * _FLOP, iterations)
     if structure.is_sparse:
         setup = 10 * n * structure.rank**2 * _FLOP + 300 * structure.floats * _NUMBER
         return Cost(setup, each + structure.floats * _NUMBER, iterations)
     setup = 3 * n**3 * _FLOP + n * products * _FLOP
+    setup += n * products * _NUMBER * problem.smooth.has_callers_function
     return Cost(setup, each + 2 * n**2 * _NUMBER, iterations)

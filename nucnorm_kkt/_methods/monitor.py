@@ -79,7 +79,7 @@ class Monitor:
 
     def is_due(self) -> bool:
         """Say whether the current iterate must be observed. Methods skip most others."""
-        is_blunt = self.iteration == self.sharp_iterations and self.incumbent.is_optimal
+        is_blunt = self.iteration == self.sharp_iterations > 0
         return self._options.callback is not None or self._is_at_limit() or is_blunt
 
     def _is_at_limit(self) -> bool:
@@ -130,6 +130,11 @@ class Monitor:
         ):
             raise Stop(outcome)
 
+    @property
+    def aim(self) -> float:
+        """A loose default applies only once the usual one has been tried for a while."""
+        return self.incumbent.aim if self.iteration < self.sharp_iterations else self.tol
+
     def shortfall(self, found: Residuals) -> float:
         """Return the factor by which the errors have yet to fall.
 
@@ -138,8 +143,7 @@ class Monitor:
         """
         least = (1e-11 if self._patience else 1e-2 * self.tol) * found.size
         wanted = max(self.tol * min(abs(found.objective), found.varying), least)
-        aim = SHARP_TOL if self.iteration < self.sharp_iterations else self.tol
-        return max(found.error / aim, found.gap / wanted)
+        return max(found.error / self.aim, found.gap / wanted)
 
     def _is_finished(self, found: Residuals) -> bool:
         """Once the check is passed, go on only while the gap falls fast and has a way to go."""

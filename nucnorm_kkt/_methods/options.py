@@ -47,8 +47,6 @@ class Options:
     line_search: str = "barzilai-borwein"
     accelerate: bool = True
     smoothing: float | None = None
-    # For so many iterations a first-order method goes on towards 1e-7, if the default is looser.
-    sharp_iterations: int = 0
     # What ADMM keeps for the next problem of a path, which differs by a factor on the curvature.
     shared: dict[str, Any] | None = None
 

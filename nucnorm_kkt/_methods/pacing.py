@@ -15,6 +15,7 @@ _TRAVEL_POWER, _BALANCE_POWER = 0.75, 0.15  # below one in all, or ρ overshoots
 # New block penalties cost a factorization, so they wait for a lasting fourfold disagreement.
 _MEMORY, _DISAGREEMENT, _MOST_CHANGES = 0.6, 4.0, 8
 _LEEWAY = 1.3  # on the budget, which is only an estimate
+_SETTLING = 100  # iterations
 _LONGEST_RUN = 2000  # iterations; after so many, the scaling is likely to be at fault
 _LEAST_TRIAL = 30  # iterations before the rate of convergence means anything
 
@@ -28,13 +29,17 @@ class Pace:
 
     def __init__(self, monitor: Monitor) -> None:
         self._monitor, self._first = monitor, monitor.iteration
-        self._allowed, self._estimates = np.full(2, monitor.tol), np.full(2, np.inf)
+        self._calibration, self._estimates = np.ones(2), np.full(2, np.inf)
         self._next_check, self._next_milestone, self._next_look = _OVERDUE, 5, 0
         self._history: list[tuple[int, Array]] = []
 
     @property
     def _done(self) -> int:
         return self._monitor.iteration - self._first
+
+    @property
+    def _allowed(self) -> Array:
+        return self._calibration * self._monitor.aim
 
     def wants_estimates(self, primal: float) -> bool:
         """Say whether the dearer second estimate is worth making."""
@@ -55,10 +60,10 @@ class Pace:
         return float(np.max(estimates / self._allowed))
 
     def record(self, found: Residuals) -> None:
-        tol, without_dual = self._monitor.tol, replace(found, dual_residual=0.0)
+        tol, without_dual = self._monitor.aim, replace(found, dual_residual=0.0)
         shortfalls = np.array([self._monitor.shortfall(without_dual), found.dual_residual / tol])
         needed = self._estimates * np.minimum(0.8 / np.maximum(shortfalls, 1e-3), 0.7)
-        self._allowed = np.where(shortfalls > 1, needed, self._allowed) + 1e-100
+        self._calibration = np.where(shortfalls > 1, needed / tol, self._calibration) + 1e-100
         self._next_check = int(1.5 * self._done) + 20
 
     def is_milestone(self) -> bool:
@@ -76,6 +81,14 @@ class Pace:
         return len(last) < 2 or last[1] < last[0] / 2
 
     @property
+    def may_raise_penalty(self) -> bool:
+        """Multipliers that are not unique travel for ever, and would take ρ up with them.
+
+        So a late rise needs the primal residual to be the larger one.
+        """
+        return self._done < _SETTLING or self._estimates[0] >= self._estimates[1]
+
+    @property
     def wants_restart(self) -> bool:
         return self._done >= _LONGEST_RUN
 
@@ -84,13 +97,15 @@ class Pace:
         """Whether, at the recent rate, the rest would cost more than the next stage, or not fit."""
         done, budget = self._done, _LEEWAY * self._monitor.budget
         now = min(self._shortfall(estimates) for _, estimates in self._history[-2:])
-        if done < max(_LEAST_TRIAL, 0.1 * budget) or now <= 1 or self._monitor.incumbent.is_optimal:
+        spare = self._monitor.tol / self._monitor.aim  # only the tolerance is worth a hand-over
+        trial = np.clip(0.1 * budget, _LEAST_TRIAL, _LONGEST_RUN / 2)
+        if budget == np.inf or done < trial or now <= spare or self._monitor.incumbent.is_optimal:
             return False
         then, before = next(entry for entry in self._history if entry[0] >= done / 2)
         left = min(budget, self._monitor.max_iter - self._monitor.iteration)
         return (
             done > budget
-            or np.log(now) * (done - then) > np.log(self._shortfall(before) / now) * left
+            or np.log(now / spare) * (done - then) > np.log(self._shortfall(before) / now) * left
         )
 
 
@@ -105,7 +120,9 @@ class PenaltyRule:
         self._last: list[Array] | None = None
         self._lean, self._changes, self._held = np.zeros(len(groups)), 0, np.zeros(0)
 
-    def factor(self, v: Array, u: Array, primal: float, dual: float, held: Array) -> float:
+    def factor(
+        self, v: Array, u: Array, primal: float, dual: float, held: Array, may_rise: bool = True
+    ) -> float:
         """Return the factor by which to change ρ, given how far each error is from passing.
 
         Their recent travels decide, with a lean toward balancing the errors, as in the paper.
@@ -122,6 +139,7 @@ class PenaltyRule:
             of_w = max(of_w, np.linalg.norm(held - last_held))
             balance = (primal + 1e-30) / (dual + 1e-30)
             factor = (of_u / of_w) ** _TRAVEL_POWER * balance**_BALANCE_POWER
+            factor = factor if may_rise else min(factor, 1.0)
             # A change costs the extrapolation its history, so a small one is not made.
             factor = 1.0 if 0.5 < factor < 2 else float(np.clip(factor, 0.1, 10))
         self._last = [parts / [[1], [factor]] for parts in now]

@@ -3,6 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -123,6 +124,14 @@ class Operator(ABC):
         """About how many entries S has off its diagonal and how many rows C has, found quickly."""
         return None
 
+    def _as_product(self) -> Any:
+        """The `ProductOperator` that has the same Gram matrix, if there is one."""
+        return None
+
+    def _kronecker(self) -> Any:
+        """The same for real variables, as a `Kronecker` that says where they stand in X."""
+        return None
+
     def _crossed_gram(self, T: Array) -> Array | None:
         """The traces of ``T' A_i T' A_j``, if sparsity makes them cheaper than `paired_rows`."""
         return None
@@ -233,6 +242,9 @@ class _Transposed(Wrapper):
 
     def _gram_times(self, x: Array) -> Array:
         return self._inner._gram_times(x)
+
+    def _as_product(self) -> Any:
+        return self._inner._as_product()
 
     def _gram_parts(self) -> tuple[Matrix, Array] | None:
         return self._inner._gram_parts()

@@ -4,12 +4,13 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.linalg import aslinearoperator
 
 from .._cvxopt import from_cvxopt
 from .._validation import as_array, as_shape, as_sparse
 from .base import Operator
 from .dense import DenseOperator
-from .foreign import guarded
+from .foreign import Foreign, Reshaped, guarded
 from .sparse import SparseOperator
 
 
@@ -21,7 +22,7 @@ def shape_of(A: Any, name: str, remedy: str) -> tuple[int, int]:
     if isinstance(A, list | tuple):
         shape = np.shape(from_cvxopt(A[0])) if A else ()
     else:
-        shape = () if sparse.issparse(A) else np.shape(A)[1:]
+        shape = () if sparse.issparse(A) or hasattr(A, "matvec") else np.shape(A)[1:]
     if len(shape) != 2:
         raise ValueError(
             f"{name} must be an (n, p, q) array, a sequence of n matrices or an Operator; "
@@ -35,6 +36,9 @@ def as_operator(A: Any, shape: tuple[int, int], name: str = "A") -> Operator:
     A = from_cvxopt(A)
     if isinstance(A, Operator):
         operator = guarded(A, name)
+    elif hasattr(A, "matvec"):
+        columns = _checked_columns(aslinearoperator(A), shape, name)
+        operator = Foreign(Reshaped(columns, shape, name), name)
     elif sparse.issparse(A):
         columns = _checked_columns(as_sparse(name, A, complex=True), shape, name)
         operator = SparseOperator(columns, shape)

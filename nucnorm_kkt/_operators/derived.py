@@ -7,12 +7,9 @@ from .._validation import Array
 from .base import Operator, Wrapper
 
 
-def multiply_sides(A: Operator, left: Array | None, right: Array | None) -> Operator:
-    """Return the operator of ``left @ A(x) @ right``. None is the identity."""
-    return A if left is None and right is None else _Multiplied(A, left, right)
+class Multiplied(Wrapper):
+    """The map from x to ``left @ A(x) @ right``. None is the identity."""
 
-
-class _Multiplied(Wrapper):
     def __init__(self, inner: Operator, left: Array | None, right: Array | None) -> None:
         self._inner, self.n = inner, inner.n
         self._F, self._K = None if left is None else adjoint(left), right

@@ -49,6 +49,22 @@ class _OfParts(Operator):
         return np.concatenate([g.real, g.imag])
 
 
+class Reshaped(Operator):
+    """A LinearOperator whose image is a matrix in column-major order."""
+
+    def __init__(self, F: Any, shape: tuple[int, int], name: str) -> None:
+        self._F, self.n, self.shape, self._name = F, F.shape[1], shape, name
+
+    def apply(self, x: Array) -> Array:
+        return np.reshape(self._F.matvec(x.copy()), self.shape, order="F")
+
+    def adjoint(self, Z: Array) -> Array:
+        try:
+            return self._F.rmatvec(Z.flatten("F"))
+        except NotImplementedError as error:
+            raise TypeError(f"{self._name} is a LinearOperator, and needs rmatvec") from error
+
+
 class Foreign(Operator):
     """Passes the caller's methods only real x, and only real matrices unless they are complex."""
 

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from .._linalg import adjoint, any_complex
-from .._validation import Array, Matrix, Sparse, as_array, as_count, as_shape
+from .._validation import Array, Matrix, Sparse, as_count, as_shape
 from .base import Operator
 from .block_hankel import block_hankel, sum_antidiagonals
 from .convolution import (
@@ -18,6 +18,7 @@ from .convolution import (
     convolve_with_diagonal,
     paired_convolution_gram,
 )
+from .product import as_factor
 from .projector import ShiftedBasis, expected_span, row_space
 from .workspace import Workspace
 
@@ -70,9 +71,9 @@ class HankelOperator(Operator):
         self.n = (sum(runs) + self._rows - 1) * height * width
 
         p, q = self._rows * height, sum(counts) * width
-        self._left = _as_factor("left", left, axis=1, size=p)
-        self._right = _as_factor("right", right, axis=0, size=q)
-        U = _as_factor("annihilate", annihilate, axis=1, size=q)
+        self._left = as_factor("left", left, axis=1, size=p)
+        self._right = as_factor("right", right, axis=0, size=q)
+        U = as_factor("annihilate", annihilate, axis=1, size=q)
         self._basis = np.zeros((0, q)) if U is None else row_space(U)
         if self._right is not None:
             self._right = adjoint(self._project(adjoint(self._right).copy()))
@@ -249,15 +250,3 @@ class HankelOperator(Operator):
         band = convolve_with_diagonal((L @ L.T).reshape(rows, -1, rows, channels), 1.0 * self._kept)
         lower = sparse.dia_array((band, -np.arange(len(band))), shape=(self.n, self.n))
         return lower.T.tocsr(), self._shifts.factor(L.reshape(rows, channels, -1))
-
-
-def _as_factor(name: str, value: Any, *, axis: int, size: int) -> Array | None:
-    if value is None:
-        return None
-    factor = as_array(name, value, ndim=2, complex=True)
-    if factor.shape[axis] != size:
-        raise ValueError(
-            f"{name} must have {size} {('rows', 'columns')[axis]} to fit the Hankel matrix, "
-            f"but has shape {factor.shape}"
-        )
-    return factor

@@ -1,8 +1,10 @@
 """Operators made from others by a change of variables. The new variables are always real."""
 
 import copy
+import math
 from collections.abc import Sequence
-from typing import Any
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -59,6 +61,21 @@ def _as_slice(indices: Indices) -> Any:
     return slice(start, start + count) if is_run else indices
 
 
+class Kronecker(NamedTuple):
+    """A `ProductOperator` of the matrix ``scale * x[variables]``.
+
+    The first axis of both arrays holds the real part, and then any imaginary part.
+    """
+
+    operator: Any
+    variables: Indices
+    scale: Array
+
+    @property
+    def is_complex(self) -> bool:
+        return len(self.variables) == 2
+
+
 class Substituted(Wrapper):
     """The operator whose coefficient ``columns[k]`` is ``scale[k]`` times the inner ``targets[k]``.
 
@@ -112,13 +129,27 @@ class Substituted(Wrapper):
         return self._known[name]
 
     def apply(self, x: Array) -> Array:
-        v, count = self._scale * x[self._from], self._inner.n
         if self._has_real_scale:
+            v = self._scale * x[self._from]
             return self._inner.apply(v if self._feeds_all else self._scattered(v))
-        real, imaginary = (np.bincount(self._targets, part, count) for part in (v.real, v.imag))
-        if self._has_real_inner:
-            return self._inner.apply(real) + 1j * self._inner.apply(imaginary)
-        return self._inner.apply(real + 1j * imaginary)
+        z, x = np.zeros(self._inner.n, complex), x[self._from]
+        for part, (own, targets, scale) in zip((z.real, z.imag), self._parts, strict=True):
+            part[targets] = scale * x[own]
+        if self._is_applied_twice:
+            return self._inner.apply(z.real.copy()) + 1j * self._inner.apply(z.imag.copy())
+        return self._inner.apply(z)
+
+    @cached_property
+    def _parts(self) -> list[tuple[Any, Any, Array]]:
+        """The entries, targets and scales of the real parts, and those of the imaginary ones."""
+        scales = self._scale.real, self._scale.imag
+        pairs = zip(map(np.flatnonzero, scales), scales, strict=True)
+        return [(_as_slice(own), _as_slice(self._targets[own]), scale[own]) for own, scale in pairs]
+
+    @cached_property
+    def _is_applied_twice(self) -> bool:
+        """A product with a complex vector would first make all the real coefficients complex."""
+        return self._has_real_inner and self._inner._apply_cost() > 8 * math.prod(self.shape)
 
     def _scattered(self, v: Array) -> Array:
         full = np.zeros(self._inner.n)
@@ -126,10 +157,17 @@ class Substituted(Wrapper):
         return full
 
     def adjoint(self, Z: Array) -> Array:
-        g = self._inner.adjoint(Z.real if self._has_real_inner else Z)
-        if self._has_real_inner and not self._has_real_scale:
-            g = g + 1j * self._inner.adjoint(Z.imag)
-        return self._spread((g[self._to] * self._scale.conj()).real)
+        if self._has_real_scale:
+            g = self._inner.adjoint(Z.real if self._has_real_inner else Z)
+            return self._spread(g[self._to].real * self._scale)
+        if self._is_applied_twice:
+            parts = self._inner.adjoint(Z.real), self._inner.adjoint(Z.imag)
+        else:
+            parts = (g := self._inner.adjoint(Z)).real, g.imag
+        gradient = np.zeros(len(self.columns))
+        for part, (own, targets, scale) in zip(parts, self._parts, strict=True):
+            gradient[own] = scale * part[targets]
+        return self._spread(gradient)
 
     def gram(self, F: Array | None = None, K: Array | None = None) -> Array:
         if F is None and K is None:
@@ -198,6 +236,18 @@ class Substituted(Wrapper):
 
     def _gram_size(self) -> tuple[float, int] | None:
         return self._inner._gram_size()
+
+    def _kronecker(self) -> Kronecker | None:
+        product, parts = self._inner._as_product(), 2 - self._has_real_scale
+        if product is None or len(self.columns) != parts * product.n or not self._scale.all():
+            return None
+        if parts == 1 and all(map(np.iscomplexobj, (product._F, product._K))):
+            return None  # the real part of its Gram matrix is a sum of two products
+        places = np.lexsort((self._targets, self._scale.imag != 0))
+        places = places.reshape(parts, *product._inner.shape[::-1]).transpose(0, 2, 1)
+        return Kronecker(
+            product, self.columns[places], (self._scale.real + self._scale.imag)[places]
+        )
 
     def _is_split(self, axis: int) -> bool:
         is_in_order = (np.diff(self._targets) > 0).all() and (np.diff(self.columns) == 1).all()

@@ -22,16 +22,23 @@ from .._linalg import (
     stack_rows,
     unit_rows,
 )
+from .._memory import as_memory_limit, require_memory
 from .._operators import (
     DenseOperator,
     IdentityOperator,
     Operator,
     SparseOperator,
+    as_complex_variables,
+    as_operator,
     columns_of,
+    embed_variables,
+    find_product,
     of_complex_parts,
+    shape_of,
     with_real_variables,
 )
 from .._terms import (
+    Hinge,
     L2Norm,
     MatrixNorm,
     MatrixTerm,
@@ -47,13 +54,14 @@ from .._validation import (
     as_array,
     as_bound_pair,
     as_count,
+    as_linear_map,
     as_matrix,
     as_rows,
     as_vector,
 )
 from .cones import Cones
 from .model import Composite, Problem
-from .quadratic import Quadratic, Square
+from .quadratic import Quadratic, Square, operator_squares
 from .realify import Column, RealLinearOperator, real_system, split
 from .rounding import made_semidefinite, without_slight_conflicts
 
@@ -61,6 +69,8 @@ PROBLEM_KEYWORDS = (
     *("A", "B", "terms", "constraints", "complex_variables"),
     *("Q", "x0", "c", "G", "h", "dims", "A_eq", "b_eq", "bounds"),
 )
+_FEW_VARIABLES = 200  # up to here, rows that are written out cost less than any structure
+_MOST_WRITTEN = 4e6  # entries of a matrix-free G or A_eq
 
 
 def build_problem(
@@ -104,6 +114,15 @@ def build_problem(
         and (isinstance(part, MatrixNorm | NormConstraint) or (part.weight and _has_rows(part)))
     )
 
+    # Matrix-free rows that are too many to write out become a ball of no radius.
+    G, A_eq = _written_out("G", G, dims is not None), _written_out("A_eq", A_eq)
+    if isinstance(G, LinearOperator) and h is not None:
+        composites += (_zero_ball("G", Hinge, G, "h", h, count, is_complex),)
+        G = h = None
+    if isinstance(A_eq, LinearOperator) and b_eq is not None:
+        composites += (_zero_ball("A_eq", L2Norm, A_eq, "b_eq", b_eq, count, is_complex),)
+        A_eq = b_eq = None
+
     G, h = as_rows("G", G, "h", h, n)
     cones = _as_cones(dims, len(h))
     G, h = (G[cones.lower_rows], h[cones.lower_rows]) if cones.semidefinite else (G, h)
@@ -112,13 +131,14 @@ def build_problem(
     signs = np.repeat([-1.0, 1.0], [len(below), len(above)])
     given_A_eq, given_b_eq = as_rows("A_eq", A_eq, "b_eq", b_eq, count, complex=True)
     A_eq, b_eq = real_system(given_A_eq, given_b_eq, is_complex)
+    Q = _as_Q(0 if Q is None else Q, count, is_complex)
     problem = Problem(
         composites=composites,
         smooth=Quadratic(
-            _as_Q(0 if Q is None else Q, count, is_complex),
-            as_variable("x0", 0 if x0 is None else x0, count, is_complex),
+            Q,
+            _as_centre(0 if x0 is None else x0, Q, count, is_complex),
             as_variable("c", 0 if c is None else c, count, is_complex),
-            tuple(_as_square(name, each, count, is_complex) for name, each in squares.items()),
+            sum((_as_squares(*named, count, is_complex) for named in squares.items()), ()),
         ),
         G=stack_rows([unit_rows(np.concatenate([below, above]), signs, n), in_best_form(G)]),
         h=np.concatenate([-lower[below], upper[above], h]),
@@ -159,6 +179,48 @@ def as_variable(name: str, value: Any, count: int, is_complex: bool) -> Array:
     return split(vector) if is_complex else vector
 
 
+def _as_centre(x0: Any, Q: Matrix, count: int, is_complex: bool) -> Array:
+    """NaN marks a missing sample, whose weight must be zero."""
+    x0, weights = (
+        as_vector("x0", x0, count, nan=True, complex=True),
+        Q if Q.ndim == 1 else Q.diagonal(),
+    )
+    if (is_weighed := np.isnan(x0) & (weights[:count] > 0)).any():
+        raise ValueError(f"x0[{np.argmax(is_weighed)}] is NaN, so its weight in Q must be zero")
+    return as_variable("x0", np.where(np.isnan(x0), 0, x0), count, is_complex)
+
+
+def _written_out(name: str, rows: Any, is_needed: bool = False) -> Any:
+    """Return matrix-free rows as a matrix, or as a LinearOperator if they are many."""
+    if isinstance(rows, Operator):
+        A = as_operator(rows, shape_of(rows, name, ""), name)
+        if (columns := A._stored_columns()) is not None:
+            return columns
+        shape, dtype = (A.shape[0] * A.shape[1], A.n), complex if A._is_complex() else float
+        rows = LinearOperator(
+            shape,
+            lambda x: A.apply(x.ravel()).ravel("F"),
+            lambda r: A.adjoint(r.reshape(A.shape, order="F")),
+            dtype=dtype,
+        )
+    if not hasattr(rows, "matvec"):
+        return rows
+    rows = as_linear_map(name, rows)
+    if rows.shape[0] * rows.shape[1] > _MOST_WRITTEN and not is_needed:
+        return rows
+    require_memory(f"Writing out {name}", 24.0 * np.prod(rows.shape), as_memory_limit(None))
+    return columns_of(as_operator(rows, (rows.shape[0], 1), name))
+
+
+def _zero_ball(
+    name: str, kind: type, F: Any, side_name: str, side: Any, count: int, is_complex: bool
+) -> Composite:
+    if F.shape[1] != count:
+        raise ValueError(f"{name} must have {count} columns, but has shape {F.shape}")
+    term = kind(F, as_vector(side_name, side, F.shape[0], complex=kind is L2Norm))
+    return replace(_as_composite(name, term, count, is_complex), bound=0.0)
+
+
 def _named(name: str, items: Any, kind: type) -> dict[str, Any]:
     listed = items if isinstance(items, Iterable) else () if items is None else [items]
     named = {f"{name}[{i}]": item for i, item in enumerate(listed)}
@@ -181,7 +243,8 @@ def _count_variables(parts: dict[str, Any], *others: Any) -> int:
     for name, count in counts.items():
         if first and count != counts[first]:
             raise ValueError(f"{name} has {count} variables, but {first} has {counts[first]}")
-    lengths = (shape[-1] for other in others if (shape := np.shape(from_cvxopt(other))))
+    shapes = ((o.n,) if isinstance(o, Operator) else np.shape(from_cvxopt(o)) for o in others)
+    lengths = (shape[-1] for shape in shapes if shape)
     if (n := counts[first] if first else max(lengths, default=None)) is not None:
         return int(n)
     if parts:
@@ -200,7 +263,7 @@ def _as_composite(name: str, part: Any, count: int, has_complex_x: bool) -> Comp
     if isinstance(term, SumSquares) and bound is not None:  # the same ball, of the square root
         f, weight, bound = L2Norm(), weight**0.5, float(np.sign(bound) * abs(bound) ** 0.5)
     f._check(name, A, B)
-    composite = Composite(f, A, B, weight, bound, slope, name)
+    composite = Composite(f._for_shape(B.shape), A, B, weight, bound, slope, name)
     _check_range(
         name if name == "A" else f"{name}.{'A' if isinstance(term, MatrixTerm) else 'F'}", composite
     )
@@ -212,6 +275,11 @@ def argument_of(name: str, term: Any, count: int, has_complex_x: bool) -> tuple[
     F, B = (term.A, term.B) if isinstance(term, MatrixTerm) else (term.F, term.g)
     if isinstance(F, LinearOperator):
         A: Operator = with_real_variables(Column(_real_rows(name, term, has_complex_x)))
+    elif sparse.issparse(F) and count > _FEW_VARIABLES and (found := find_product(F)):
+        A, variables = found
+        if has_complex_x:
+            A, variables = as_complex_variables(A), np.append(variables, count + variables)
+        A = embed_variables(A, variables, count * (1 + has_complex_x))
     else:
         if F is None:
             F = IdentityOperator((count, 1))
@@ -243,13 +311,16 @@ def _check_range(name: str, norm: Composite) -> None:
         )
 
 
-def _as_square(name: str, term: SumSquares, count: int, has_complex_x: bool) -> Square:
+def _as_squares(name: str, term: SumSquares, count: int, has_complex_x: bool) -> tuple[Square, ...]:
     root = term.weight**0.5
     if isinstance(term.F, LinearOperator):
         rows = _real_rows(name, term, has_complex_x)
-        return Square(rows * root, root * (split(term.g) if rows._has_complex_rows else term.g))
-    if isinstance(term.F, Operator):
+        return (Square(rows * root, root * (split(term.g) if rows._has_complex_rows else term.g)),)
+    if isinstance(term.F, Operator) or sparse.issparse(term.F):
         A, B = argument_of(name, term, count, has_complex_x)
+        if count > _FEW_VARIABLES and (A._kronecker() or A._stored_columns() is None):
+            return tuple(each.weighted(root) for each in operator_squares(A, B))
+    if isinstance(term.F, Operator):
         F, g = real_system(columns_of(A), B.ravel("F"), False)
     else:
         F = diagonal_matrix(np.ones(count)) if term.F is None else term.F
@@ -259,7 +330,7 @@ def _as_square(name: str, term: SumSquares, count: int, has_complex_x: bool) -> 
         # A rotation of the rows leaves few of them, and keeps every digit of the residual.
         R = np.asarray(np.linalg.qr(np.column_stack([F, g]), mode="r"))
         F, g = R[:, :-1], R[:, -1]
-    return Square(root * F, root * g)
+    return (Square(root * F, root * g),)
 
 
 def _as_Q(value: Any, n: int, has_complex_x: bool) -> Matrix:

@@ -57,11 +57,20 @@ class TerminationCheck:
     """Finds the residuals of points of one problem."""
 
     def __init__(
-        self, magnitudes: Magnitudes, tol: float, limits: Limits, *, is_strict: bool = True
+        self,
+        magnitudes: Magnitudes,
+        tol: float,
+        limits: Limits,
+        *,
+        is_strict: bool = True,
+        aim: float = np.inf,
     ) -> None:
-        """Unless ``is_strict``, a gradient in a variable with curvature only adds to the gap."""
+        """Unless ``is_strict``, a gradient in a variable with curvature only adds to the gap.
+
+        A point that meets the stricter tolerance ``aim`` has its gap bounded to that.
+        """
         self.problem, self.magnitudes, self.tol = magnitudes.problem, magnitudes, tol
-        self._limits, self._is_strict = limits, is_strict
+        self._limits, self._is_strict, self._aim = limits, is_strict, aim
         self._farthest = _FARTHEST * magnitudes.length * magnitudes.unit
         self._squares = abs(magnitudes.matrix) ** 2
         # A constraint's own right-hand side, or else a typical one, is the scale of its violation.
@@ -115,7 +124,14 @@ class TerminationCheck:
         of_terms = [max(t.length, size / t.term.summands**0.5 / t.steepening) for t in terms]
         of_rows = size / multipliers * magnitudes.reach / max(len(multipliers), 1) ** 0.5
         radii = np.append(of_terms, np.maximum(of_rows, rows.lengths))
-        return self._with_cost(found, r, radii, 5 * ROUNDING * gradient_terms)
+        noise = 5 * ROUNDING * gradient_terms
+        may_be_sharp = found.error <= self._aim < self.tol
+        if (
+            may_be_sharp
+            and (sharp := self._with_cost(found, r, radii, noise, self._aim)).is_bounded
+        ):
+            return sharp
+        return self._with_cost(found, r, radii, noise, self.tol)
 
     def _smooth_sizes(
         self, x: Array, gradient: Array, rows: "_ConstraintsAt"
@@ -159,25 +175,28 @@ class TerminationCheck:
         )
         return min(least, (size * curvatures[0]) ** 0.5, typical), typical
 
-    def _with_cost(self, found: Residuals, r: Array, radii: Array, noise: Array) -> Residuals:
+    def _with_cost(
+        self, found: Residuals, r: Array, radii: Array, noise: Array, tol: float
+    ) -> Residuals:
         """Add to the gap the most that −r'Δ − Δ'QΔ can be, where Σ ‖MₖΔ‖² / radiiₖ² <= 1.
 
         With λ as the multiplier of that limit and H = 2Q + 2λ Σ Mₖ'Mₖ / radiiₖ², it is at most
         √(2λ r'H⁻¹r), if that is under 2λ. Only a point that may pass is worth solving with H.
         """
-        problem, count, budget = self.problem, len(self.problem.terms), self.tol * found.size
+        problem, count, budget = self.problem, len(self.problem.terms), tol * found.size
         weights, ridge = (2 * budget) ** 0.5 / radii, 2 * noise**2 / budget
-        if found.error <= self.tol:
+        if found.error <= tol:
             rows = len(radii) - len(problem.balls)
             norm_weights = np.append(weights[:count], weights[rows:])
             row_weights = problem.per_row(weights[count:rows])
             metric = Metric(problem, norm_weights, row_weights, ridge, self._limits)
             allowed = (budget - found.gap) ** 2 / (2 * budget)
-            lower, upper = 0.0, np.inf
+            # A bound that passes is not worth tightening by many calls of the caller's functions.
+            lower, upper, is_dear = 0.0, np.inf, problem.smooth.has_callers_function
             for _, lower, bound in metric.solutions(r):
                 upper = min(upper, bound)
                 is_tight = upper <= 2 * lower + allowed / 100 and not lower <= allowed < upper
-                if is_tight or lower > 1e6 * allowed:
+                if is_tight or lower > 1e6 * allowed or (upper <= allowed and is_dear):
                     break
             if not lower <= allowed < upper:
                 cost = (2 * budget * (lower if lower > allowed else upper)) ** 0.5

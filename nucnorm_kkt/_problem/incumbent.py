@@ -20,13 +20,18 @@ class Incumbent:
     """Takes points and rays in the caller's units, from any source, and trusts none of them."""
 
     def __init__(
-        self, magnitudes: Magnitudes, tol: float, limits: Limits, *, is_strict: bool = True
+        self,
+        magnitudes: Magnitudes,
+        tol: float,
+        limits: Limits,
+        *,
+        is_strict: bool = True,
+        aim: float = np.inf,
     ) -> None:
-        self.problem, self.magnitudes, self.tol = magnitudes.problem, magnitudes, tol
-        self.limits, self._check = (
-            limits,
-            TerminationCheck(magnitudes, tol, limits, is_strict=is_strict),
-        )
+        """``aim`` is a stricter tolerance, which the result names if it was met."""
+        self.problem, self.magnitudes, self.limits = magnitudes.problem, magnitudes, limits
+        self.tol, self.aim = tol, min(tol, aim)
+        self._check = TerminationCheck(magnitudes, tol, limits, is_strict=is_strict, aim=aim)
         self.best: Residuals | None = None
 
     def offer(self, point: Point) -> Residuals:
@@ -81,7 +86,7 @@ class Incumbent:
 
     def result(self, outcome: Outcome, iterations: int, method: str) -> Result:
         """The status is ``optimal`` if and only if the check says so and nothing disproves it."""
-        origin = self.problem.origin()
+        origin, tol = self.problem.origin(), self.tol
         if outcome.feasible_x is not None and outcome.ray is not None:
             found = self._check(replace(origin, x=outcome.feasible_x))
         else:
@@ -89,12 +94,16 @@ class Incumbent:
             found = self.best or self.offer(replace(origin, x=x))
         if outcome.status not in (Status.INFEASIBLE, Status.UNBOUNDED):
             if self.is_optimal:
-                outcome = Outcome(Status.OPTIMAL, f"the optimality conditions hold to {self.tol:g}")
+                tol = self.aim if found.error <= self.aim else tol
+                beyond = f", beyond the default of {self.tol:g}" * (tol < self.tol)
+                outcome = Outcome(
+                    Status.OPTIMAL, f"the optimality conditions hold to {tol:g}{beyond}"
+                )
             elif found.error <= self.tol:
                 status = Status.INACCURATE if self.limits.time_left else Status.TIME_LIMIT
                 outcome = Outcome(status, _UNBOUNDED_ERROR)
         course = {"iterations": iterations, "method": method, "solve_time": self.limits.elapsed}
-        return make_result(self.magnitudes, found, outcome, self.tol, **course)
+        return make_result(self.magnitudes, found, outcome, tol, **course)
 
 
 _UNBOUNDED_ERROR = (

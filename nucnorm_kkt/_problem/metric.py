@@ -79,7 +79,11 @@ class Metric:
 
         smooth = self._problem.smooth
         total = 2 * smooth.Q if smooth.Q.ndim == 1 else np.zeros(self._problem.n)
-        total += sum(2 * of_single_entries(s.F) for s in smooth.squares if not s.is_matrix_free)
+        for each in smooth.squares:
+            if not each.is_matrix_free:
+                total += 2 * of_single_entries(each.F)
+            elif each.is_diagonal:
+                total += 2 * each.diagonal
         total += sum((w * t.sizes) ** 2 for t, w in self._terms if t.A._gram_size() == (0, 0))
         return total[self._free] + of_single_entries(self._rows) + self._ridge
 

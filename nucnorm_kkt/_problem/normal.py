@@ -22,9 +22,10 @@ from .._linalg import (
     longest_span,
     split_long_rows,
 )
-from .._operators import Operator, real_rows
+from .._operators import Kronecker, Operator, real_rows
 from .._validation import Array, Matrix
-from .quadratic import Quadratic
+from .kronecker import KroneckerFactor, commutes
+from .quadratic import OperatorSquare, Quadratic
 
 RIDGE = 1e-12  # a proximal term: it changes no fixed point, and covers any null space
 _SHARE_OF_MEMORY = 1 / 4  # that a factorization may take, unless it was asked for
@@ -40,39 +41,58 @@ class Structure:
     n: int
     entries: float = 0.0  # off the diagonal
     rank: int = 0
+    product: Kronecker | None = None  # all that is not diagonal, if that can be factored apart
 
     @classmethod
     def of(cls, smooth: Quadratic, operators: Sequence[Operator], rows: Matrix) -> "Structure":
         found = cls(len(smooth.c))
         if smooth.Q.ndim == 2:
             found.entries += count_entries(smooth.Q)
-        if any(each.is_matrix_free for each in smooth.squares):
+        plain = [each for each in smooth.squares if not isinstance(each, OperatorSquare)]
+        if smooth.has_callers_function:
             return cls(found.n, np.inf)
-        for M in (rows, *(each.F for each in smooth.squares)):
+        for M in (rows, *(each.F for each in plain)):
             counts = entries_by_row(M).astype(float)
             is_long = counts > _longest_sparse_row(M)
             found.rank += int(is_long.sum())
             pairs = counts[~is_long] @ (counts[~is_long] - 1)
             is_wide = pairs > 10 * found.n and found.n > _ALWAYS_DENSE
             found.entries += min(pairs, 2 * found.n * longest_span(M)) if is_wide else pairs
-        for A in operators:
+        operators = [*operators, *(s.A for s in smooth.squares if isinstance(s, OperatorSquare))]
+        coupled = [A for A in operators if A._gram_size() != (0, 0)]
+        if found.is_diagonal and len(coupled) == 1 and (product := coupled[0]._kronecker()):
+            parts = [smooth.Q, column_squares(rows), *(each.diagonal for each in plain)]
+            parts += [A._norms() ** 2 for A in operators if A is not coupled[0]]
+            found.product = product if all(commutes(product, part) for part in parts) else None
+            if 0 < found.order <= _LARGEST_DENSE:
+                return found
+            found.product = None
+        for A in coupled:
             entries, rank = A._gram_size() or (0, (1 + A._is_complex()) * A.shape[0] * A.shape[1])
             found.entries, found.rank = found.entries + entries, found.rank + rank
         return found
 
     @property
+    def order(self) -> int:
+        """That of the product's larger Gram matrix."""
+        factors = (self.product.operator._F, self.product.operator._K) if self.product else ()
+        return max((len(M) for M in factors if M is not None), default=0)
+
+    @property
     def is_diagonal(self) -> bool:
-        return not self.entries and not self.rank
+        return not (self.entries or self.rank or self.product)
 
     @property
     def is_sparse(self) -> bool:
         is_thin = self.entries < 0.1 * self.n**2 and 2 * self.rank < self.n
-        return self.is_diagonal or (is_thin and self.n > _ALWAYS_DENSE)
+        return not (self.entries or self.rank) or (is_thin and self.n > _ALWAYS_DENSE)
 
     @property
     def floats(self) -> float:
         """About how many numbers a factorization holds."""
-        return 8 * self.entries + (3 * self.rank + 4) * self.n if self.is_sparse else 4 * self.n**2
+        if not self.is_sparse:
+            return 4 * self.n**2
+        return 8 * self.entries + (3 * self.rank + 4) * self.n + 8 * self.order**2
 
     def fits(self, memory_limit: float) -> bool:
         return 8 * self.floats <= _SHARE_OF_MEMORY * memory_limit
@@ -112,6 +132,14 @@ class _Sum:
         is_diagonal = entries_by_row(short).max(initial=0) <= 1
         self.add(column_squares(short) if is_diagonal else short.T @ short)
         self.P += [long] if len(long) else []
+
+    def add_operator(self, A: Operator) -> None:
+        if (parts := A._gram_parts()) is None:
+            products = A.congruence(np.eye(A.shape[0]), np.eye(A.shape[1]))
+            self.P.append(real_rows(products.reshape(-1, A.n)))
+        else:
+            self.add(parts[0])
+            self.C += [parts[1]] if len(parts[1]) else []
 
 
 class NormalEquations:
@@ -161,16 +189,29 @@ class NormalEquations:
         """Factor the matrix divided by ρ."""
         if self.structure.is_diagonal:
             return DiagonalFactor(self.diagonal(rho) / rho, np.zeros((0, self.structure.n)))
+        if product := self.structure.product:
+            return self._kronecker_factor(product, rho)
         if not (self.structure.is_sparse and may_be_sparse):
             return cholesky(self.dense(rho) / rho)
         curvature, gram = self._sums
-        d, C = gram.d + curvature.d * (2 / rho), self._stacked(gram.C)
+        d = gram.d + curvature.d * (2 / rho)
+        C = self._stacked(gram.C + [M * (2 / rho) ** 0.5 for M in curvature.C])
         S = gram.S + [M * (2 / rho) for M in curvature.S]
         P = self._stacked(gram.P + [M * (2 / rho) ** 0.5 for M in curvature.P])
         # Woodbury's identity loses the digits by which the sparse part alone is singular.
         d = d + (RIDGE**0.5 if len(P) else RIDGE) * (1 + sum(M.diagonal() for M in S))
         factor = self._pattern.factor(sum(S, diagonal_matrix(d)), C) if S else DiagonalFactor(d, C)
         return UpdatedFactor(factor, P) if len(P) else factor
+
+    def _kronecker_factor(self, product: Kronecker, rho: float) -> Factor:
+        d, weight = column_squares(self._rows) + self.smooth.Q * (2 / rho) + RIDGE, 1.0
+        for each in self.smooth.squares:
+            if each.is_diagonal:
+                d += each.diagonal * (2 / rho)
+            else:
+                weight = 2 / rho
+        d += sum(A._norms() ** 2 for A in self._operators if A._gram_size() == (0, 0))
+        return KroneckerFactor(product, weight, d, RIDGE)
 
     def _stacked(self, blocks: list[Array]) -> Array:
         empty = np.zeros((0, self.structure.n))
@@ -181,15 +222,13 @@ class NormalEquations:
         curvature, gram = _Sum(np.zeros(self.structure.n)), _Sum(np.zeros(self.structure.n))
         curvature.add(self.smooth.Q)
         for each in self.smooth.squares:
-            curvature.add_rows(each.F)
+            if isinstance(each, OperatorSquare):
+                curvature.add_operator(each.A)
+            else:
+                curvature.add_rows(each.F)
         gram.add_rows(self._rows)
         for A in self._operators:
-            if (parts := A._gram_parts()) is None:
-                products = A.congruence(np.eye(A.shape[0]), np.eye(A.shape[1]))
-                gram.P.append(real_rows(products.reshape(-1, A.n)))
-            else:
-                gram.add(parts[0])
-                gram.C += [parts[1]] if len(parts[1]) else []
+            gram.add_operator(A)
         return curvature, gram
 
     @cached_property

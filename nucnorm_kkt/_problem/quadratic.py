@@ -22,7 +22,9 @@ from .._linalg import (
     unit_rows,
     widened,
 )
+from .._operators import Operator, append_variables, multiple_of, select_variables
 from .._validation import Array, Indices, Matrix, Sparse
+from .realify import OperatorRows, split
 
 _PROBES = 24
 
@@ -55,11 +57,25 @@ class Square:
         probes = (self.transpose @ generator.standard_normal(len(self.g)) for _ in range(_PROBES))
         return sum(probe**2 for probe in probes) / _PROBES
 
+    def times(self, d: Array) -> Array:
+        """Return F'F d."""
+        return self.transpose @ (self.F @ d)
+
+    def half_gradient(self, x: Array) -> Array:
+        return self.transpose @ (self.F @ x - self.g) if self.g.any() else self.times(x)
+
+    def product_cost(self) -> float:
+        """About how many numbers `times` reads. A caller's function counts as a few FFTs."""
+        return 40.0 * sum(self.F.shape) if self.is_matrix_free else 2.0 * self.F.size
+
+    def weighted(self, root: float) -> "Square":
+        return Square(self.F * root, self.g * root)
+
     def add_hessian(self, H: Array) -> None:
         if not self.is_matrix_free:
             return add_gram(H, self.F)
         for j in range(len(H)):
-            H[j] += self.transpose @ (self.F @ np.eye(1, len(H), j)[0])
+            H[j] += self.times(np.eye(1, len(H), j)[0])
 
     def substituted(self, variables: Indices, scale: Array, n: int) -> "Square":
         """Return ‖F x‖² on the scaled variables, followed by new ones up to n in all."""
@@ -69,7 +85,62 @@ class Square:
         else:
             F = self.F if len(variables) == self.F.shape[1] else self.F[:, variables]
             F = widened(scaled(F, None, scale), n)
-        return Square(F, np.zeros(len(self.g)))
+        square = Square(F, np.zeros(len(self.g)))
+        if self.is_matrix_free:  # a new estimate would cost many products
+            diagonal = np.pad(self.diagonal[variables] * scale**2, (0, n - len(variables)))
+            vars(square)["diagonal"] = diagonal
+        return square
+
+
+class OperatorSquare(Square):
+    """‖A(x) − B‖², which keeps the structure of A."""
+
+    @classmethod
+    def of(cls, A: Operator, g: Array) -> "OperatorSquare":
+        return cls(OperatorRows(A), g)
+
+    @property
+    def A(self) -> Operator:
+        return self.F.operator
+
+    @cached_property
+    def is_diagonal(self) -> bool:
+        return self.A._gram_size() == (0, 0)
+
+    @cached_property
+    def diagonal(self) -> Array:
+        return self.A._norms() ** 2
+
+    def times(self, d: Array) -> Array:
+        return self.A._gram_times(d)
+
+    def product_cost(self) -> float:
+        return 2 * self.A._apply_cost()
+
+    def weighted(self, root: float) -> Square:
+        return self.of(multiple_of(self.A, root), self.g * root)
+
+    def add_hessian(self, H: Array) -> None:
+        H += self.A.gram()
+
+    def substituted(self, variables: Indices, scale: Array, n: int) -> Square:
+        A = append_variables(select_variables(self.A, variables, scale), n - len(variables))
+        return self.of(A, np.zeros(len(self.g)))
+
+
+def operator_squares(A: Any, B: Array) -> list[Square]:
+    """Return ‖A(x) − B‖². The many samples of a regression leave a triangle and a constant."""
+    rest = 0.0
+    if product := A._kronecker():
+        inner, B, rest = product.operator._compressed(B)
+        A = A._around(inner)
+    g = B.ravel("F")
+    g, rest = (
+        (split(g), rest) if A._is_complex() else (g.real, np.hypot(rest, np.linalg.norm(g.imag)))
+    )
+    return [OperatorSquare.of(A, g), Square(sparse.csr_array((1, A.n)), np.array([rest]))][
+        : 1 + bool(rest)
+    ]
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,7 +170,7 @@ class Quadratic:
     def gradient(self, x: Array) -> Array:
         half = self._times_Q(x - self.x0)
         for each in self.squares:
-            half += each.transpose @ (each.F @ x - each.g)
+            half += each.half_gradient(x)
         return 2 * half + self.c
 
     def gradient_terms(self, x: Array) -> Array:
@@ -123,7 +194,7 @@ class Quadratic:
     def curvature_times(self, d: Array) -> Array:
         product = self._times_Q(d)
         for each in self.squares:
-            product += each.transpose @ (each.F @ d)
+            product += each.times(d)
         return product
 
     @cached_property
@@ -135,6 +206,14 @@ class Quadratic:
     @cached_property
     def is_diagonal(self) -> bool:
         return self.Q.ndim == 1 and all(each.is_diagonal for each in self.squares)
+
+    def product_cost(self) -> float:
+        """About how many numbers `curvature_times` reads."""
+        return self.Q.size + sum(each.product_cost() for each in self.squares)
+
+    @property
+    def has_callers_function(self) -> bool:
+        return any(s.is_matrix_free and not isinstance(s, OperatorSquare) for s in self.squares)
 
     @cached_property
     def is_curved(self) -> bool:
@@ -174,8 +253,7 @@ class Quadratic:
 
     def weighted(self, gamma: float) -> "Quadratic":
         """Multiply all but the linear term."""
-        root = gamma**0.5
-        squares = tuple(Square(each.F * root, each.g * root) for each in self.squares)
+        squares = tuple(each.weighted(gamma**0.5) for each in self.squares)
         return replace(self, Q=gamma * self.Q, squares=squares)
 
     def substituted(self, c: Array, variables: Indices, scale: Array) -> "Quadratic":

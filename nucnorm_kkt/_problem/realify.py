@@ -18,7 +18,9 @@ def split(v: Array) -> Array:
 
 
 def joined(v: Array) -> Array:
-    return v[: len(v) // 2] + 1j * v[len(v) // 2 :]
+    z = v[: len(v) // 2].astype(complex)
+    z.imag = v[len(v) // 2 :]
+    return z
 
 
 def real_system(M: Matrix, side: Array, has_complex_x: bool) -> tuple[Matrix, Array]:
@@ -70,6 +72,22 @@ class RealLinearOperator(LinearOperator):
     def _rmatvec(self, r: Array) -> Array:
         back = self._call("rmatvec", joined(r.ravel()) if self._has_complex_rows else r.ravel())
         return split(back) if self._has_complex_x else back.real
+
+
+class OperatorRows(LinearOperator):
+    """The rows of `real_system` for the entries of an operator with real variables."""
+
+    def __init__(self, operator: Operator) -> None:
+        self.operator, (p, q) = operator, operator.shape
+        super().__init__(float, ((1 + operator._is_complex()) * p * q, operator.n))
+
+    def _matvec(self, x: Array) -> Array:
+        entries = self.operator.apply(x.ravel()).ravel("F")
+        return split(entries) if self.operator._is_complex() else entries
+
+    def _rmatvec(self, r: Array) -> Array:
+        entries = joined(r.ravel()) if self.operator._is_complex() else r
+        return self.operator.adjoint(entries.reshape(self.operator.shape, order="F"))
 
 
 class Column(Operator):

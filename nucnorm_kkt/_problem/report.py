@@ -46,6 +46,9 @@ def make_result(
     empty = np.zeros((0, 0))
     nothing = NormResult(value=0.0, matrix=empty, singular_values=np.zeros(0), rank=0, Z=empty)
     first = norms[0] if norms else nothing
+    # The multipliers of matrix-free rows are those of a ball.
+    parts = zip(problem.composites, dual.Z, strict=True)
+    rows = {term.name: Z.flatten("F") for term, Z in parts if term.name in ("G", "A_eq")}
     limits = {Status.INFEASIBLE: np.inf, Status.UNBOUNDED: -np.inf}
     return Result(
         x=x,
@@ -56,8 +59,8 @@ def make_result(
         singular_values=first.singular_values,
         rank=first.rank,
         Z=first.Z,
-        z=z,
-        y=joined(dual.y) if problem.has_complex_y else dual.y,
+        z=rows.get("G", z),
+        y=rows.get("A_eq", joined(dual.y) if problem.has_complex_y else dual.y),
         z_lower=z_lower,
         z_upper=z_upper,
         ray=None if outcome.ray is None else callers_x(problem, outcome.ray),

@@ -1,5 +1,6 @@
 """The interface of a term, weight · f(A(x) − B), and the data that terms hold."""
 
+import copy
 from dataclasses import dataclass
 from typing import Any, NoReturn
 
@@ -32,6 +33,7 @@ class Function:
     """
 
     _is_entrywise = False  # whether `_prox` takes a step for each entry
+    _per_entry: tuple[str, ...] = ()  # the attributes that may have a value for each entry
 
     def _value(self, v: Array) -> float:
         raise NotImplementedError
@@ -58,6 +60,14 @@ class Function:
 
     def _check(self, name: str, A: Operator, B: Array) -> None:
         """Refuse an argument that f does not take. A has real variables."""
+
+    def _for_shape(self, shape: tuple[int, ...]) -> "Function":
+        """Return f with its data for each entry, which come by columns, in the argument's shape."""
+        twin = copy.copy(self)
+        for name in self._per_entry:
+            if np.ndim(data := getattr(self, name)):
+                setattr(twin, name, np.reshape(data, shape, order="F"))
+        return twin if self._per_entry else self
 
     def _summands(self, shape: tuple[int, ...]) -> int:
         """Return how many numbers f adds up."""

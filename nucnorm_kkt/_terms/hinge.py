@@ -9,6 +9,7 @@ from .._linalg import diagonal_matrix
 from .._operators import Operator
 from .._validation import Array
 from .base import ConeForm, Function, VectorTerm
+from .norm import level
 
 
 class Hinge(Function, VectorTerm):
@@ -27,6 +28,10 @@ class Hinge(Function, VectorTerm):
 
     def _prox(self, v: Array, step: Any) -> Array:
         return v - np.clip(v, 0, step)
+
+    def _project(self, v: Array, limit: float, rate: float) -> tuple[Array, float]:
+        multiplier = level(np.maximum(v, 0), limit, rate)
+        return self._prox(v, multiplier), multiplier
 
     def _conjugate(self, y: Array) -> float:
         return 0.0

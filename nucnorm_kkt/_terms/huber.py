@@ -23,7 +23,7 @@ class Huber(Function, VectorTerm):
     threshold : float, default 1
     """
 
-    _is_entrywise = True
+    _is_entrywise, _per_entry = True, ("threshold",)
     threshold: Any  # the CVXPY interface sets one for each entry
 
     def __init__(
@@ -54,6 +54,6 @@ class Huber(Function, VectorTerm):
     def _cone_form(self, like: Array) -> ConeForm:
         moduli, count = cones_of_moduli(like), like.size * (1 + np.iscomplexobj(like))
         of_t = sparse.csr_array(sparse.hstack([moduli.of_t, -moduli.of_v]))
-        cost = np.append(2 * np.ravel(self.threshold) * moduli.cost, np.zeros(count))
+        cost = np.append(2 * np.ravel(self.threshold, "F") * moduli.cost, np.zeros(count))
         curvature = np.append(moduli.curvature, np.ones(count))
         return ConeForm(moduli.of_v, of_t, moduli.sizes, cost, curvature)

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from .._linalg import symmetric_part
 from .._operators import Operator
 from .._validation import Array
 from .base import Function, MatrixTerm
@@ -23,11 +24,11 @@ class NegativeLogDet(Function, MatrixTerm):
     """
 
     def _value(self, v: Array) -> float:
-        values = np.linalg.eigvalsh(_hermitian(v))
+        values = np.linalg.eigvalsh(symmetric_part(v))
         return -float(np.log(values).sum()) if values[0] > 0 else np.inf
 
     def _prox(self, v: Array, step: Any) -> Array:
-        values, V = np.linalg.eigh(_hermitian(v))
+        values, V = np.linalg.eigh(symmetric_part(v))
         larger = (np.abs(values) + np.sqrt(values**2 + 4 * step)) / 2  # the roots' product is −step
         return (V * np.where(values > 0, larger, step / larger)) @ V.conj().T
 
@@ -35,11 +36,11 @@ class NegativeLogDet(Function, MatrixTerm):
         return self._value(-y) - len(y)
 
     def _project_dual(self, y: Array) -> Array:
-        values, V = np.linalg.eigh(y := _hermitian(y))
+        values, V = np.linalg.eigh(y := symmetric_part(y))
         return y if values[-1] <= 0 else (V * np.minimum(values, 0)) @ V.conj().T
 
     def _recession(self, d: Array) -> float:
-        return 0.0 if np.linalg.eigvalsh(_hermitian(d))[0] >= 0 else np.inf
+        return 0.0 if np.linalg.eigvalsh(symmetric_part(d))[0] >= 0 else np.inf
 
     def _summands(self, shape: tuple[int, ...]) -> int:
         return shape[0]
@@ -58,7 +59,3 @@ class NegativeLogDet(Function, MatrixTerm):
                 raise ValueError(
                     f"{name}.{part} must be symmetric, or Hermitian, in a NegativeLogDet"
                 )
-
-
-def _hermitian(M: Array) -> Array:
-    return (M + M.conj().T) / 2

@@ -23,7 +23,7 @@ class Logistic(Function, VectorTerm):
         As in `SumSquares`.
     """
 
-    _is_entrywise = True
+    _is_entrywise, _per_entry = True, ("_shares",)
     _shares: Any = 1.0  # the CVXPY interface weighs each entry
 
     def _value(self, v: Array) -> float:

@@ -1,7 +1,6 @@
 """Solve CVXPY problems. Importing this registers ``problem.solve(method="nucnorm_kkt")``."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from types import SimpleNamespace
 from typing import Any
 
@@ -39,9 +38,6 @@ _STATUSES = {
     Status.ITERATION_LIMIT: cp.USER_LIMIT,
     Status.TIME_LIMIT: cp.USER_LIMIT,
 }
-# Large problems get a looser default tolerance, at which SCS would often be the more accurate.
-# Most of them reach 1e-7 a few iterations later, so that is tried for so many.
-_SHARP_ITERATIONS = 100
 _WORST_INACCURATE = 1e-2  # CVXPY's "optimal_inaccurate" still promises a point near the optimum
 # `Problem.unpack_results` is the public way to set solver_stats. It asks for the chain of
 # reductions that CVXPY ran, and ours has none left to undo.
@@ -112,10 +108,7 @@ def solve(
         program = Program(model)
     setup_time = options.limits.elapsed
     last = getattr(problem.solver_stats, "extra_stats", None) if warm_start else None
-    core, options = (
-        build_problem(**program.arguments),
-        replace(options, sharp_iterations=_SHARP_ITERATIONS),
-    )
+    core = build_problem(**program.arguments)
     try:
         make_plan(core, algorithm, options)
     except (ValueError, MemoryError) as error:  # to a user of CVXPY, method= is something else

@@ -24,7 +24,18 @@ from ._expressions import (
 )
 from ._products import read_squared
 from ._structure import read_argument
-from ._terms import HINGES, HUBERS, LOGISTICS, NORMS, Atoms, FoundNorm, Kind, gather, log_det
+from ._terms import (
+    HINGES,
+    HUBERS,
+    LOGISTICS,
+    MOST_APART,
+    NORMS,
+    Atoms,
+    FoundNorm,
+    Kind,
+    gather,
+    log_det,
+)
 from ._variables import parametrize
 
 
@@ -40,8 +51,9 @@ class QuadraticForm:
 class Model:
     """A problem at its parameters' present values.
 
-    It is to minimize ``cost @ x + ‖residuals‖²`` over the blocks, where the columns of the terms
-    and forms are at least those. ``is_spare`` marks columns that have no further use.
+    It is to minimize ``cost @ x`` plus the squares of the residuals over the blocks, where the
+    columns of the terms and forms are at least those. ``is_spare`` marks columns that have no
+    further use.
     """
 
     def __init__(self, problem: cp.Problem, memory_limit: float) -> None:
@@ -65,7 +77,8 @@ class Model:
         sign = -1.0 if isinstance(problem.objective, cp.Maximize) else 1.0
         self.cost = sign * objective.matrix(self.n).toarray()[0]
         weighted = [v.scaled(np.sqrt(self.cost[columns])).parts() for v, columns in self._squared]
-        self.residuals = stack(weighted).check()
+        parts = weighted if len(weighted) <= MOST_APART else [stack(weighted)]
+        self.residuals = [part.check() for part in parts]
         self.is_spare = np.zeros(self.n, bool)
         for columns in [*self._idle, *(columns for _, columns in self._squared)]:
             self.is_spare[columns] = True
@@ -85,9 +98,9 @@ class Model:
     def occurrences(self, terms: list[Any], *cones: str) -> Indices:
         """Count those of each column in the terms, in blocks of these kinds and in the squares."""
         arrays = [block.rows for cone in cones for block in self.blocks[cone]]
-        arrays += [self.residuals, *(form.v for form in self.forms)]
+        arrays += [*self.residuals, *(form.v for form in self.forms)]
         columns = [each.columns for each in arrays] + [term.variables for term in terms]
-        return np.bincount(np.concatenate(columns), minlength=self.n)
+        return np.bincount(np.concatenate([np.zeros(0, np.intp), *columns]), minlength=self.n)
 
     def _allocate(self, count: int) -> Indices:
         self.n += count

@@ -1,5 +1,6 @@
 """From a model to the arguments of `nucnorm_approx`, and from its result back."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -57,7 +58,7 @@ class Program:
         self.arguments = {
             "terms": [
                 *(self._term(t, model.cost[t.column]) for t in self._terms),
-                *self._sum_of_squares(),
+                *self._sums_of_squares(),
             ],
             "constraints": [self._constraint(*pair) for pair in self._limited],
             **self._quadratic(),
@@ -104,12 +105,11 @@ class Program:
         term = self._term(found, coefficients[found.column])
         return _LevelSet(term, -float(self._rows.offset[row]), slope if slope.any() else None)
 
-    def _sum_of_squares(self) -> list[SumSquares]:
-        """Return one term for all the squares, less those of constants."""
-        entries = self._model.residuals
-        entries = entries.take(np.flatnonzero(np.bincount(entries.rows)))
-        F = entries.renumbered(self._numbers).compact_matrix(self.n)
-        return [SumSquares(F, -entries.offset)] if entries.size else []
+    def _sums_of_squares(self) -> Iterator[SumSquares]:
+        """Yield the squares, less those of constants."""
+        for residuals in self._model.residuals:
+            if (v := residuals.take(np.flatnonzero(np.bincount(residuals.rows)))).size:
+                yield SumSquares(v.renumbered(self._numbers).compact_matrix(self.n), -v.offset)
 
     def _quadratic(self) -> dict[str, Any]:
         """Return Q and c. With v = M x + m, the form vᴴPv adds MᴴPM to Q and 2 MᴴPm to c."""

@@ -28,7 +28,7 @@ from .._validation import Array, Indices, Mask, Sparse
 from ._affine import Affine, stack
 from ._structure import Argument
 
-_MOST_APART = 4  # sums of one kind; each has its own penalty in ADMM, but costs its own calls
+MOST_APART = 4  # sums of one kind; each has its own penalty in ADMM, but costs its own calls
 _OBJECTIVE, _SCATTERED, _NOWHERE = -1, -2, -3  # the places of a column, other than one row
 
 
@@ -172,7 +172,7 @@ def gather(
 
 
 def _merged(parts: list[Atoms]) -> Iterator[Atoms]:
-    if len(parts) <= _MOST_APART:
+    if len(parts) <= MOST_APART:
         yield from parts
         return
     starts = np.cumsum([0, *(len(part.columns) for part in parts)])

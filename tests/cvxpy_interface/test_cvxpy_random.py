@@ -2,6 +2,7 @@
 
 from collections import Counter
 
+import numpy as np
 import pytest
 
 cp = pytest.importorskip("cvxpy")
@@ -27,3 +28,12 @@ def test_a_cost_that_cancels_to_rounding_is_no_cost():
     x, level = cp.Variable(3), cp.Variable()
     problem = cp.Problem(cp.Minimize([0.1, 0.2, -0.3] @ (x + level)), [cp.abs(x) <= 1])
     assert problem.solve(method="nucnorm_kkt") == pytest.approx(-0.6)
+
+
+@pytest.mark.parametrize("loss", ["huber", "logistic", "abs", "pos"])
+def test_a_weighted_loss_of_a_product(loss, rng):
+    X, Y, W = rng.standard_normal((25, 18)), rng.standard_normal((25, 12)), cp.Variable((18, 12))
+    costs = cp.multiply(np.outer(rng.uniform(1, 2, 25), np.ones(12)), getattr(cp, loss)(X @ W - Y))
+    problem = cp.Problem(cp.Minimize(cp.sum(costs) + 8 * cp.normNuc(W)))
+    expected = problem.solve(solver="SCS", eps=1e-7)
+    assert problem.solve(method="nucnorm_kkt") == pytest.approx(expected, rel=1e-5)

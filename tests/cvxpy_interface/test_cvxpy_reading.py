@@ -149,7 +149,7 @@ def test_a_projector_is_passed_as_what_it_annihilates(is_complex, rng):
 def test_a_tall_factor_in_a_sum_of_squares_is_made_square(rng):
     W = cp.Variable((3, 4))
     loss = cp.norm(rng.random((50, 3)) @ W - rng.random((50, 4)), "fro") ** 2
-    assert Model(cp.Problem(cp.Minimize(loss)), LIMIT).residuals.size == W.size
+    assert Model(cp.Problem(cp.Minimize(loss)), LIMIT).residuals[0].size == W.size
 
 
 def test_other_arguments_get_the_operator_that_suits_them(rng):

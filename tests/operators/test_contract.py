@@ -6,8 +6,17 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import linalg, sparse
+from scipy.sparse.linalg import aslinearoperator
 
-from nucnorm_kkt import DenseOperator, HankelOperator, IdentityOperator, Operator, SparseOperator
+from nucnorm_kkt import (
+    DenseOperator,
+    HankelOperator,
+    IdentityOperator,
+    IndexOperator,
+    Operator,
+    ProductOperator,
+    SparseOperator,
+)
 from nucnorm_kkt._operators import (
     RealForm,
     Workspace,
@@ -82,6 +91,24 @@ def multiplied(rng):
     return multiply_sides(A, L, R), L @ stack @ R
 
 
+def product(rng, left=0, right=0):
+    L = rng.standard_normal((left, 3)) if left else None
+    R = rng.standard_normal((4, right)) if right else None
+    stack = np.eye(12).reshape(12, 4, 3).transpose(0, 2, 1)
+    stack = L @ stack if left else stack
+    return ProductOperator((3, 4), L, R), stack @ R if right else stack
+
+
+def indexed(rng):
+    index = rng.integers(-7, 7, (4, 3))
+    return IndexOperator(index, 7), np.array([x[index] for x in np.eye(7)])
+
+
+def matrix_free(rng):
+    stack = rng.standard_normal((5, 4, 3))
+    return as_operator(aslinearoperator(stack.T.reshape(-1, 5)), (4, 3)), stack
+
+
 def in_real_form(rng):
     stack = complex_normal(rng, 5, 3, 2)
     return RealForm(with_real_variables(DenseOperator(stack))), np.array(
@@ -115,6 +142,11 @@ CASES = {
     "embedded": embedded,
     "multiplied": multiplied,
     "real form": in_real_form,
+    "left product": lambda rng: product(rng, left=5),
+    "right product": lambda rng: product(rng, right=1),
+    "product": lambda rng: product(rng, 2, 6),
+    "index": indexed,
+    "matrix-free": matrix_free,
 }
 
 
