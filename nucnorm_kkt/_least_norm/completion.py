@@ -64,8 +64,9 @@ def complete_matrix(
     effects : bool, default False
         Add to X an offset for each row and one for each column, which cost nothing.
     method : {"auto", "cvxopt", "admm", "factored"}, default "auto"
-        "factored" keeps only thin factors of X, and takes no bounds. "auto" is "cvxopt" for small
-        problems, "admm" for bounds and for the exact fit of a dense M, and otherwise "factored".
+        "factored" keeps only thin factors of X, and takes bounds only with ``gamma``. "auto" is
+        "cvxopt" for small problems, "admm" for the exact fit of a dense M and for bounds on up to
+        250,000 entries, and otherwise "factored".
     tol : float, optional
         The largest relative gap and residual that count as optimal. By default 1e-7 for
         "cvxopt" and 1e-6 for "admm"; for "factored" 1e-7 up to 10,000 known entries, then 1e-5.

@@ -23,7 +23,7 @@ from .._progress import IterationLog, with_progress_bar
 from .._scaling import Scaling, plain_units
 from .._status import Status
 from .._validation import Array
-from . import factored
+from . import active_bounds, factored, large_split
 from .dual import DualScaling
 from .entries import Entries
 from .fit import Fit
@@ -51,7 +51,11 @@ def progress_ticker(is_wanted: bool) -> Callable[[], object]:
 
 
 def plan_fit(fit: Fit, method: str, options: Options) -> Plan:
-    return make_plan(fit, method, options, FIT_METHODS)
+    try:
+        return make_plan(fit, method, options, FIT_METHODS)
+    except MemoryError as error:
+        advice = " The whole table is not needed if you leave out the bounds, and clip predictions."
+        raise MemoryError(f"{error}{advice * bool(fit.box)}") from None
 
 
 def solve_fit(fit: Fit, plan: Plan, options: Options, start: Start | None) -> LeastNormResult:
@@ -129,15 +133,42 @@ def _plugin_cost(fit: Fit, options: Options) -> Cost | None:
 
 def _suits_factors(fit: Fit, options: Options) -> bool:
     """An exact fit has a rank that nothing keeps low, and a dense table is in memory anyway."""
-    if fit.box is not None or not isinstance(fit.data, Entries):
+    if _factored_refusal(fit):
         return False
     seconds = _SVD_SECONDS * math.prod(fit.data.shape) * min(fit.data.shape)
     is_hurried = seconds > max(options.limits.time_limit / 4, 0.1)
-    return fit.is_sparse or not fit.misfit.is_exact or is_hurried
+    is_cramped = 8 * _admm_floats(fit, options) > options.limits.memory_limit
+    if fit.box:  # it takes many solves
+        return is_cramped or math.prod(fit.data.shape) > _LARGEST_RESCUE / 4
+    return (
+        fit.is_sparse
+        or not fit.misfit.is_exact
+        or is_hurried
+        or (is_cramped and fit.misfit.is_robust)
+    )
+
+
+def _admm_floats(fit: Fit, options: Options) -> float:
+    copies = large_split.COPIES if large_split.takes(fit) else 76 if fit.misfit.is_robust else 48
+    return copies * (1 + fit.data.is_complex) * math.prod(fit.data.shape)
+
+
+def _run_admm(fit: Fit, *others: Any) -> LeastNormResult:
+    return (large_split.run if large_split.takes(fit) else _run_on_matrix)(fit, *others)
+
+
+def _run_factored(fit: Fit, *others: Any) -> LeastNormResult:
+    return (active_bounds.run if fit.box else factored.run)(fit, *others)
+
+
+def _factored_floats(fit: Fit, options: Options) -> float:
+    whole = active_bounds.COPIES * math.prod(fit.data.shape) if fit.box else 0
+    return whole + factored.floats_needed(fit, options)
 
 
 def _admm_cost(fit: Fit, options: Options) -> Cost | None:
-    is_out_of_reach = _suits_factors(fit, options) and math.prod(fit.data.shape) > _LARGEST_RESCUE
+    is_large = math.prod(fit.data.shape) > _LARGEST_RESCUE and not fit.box
+    is_out_of_reach = is_large and _suits_factors(fit, options)
     return None if is_out_of_reach else Cost(0.0, 1.0, 50)
 
 
@@ -149,7 +180,9 @@ def _factored_cost(fit: Fit, options: Options) -> Cost | None:
 def _factored_refusal(fit: Fit) -> str | None:
     if not isinstance(fit.data, Entries):
         return "takes only the entries of a table"
-    return "takes no bounds (leave out the bounds, and clip its predictions)" if fit.box else None
+    if fit.box and not fit.misfit.is_penalty:
+        return "takes no bounds without gamma"
+    return None
 
 
 FIT_METHODS = {
@@ -167,18 +200,18 @@ FIT_METHODS = {
         ),
         Method(
             "admm",
-            _run_on_matrix,
+            _run_admm,
             lambda fit: None,
-            lambda fit, options: 48 * (1 + fit.data.is_complex) * math.prod(fit.data.shape),
+            _admm_floats,
             _admm_cost,
-            lambda fit: 1e-6,
+            lambda fit: 1e-5 if large_split.takes(fit) else 1e-6,
             METHODS["admm"].max_iter,
         ),
         Method(
             "factored",
-            factored.run,
+            _run_factored,
             _factored_refusal,
-            factored.floats_needed,
+            _factored_floats,
             _factored_cost,
             factored.default_tol,
             factored.MAX_ITER,

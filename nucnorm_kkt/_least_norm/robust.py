@@ -52,7 +52,8 @@ def robust_pca(
         is the fraction of the entries that is known.
     method : {"auto", "cvxopt", "admm", "factored"}, default "auto"
         "auto" is "cvxopt" for small problems, and otherwise "factored" with noise and "admm"
-        without.
+        without, if that fits in the memory. From 250,000 entries on, "admm" needs only about ten
+        copies of M, and its default ``tol`` is 1e-5.
     tol, max_iter, time_limit, memory_limit, verbose, progress, callback, warm_start, seed
         As in `complete_matrix`.
 

@@ -107,9 +107,9 @@ def test_limits_act_before_any_factorization(monkeypatch, rng):
         assert complete_matrix(table, time_limit=0).method == "factored"
     for name in ("svd", "eigh", "eigvalsh", "qr"):
         monkeypatch.delattr(np.linalg, name)
-    for call in (complete_matrix, robust_pca):
+    for call, method in ((complete_matrix, "auto"), (robust_pca, "admm")):
         with pytest.raises(MemoryError, match="'factored' never forms"):
-            call(table, memory_limit=1e8)
+            call(table, method=method, memory_limit=5e7)
     with pytest.raises(MemoryError, match="method='factored' needs"):
         complete_matrix(table, "cv", memory_limit=1e6)
     with pytest.raises(MemoryError, match="leave out the bounds"):
