@@ -122,7 +122,9 @@ class _Split:
         X = self.V - self.U
         level = negligible_outlier(X, data.values, tol / 10)
         for rows, errors, dual in self._blocks():
-            X[rows] += np.where(np.abs(errors + self.U[rows] - dual) > level, 0, errors)
+            is_met = np.abs(errors + self.U[rows] - dual) <= level
+            is_met &= True if self._known is None else self._known[rows]
+            np.copyto(X[rows], self._M[rows], where=is_met)
         sigma = singular_values(X)
         objective = sigma.sum() + misfit.cost(data.values - data.measure(X))
         Z = self._multipliers()[0]

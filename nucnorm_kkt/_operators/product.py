@@ -137,13 +137,14 @@ def find_product(F: Sparse) -> tuple[ProductOperator, Indices] | None:
     The rows then fall into groups with the same coefficients, each on variables of its own.
     """
     common, rows = math.gcd(F.shape[0], F.nnz), np.arange(F.shape[0])
-    if F.nnz < _LEAST_FILL * _LEAST_WIDTH * len(rows) or not F.has_canonical_format:
+    if F.nnz < _LEAST_WIDTH * len(rows) / 2 or not F.has_canonical_format:
         return None
     for count in (common // k for k in 1 + np.flatnonzero(common % np.arange(1, common) == 0)):
         for is_left in (True, False):
             groups = rows.reshape(count, -1) if is_left else rows.reshape(-1, count).T
             first, *others = (F.data[slice(*F.indptr[i : i + 2])] for i in groups[[0, 1, -1], 0])
-            if not all(np.array_equal(first, other) for other in others):
+            is_alike = all(np.array_equal(first, other) for other in others)
+            if not (is_alike and len(first)):
                 continue
             if found := _repeated_block(F if is_left else F[groups.ravel()], int(count)):
                 block, variables = found
@@ -156,12 +157,13 @@ def find_product(F: Sparse) -> tuple[ProductOperator, Indices] | None:
 def _repeated_block(F: Sparse, count: int) -> tuple[Array, Indices] | None:
     """Return the block that each of so many runs of rows is, and each run's variables."""
     data, indices, lengths = (a.reshape(count, -1) for a in (F.data, F.indices, np.diff(F.indptr)))
-    if (lengths != lengths[0]).any() or (data != data[0]).any():
-        return None
     _, firsts, columns = np.unique(indices[0], return_index=True, return_inverse=True)
-    variables, shape = indices[:, firsts], (lengths.shape[1], len(firsts))
+    shape = lengths.shape[1], len(firsts)
     if shape[1] < _LEAST_WIDTH or len(columns) < _LEAST_FILL * math.prod(shape):
         return None
+    if (lengths != lengths[0]).any() or (data != data[0]).any():
+        return None
+    variables = indices[:, firsts]
     if np.bincount(variables.ravel()).max() > 1 or (variables[:, columns] != indices).any():
         return None
     block = np.zeros(shape, F.dtype)

@@ -1,5 +1,6 @@
 """From the caller's arguments to a Problem."""
 
+import math
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
@@ -54,7 +55,6 @@ from .._validation import (
     as_array,
     as_bound_pair,
     as_count,
-    as_linear_map,
     as_matrix,
     as_rows,
     as_vector,
@@ -115,12 +115,14 @@ def build_problem(
     )
 
     # Matrix-free rows that are too many to write out become a ball of no radius.
-    G, A_eq = _written_out("G", G, dims is not None), _written_out("A_eq", A_eq)
-    if isinstance(G, LinearOperator) and h is not None:
-        composites += (_zero_ball("G", Hinge, G, "h", h, count, is_complex),)
-        G = h = None
-    if isinstance(A_eq, LinearOperator) and b_eq is not None:
-        composites += (_zero_ball("A_eq", L2Norm, A_eq, "b_eq", b_eq, count, is_complex),)
+    G = _written_out("G", G, dims is not None or h is None, is_complex)
+    A_eq = _written_out("A_eq", A_eq, b_eq is None, is_complex)
+    if isinstance(G, Operator):
+        excess = Hinge(G, as_vector("h", h, math.prod(G.shape)))
+        composites, G, h = (*composites, _zero_ball("G", excess, count, is_complex)), None, None
+    if isinstance(A_eq, Operator):
+        error = L2Norm(A_eq, as_vector("b_eq", b_eq, math.prod(A_eq.shape), complex=True))
+        composites += (_zero_ball("A_eq", error, count, is_complex),)
         A_eq = b_eq = None
 
     G, h = as_rows("G", G, "h", h, n)
@@ -190,35 +192,30 @@ def _as_centre(x0: Any, Q: Matrix, count: int, is_complex: bool) -> Array:
     return as_variable("x0", np.where(np.isnan(x0), 0, x0), count, is_complex)
 
 
-def _written_out(name: str, rows: Any, is_needed: bool = False) -> Any:
-    """Return matrix-free rows as a matrix, or as a LinearOperator if they are many."""
+def _written_out(name: str, rows: Any, is_needed: bool, has_complex_x: bool) -> Any:
+    """Return matrix-free rows as a matrix, or as an operator if they are many or may conjugate."""
     if isinstance(rows, Operator):
         A = as_operator(rows, shape_of(rows, name, ""), name)
-        if (columns := A._stored_columns()) is not None:
-            return columns
-        shape, dtype = (A.shape[0] * A.shape[1], A.n), complex if A._is_complex() else float
-        rows = LinearOperator(
-            shape,
-            lambda x: A.apply(x.ravel()).ravel("F"),
-            lambda r: A.adjoint(r.reshape(A.shape, order="F")),
-            dtype=dtype,
-        )
-    if not hasattr(rows, "matvec"):
+    elif hasattr(rows, "matvec"):
+        A = as_operator(rows, (rows.shape[0], 1), name)
+    else:
         return rows
-    rows = as_linear_map(name, rows)
-    if rows.shape[0] * rows.shape[1] > _MOST_WRITTEN and not is_needed:
-        return rows
-    require_memory(f"Writing out {name}", 24.0 * np.prod(rows.shape), as_memory_limit(None))
-    return columns_of(as_operator(rows, (rows.shape[0], 1), name))
+    if (columns := A._stored_columns()) is not None:
+        return columns
+    count = A.shape[0] * A.shape[1]
+    if not is_needed and (has_complex_x or count * A.n > _MOST_WRITTEN):
+        return A
+    require_memory(f"Writing out {name}", 24.0 * count * A.n, as_memory_limit(None))
+    if count >= A.n:
+        return columns_of(A)
+    units = (np.eye(1, count, i).reshape(A.shape, order="F") for i in range(count))
+    return np.array([A.adjoint(unit).conj() for unit in units])
 
 
-def _zero_ball(
-    name: str, kind: type, F: Any, side_name: str, side: Any, count: int, is_complex: bool
-) -> Composite:
-    if F.shape[1] != count:
-        raise ValueError(f"{name} must have {count} columns, but has shape {F.shape}")
-    term = kind(F, as_vector(side_name, side, F.shape[0], complex=kind is L2Norm))
-    return replace(_as_composite(name, term, count, is_complex), bound=0.0)
+def _zero_ball(name: str, term: VectorTerm, count: int, has_complex_x: bool) -> Composite:
+    if term.F.n != count:
+        raise ValueError(f"{name} must have {count} columns, one for each variable, not {term.F.n}")
+    return replace(_as_composite(name, term, count, has_complex_x), bound=0.0)
 
 
 def _named(name: str, items: Any, kind: type) -> dict[str, Any]:
@@ -275,11 +272,8 @@ def argument_of(name: str, term: Any, count: int, has_complex_x: bool) -> tuple[
     F, B = (term.A, term.B) if isinstance(term, MatrixTerm) else (term.F, term.g)
     if isinstance(F, LinearOperator):
         A: Operator = with_real_variables(Column(_real_rows(name, term, has_complex_x)))
-    elif sparse.issparse(F) and count > _FEW_VARIABLES and (found := find_product(F)):
-        A, variables = found
-        if has_complex_x:
-            A, variables = as_complex_variables(A), np.append(variables, count + variables)
-        A = embed_variables(A, variables, count * (1 + has_complex_x))
+    elif product := _as_product(F, count, has_complex_x):
+        A = product
     else:
         if F is None:
             F = IdentityOperator((count, 1))
@@ -291,6 +285,18 @@ def argument_of(name: str, term: Any, count: int, has_complex_x: bool) -> tuple[
     if B.ndim < 2:
         B = np.broadcast_to(B, A.shape[0] * A.shape[1]).reshape(A.shape, order="F").copy()
     return A, B.astype(complex, copy=False) if A._is_complex() else B
+
+
+def _as_product(F: Any, count: int, has_complex_x: bool) -> Operator | None:
+    """Return a sparse Kronecker matrix as an operator on the real variables."""
+    if not (sparse.issparse(F) and count > _FEW_VARIABLES and (found := find_product(F))):
+        return None
+    A, variables = found
+    if not has_complex_x:
+        return embed_variables(A, variables, count)
+    return embed_variables(
+        as_complex_variables(A), np.append(variables, count + variables), 2 * count
+    )
 
 
 def _real_rows(name: str, term: VectorTerm, has_complex_x: bool) -> RealLinearOperator:
@@ -316,11 +322,13 @@ def _as_squares(name: str, term: SumSquares, count: int, has_complex_x: bool) ->
     if isinstance(term.F, LinearOperator):
         rows = _real_rows(name, term, has_complex_x)
         return (Square(rows * root, root * (split(term.g) if rows._has_complex_rows else term.g)),)
-    if isinstance(term.F, Operator) or sparse.issparse(term.F):
+    if product := _as_product(term.F, count, has_complex_x):
+        squares = operator_squares(product, term.g.reshape(product.shape, order="F"))
+        return tuple(each.weighted(root) for each in squares)
+    if isinstance(term.F, Operator):
         A, B = argument_of(name, term, count, has_complex_x)
         if count > _FEW_VARIABLES and (A._kronecker() or A._stored_columns() is None):
             return tuple(each.weighted(root) for each in operator_squares(A, B))
-    if isinstance(term.F, Operator):
         F, g = real_system(columns_of(A), B.ravel("F"), False)
     else:
         F = diagonal_matrix(np.ones(count)) if term.F is None else term.F

@@ -135,12 +135,10 @@ def operator_squares(A: Any, B: Array) -> list[Square]:
         inner, B, rest = product.operator._compressed(B)
         A = A._around(inner)
     g = B.ravel("F")
-    g, rest = (
-        (split(g), rest) if A._is_complex() else (g.real, np.hypot(rest, np.linalg.norm(g.imag)))
-    )
-    return [OperatorSquare.of(A, g), Square(sparse.csr_array((1, A.n)), np.array([rest]))][
-        : 1 + bool(rest)
-    ]
+    if not A._is_complex():  # it cannot reach the imaginary parts
+        g, rest = g.real, np.hypot(rest, np.linalg.norm(g.imag))
+    square = OperatorSquare.of(A, split(g) if A._is_complex() else g)
+    return [square, Square(sparse.csr_array((1, A.n)), np.array([rest]))] if rest else [square]
 
 
 @dataclass(frozen=True, eq=False)

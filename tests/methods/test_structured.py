@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import sparse
-from scipy.sparse.linalg import aslinearoperator
+from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 from nucnorm_kkt import (
     ConvergenceWarning,
@@ -14,6 +14,7 @@ from nucnorm_kkt import (
     IndexOperator,
     L1Norm,
     NuclearNorm,
+    Operator,
     ProductOperator,
     SumSquares,
     nucnorm_approx,
@@ -135,8 +136,23 @@ def test_bad_structure_is_named(call, words):
         call()
 
 
+def written_by_hand(M):
+    class Rows(Operator):
+        n, shape = M.shape[1], (len(M) // 2, 2)
+
+        def apply(self, x):
+            return (M @ x).reshape(self.shape, order="F")
+
+        def adjoint(self, Z):
+            return Z.ravel("F") @ M
+
+    return Rows()
+
+
 @pytest.mark.parametrize("most_written", [0, np.inf])
-@pytest.mark.parametrize("form", [aslinearoperator, lambda M: ProductOperator((30, 1), M)])
+@pytest.mark.parametrize(
+    "form", [aslinearoperator, lambda M: ProductOperator((30, 1), M), written_by_hand]
+)
 def test_matrix_free_data_give_the_same_answer(form, most_written, rng, monkeypatch):
     monkeypatch.setattr(build, "_MOST_WRITTEN", most_written)
     A, G, A_eq = (rng.standard_normal((rows, 30)) for rows in (42, 20, 8))
@@ -149,6 +165,13 @@ def test_matrix_free_data_give_the_same_answer(form, most_written, rng, monkeypa
         )
         assert free.success and free.objective == pytest.approx(plain.objective, rel=1e-6)
         assert_allclose(np.append(free.z, free.y), np.append(plain.z, plain.y), atol=5e-3)
+
+
+def test_matrix_free_equalities_may_conjugate_x():
+    flipped = LinearOperator((4, 4), np.conj, np.conj, dtype=float)
+    b = np.array([1 + 2j, 0, 3j, 1])
+    result = nucnorm_approx(IdentityOperator((2, 2)), A_eq=flipped, b_eq=b, complex_variables=True)
+    assert_allclose(result.x, b.conj(), atol=1e-5)
 
 
 @pytest.mark.parametrize("is_ball", [False, True])
