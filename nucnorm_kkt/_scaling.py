@@ -21,6 +21,7 @@ from ._problem.quadratic import Quadratic
 from ._terms import Norm, Rescaled
 from ._validation import Array, Indices, Mask, Matrix
 
+_FAINTEST = 1e-6  # the least size of a term's scaled argument
 _TRUST = 100.0  # times the data's size: how far a faint square may draw the centre
 
 
@@ -133,12 +134,14 @@ class Scaling:
         centre, unit, gain = self.units.centre, self.units.objective, term.steepness
         X, bound, slope, f = term.argument(centre), None, None, term.f
         if not isinstance(f, Norm):  # its slope depends on how large its argument may become
-            gain = term.steepness_at(X, np.max(term.A._norms() * self.units.x))
+            gain = term.steepness_at(X, span := np.max(term.A._norms() * self.units.x))
         if term.is_constraint:
             limit, reach = term.limit(centre), np.max(term.reaches * self.units.x, initial=0.0)
             unit = max(reach, term.extent(X), abs(limit) / term.summands) or 1.0
             bound = limit / unit
             slope = None if term.slope is None else term.slope[self._free] * self._unit / unit
+        if not isinstance(f, Norm) and (length := max(np.linalg.norm(X), span)):
+            gain = max(gain, _FAINTEST * unit / length)  # or its cone form would have huge costs
         X *= -gain / unit
         A = term.A._transposed() if _is_wide(term) else term.A
         A = select_variables(A, self._free, self._unit * (gain / unit))

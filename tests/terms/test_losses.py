@@ -21,7 +21,7 @@ from nucnorm_kkt import (
     nucnorm_approx,
 )
 
-from stress import attempt, problem, takes
+from stress import attempt, problem, problem_with_terms, takes
 
 METHODS = ["auto", "cvxopt", "admm"]
 
@@ -33,6 +33,10 @@ def test_planted_problems_are_solved(kind, seed):
     way = ["auto", "reduced", "admm", "conelp"][seed % 4]
     verdict, reason = attempt(planted, way if takes(way, planted.given) else "auto")
     assert verdict == "solved", reason
+
+
+def test_a_huber_loss_beside_an_optimum_of_zero_has_a_cone_form_of_fair_size():
+    assert attempt(problem_with_terms(3674, stream=101), "coneqp")[0] in ("solved", "stopped short")
 
 
 @pytest.mark.parametrize("method", METHODS)
