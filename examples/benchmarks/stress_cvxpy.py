@@ -24,7 +24,7 @@ from stress import run_all
 
 ACCURACY = 1e-5  # of the objective and the constraints, which Clarabel's defaults mostly reach
 REFUTING = 1e-9  # a point with no larger violation shows what can be reached
-TIME_LIMIT = 60  # seconds
+LIMITS = {"time_limit": 60}
 DECIDED = (cp.OPTIMAL, cp.INFEASIBLE, cp.UNBOUNDED)
 FAULTS = ("false status", "exception", "warning")
 _TIGHT = {"tol_gap_abs": 1e-11, "tol_gap_rel": 1e-11, "tol_feas": 1e-11}
@@ -81,7 +81,7 @@ def judge(problem: cp.Problem) -> tuple[str, str]:
         for of_cvxpy in ("Solution may be inaccurate", "Reading from a sparse CVXPY"):
             warnings.filterwarnings("ignore", of_cvxpy)
         try:
-            value = problem.solve(method="nucnorm_kkt", time_limit=TIME_LIMIT)
+            value = problem.solve(method="nucnorm_kkt", **LIMITS)
         except cp.SolverError as error:
             is_failure = str(error).startswith("nucnorm_kkt failed")
             return "stopped short" if is_failure else "refused", f"truly {truth}: {error}"

@@ -19,6 +19,7 @@ from .pacing import Pace, PenaltyRule
 from .x_update import Diagonal, absorb_a_term, choose_update, make_update
 
 _FIRST_PENALTY, _WIDEST_PENALTY = 3.0, 1e10  # the threshold is 1 / ρ, for a matrix of norm one
+_FARTHEST_CENTRE = 1e8
 _UNSEEN = 3.0  # the distance to the solution, over the length of a step
 RELAXATION = 1.6
 THRESHOLDING_ACCURACY = 0.1  # of the last step
@@ -48,7 +49,9 @@ def run(problem: Problem, options: Options, monitor: Monitor) -> None:
             if is_check:
                 pace.record(found)
         if pace.is_milestone():
-            if (is_too_slow := pace.is_too_slow) or pace.wants_restart:
+            # A point that has run off along a ray is no centre for a new scaling.
+            may_restart = pace.wants_restart and admm.point().largest() < _FARTHEST_CENTRE
+            if (is_too_slow := pace.is_too_slow) or may_restart:
                 found = monitor.observe(admm.point())
                 raise OverBudget if is_too_slow else Restart(found)
             is_suspect = may_drift and not pace.is_converging

@@ -54,7 +54,11 @@ def transmission_zeros(part: Part, D: Array) -> ComplexArray:
         return np.zeros(0, dtype=complex)
     # D is now invertible, but may be small: restrict the pencil to the null space of [C D].
     null = np.linalg.qr(np.hstack([C, D]).T, mode="complete")[0][:, len(C) :]
-    return np.asarray(linalg.eigvals(np.hstack([A, B]) @ null, null[: len(A)]))
+    zeros = np.asarray(linalg.eigvals(np.hstack([A, B]) @ null, null[: len(A)]))
+    upper = zeros[
+        zeros.imag > 0
+    ]  # LAPACK's pairs differ by rounding, which would decide their order
+    return np.concatenate([upper, upper.conj(), zeros[~(np.abs(zeros.imag) > 0)]])
 
 
 def _with_full_row_rank(

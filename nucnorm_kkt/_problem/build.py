@@ -208,8 +208,8 @@ def _written_out(name: str, rows: Any, is_needed: bool, has_complex_x: bool) -> 
     require_memory(f"Writing out {name}", 24.0 * count * A.n, as_memory_limit(None))
     if count >= A.n:
         return columns_of(A)
-    units = (np.eye(1, count, i).reshape(A.shape, order="F") for i in range(count))
-    return np.array([A.adjoint(unit).conj() for unit in units])
+    picks = (np.eye(1, count, i).reshape(A.shape, order="F") for i in range(count))
+    return np.array([A.adjoint(pick).conj() for pick in picks])
 
 
 def _zero_ball(name: str, term: VectorTerm, count: int, has_complex_x: bool) -> Composite:

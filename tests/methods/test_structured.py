@@ -190,7 +190,7 @@ def test_proximal_gradient_finds_a_ray():
 
 
 def test_auto_takes_proximal_gradient_for_a_matrix_free_loss(rng):
-    F = sparse.random(2000, 3600, 0.004, random_state=0)
+    F = sparse.csr_array(rng.random((2000, 3600)) < 0.004) * rng.choice([-1.0, 1.0], 3600)
     g = F @ np.outer(*rng.standard_normal((2, 60))).ravel()
     terms = [NuclearNorm(IdentityOperator((60, 60)), weight=5), SumSquares(aslinearoperator(F), g)]
     result = nucnorm_approx(terms=terms)

@@ -53,7 +53,8 @@ def spread_rows(rng, digits):
 
 @accurate_methods
 def test_a_sum_of_squares_keeps_digits_that_its_hessian_would_lose(method, rng):
-    (F, change), g = spread_rows(rng, 8), rng.standard_normal(30)
+    # At 8 digits, the rounding of the gradient hides errors of 1e-6 from the check.
+    (F, change), g = spread_rows(rng, 7), rng.standard_normal(30)
     result = nucnorm_approx(terms=[SumSquares(F @ change, g)], method=method)
     assert result.objective == pytest.approx(np.linalg.lstsq(F, g, rcond=None)[1][0], rel=1e-7)
 
