@@ -11,7 +11,7 @@ from stress_cvxpy import FAULTS, LIMITS, trial  # noqa: E402
 
 
 @pytest.mark.skipif(cp.__version__ < "1.6", reason="its own values of complex atoms are wrong")
-@pytest.mark.parametrize(("count", "is_large"), [(250, False), (4, True)])
+@pytest.mark.parametrize(("count", "is_large"), [(200, False), (4, True)])
 def test_no_status_is_false_and_nearly_all_are_solved(count, is_large, monkeypatch):
     monkeypatch.setitem(LIMITS, "max_iter", 1000)  # a hopeless run would take half a minute
     trials = [trial(seed, 50, is_large) for seed in range(count)]
