@@ -10,29 +10,33 @@ from typing import cast
 import numpy as np
 
 from .._linalg import numerical_rank
-from .._methods.options import Options, Progress
+from .._methods.options import Options
 from .._planning import Stage
 from .._validation import Array
+from . import factored
 from .box import Box
 from .entries import Entries
-from .factored.solve import FactoredSolver
 from .fit import Fit
 from .result import LeastNormResult, Start
 from .supervisor import Supervisor
 
-COPIES = 4  # of the whole table, beside what the factors need
 _MOST_SOLVES, _LONGEST_STEP = 80, 50.0
 
 
+def floats_needed(fit: Fit, options: Options) -> float:
+    """Four copies of the whole table, beside the factors."""
+    return 4 * fit.data.shape[0] * fit.data.shape[1] + factored.floats_needed(fit, options)
+
+
 def run(fit: Fit, options: Options, stage: Stage, start: Start | None) -> LeastNormResult:
-    supervisor, box = Supervisor(options, stage), cast(Box, fit.box)
+    supervisor, box = Supervisor.of(options, stage), cast(Box, fit.box)
     held, tol = _HeldEntries(fit), max(supervisor.tol, 1e-3)
     for _ in range(_MOST_SOLVES):
-        entries, left = held.with_known(), supervisor.max_iter - supervisor.iteration
+        entries, left = held.with_known(), supervisor.max_iter - supervisor.used
         limits = replace(options.limits, tol=tol / 2, max_iter=left, verbose=False)
-        solver = FactoredSolver(entries, fit.has_effects, fit.rng)
-        start = found = solver.solve(fit.misfit, limits, start)
-        supervisor.iteration += min(max(found.iterations, 1), left)
+        solver = factored.FactoredSolver(entries, fit.has_effects, fit.rng)
+        start = found = solver.solve(fit.misfit, Supervisor(limits), start)
+        supervisor.used += min(max(found.iterations, 1), left)
 
         free, sigma = found._with().matrix, found.singular_values
         W = np.clip(free, box.lower, box.upper)
@@ -42,8 +46,8 @@ def run(fit: Fit, options: Options, stage: Stage, start: Start | None) -> LeastN
         objective = float(sigma.sum() + np.abs(changes).sum() + fit.misfit.cost(fit.errors(W)))
         gap = abs(objective - held.lower_bound(entries, found.y))
         error = gap / (objective or 1.0)
-        progress = Progress(supervisor.iteration, sigma, objective, gap, error, 0.0, 0.0, 0.0)
-        if supervisor.report(progress) or error <= supervisor.tol or not found.success:
+        supervisor.report(sigma, objective, gap, error, rank=found.rank)
+        if supervisor.is_over or error <= supervisor.tol or not found.success:
             break
         tol = max(supervisor.tol, min(tol, error / 10))
         held.update(free, violated, changes)

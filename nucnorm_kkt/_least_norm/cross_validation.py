@@ -16,6 +16,7 @@ from .factored import FactoredSolver
 from .fit import Fit
 from .misfit import MisfitRule
 from .result import LeastNormResult
+from .supervisor import Supervisor
 
 _ENOUGH_HELD_OUT = 4000  # entries; their mean square error is then good to a few percent
 _MOST_FOLDS = 5
@@ -42,7 +43,9 @@ class _Fold:
         self.result: LeastNormResult | None = None
 
     def errors(self, gamma: float, limits: Limits, box: Box | None) -> Array:
-        self.result = self.solver.solve(MisfitRule(gamma), limits, self.result, _is_settled)
+        self.result = self.solver.solve(
+            MisfitRule(gamma), Supervisor(limits, _is_settled), self.result
+        )
         where = self.held_out.rows, self.held_out.columns
         predicted = self.result.predict(*where)
         return (predicted if box is None else box.clip(predicted, *where)) - self.held_out.values

@@ -9,7 +9,7 @@ from .._linalg import conjugate_gradients, ratio
 from .._operators import Operator, SparseOperator, as_complex_variables
 from .._validation import Array, Indices, Matrix, Sparse
 
-_CACHE_FLOATS = 2**16  # temporaries of this size stay in the processor's cache
+CACHE_FLOATS = 2**16  # temporaries of this size stay in the processor's cache
 _DENSE_SAMPLES = 0.025  # from this known fraction on, BLAS on whole rows beats gathering
 _DENSE_PRODUCTS = 0.2  # and from this one on, it beats sparse products
 
@@ -87,7 +87,7 @@ class Entries:
         if self.fraction < _DENSE_SAMPLES:
             return sample_product(L, R.conj(), self.rows, self.columns)
         (p, q), Rh = self.shape, R.conj().T
-        values, height = np.empty(len(self), np.result_type(L, R)), max(4 * _CACHE_FLOATS // q, 16)
+        values, height = np.empty(len(self), np.result_type(L, R)), max(4 * CACHE_FLOATS // q, 16)
         for top in range(0, p, height):
             part = slice(self._starts[top], self._starts[min(top + height, p)])
             values[part] = (L[top : top + height] @ Rh).take(self.positions[part] - top * q)
@@ -144,7 +144,7 @@ class Entries:
 def sample_product(L: Array, R: Array, rows: Indices, columns: Indices) -> Array:
     """Return entries of L Rᵀ."""
     L, R = np.ascontiguousarray(L), np.ascontiguousarray(R)
-    values, count = np.empty(len(rows), np.result_type(L, R)), _CACHE_FLOATS // (L.shape[1] + 1) + 1
+    values, count = np.empty(len(rows), np.result_type(L, R)), CACHE_FLOATS // (L.shape[1] + 1) + 1
     for start in range(0, len(rows), count):
         part = slice(start, start + count)
         np.einsum("ij,ij->i", L.take(rows[part], 0), R.take(columns[part], 0), out=values[part])

@@ -11,48 +11,42 @@ import numpy as np
 
 from .._linalg import inner, numerical_rank, singular_values, spectral_norm
 from .._methods.admm import RELAXATION, THRESHOLDING_ACCURACY
-from .._methods.options import Options, Progress
+from .._methods.options import Options
 from .._methods.pacing import PenaltyRule
 from .._planning import Stage
 from .._terms.l1_norm import clip_moduli
 from .._terms.thresholding import Thresholding
 from .._validation import Array
-from .entries import Entries
+from .entries import CACHE_FLOATS, Entries
 from .fit import Fit
 from .misfit import negligible_outlier, size_without_outliers
 from .result import LeastNormResult, Start
 from .supervisor import Supervisor
 
 COPIES = 12  # with the table, the check and the result
-_FEWEST_ENTRIES = 250_000  # below this, extrapolation gains more than its memory costs
-_CACHED = 2**15  # entries
-
-
-def takes(fit: Fit) -> bool:
-    p, q = fit.data.shape
-    return fit.misfit.is_robust and fit.misfit.is_exact and p * q >= _FEWEST_ENTRIES
 
 
 def run(fit: Fit, options: Options, stage: Stage, start: Start | None) -> LeastNormResult:
-    supervisor, split = Supervisor(options, stage), _Split(fit, start)
+    supervisor, split = Supervisor.of(options, stage), _Split(fit, start)
     rule = PenaltyRule([slice(0, split.V.nbytes // 8)])
     while True:
         split.threshold()
-        count = supervisor.iteration
-        if count % (5 if count < 50 else 10) == 0 or supervisor.is_due():
+        is_milestone = supervisor.used % (5 if supervisor.used < 50 else 10) == 0
+        if is_milestone or supervisor.callback:
             objective, size, of_primal, of_dual = split.estimates()
-            gap = of_primal + of_dual
-            x = split.V - split.U if options.callback else split.V
-            ending = supervisor.report(Progress(count, x, objective, gap, gap / size, 0, 0, 0))
-            if ending or gap <= supervisor.tol * size:
-                result = split.result(supervisor)
-                if result.success or ending:
+            gap, x = of_primal + of_dual, split.V - split.U if supervisor.callback else split.V
+            supervisor.report(x, objective, gap, gap / size)
+        if supervisor.is_over:
+            return split.result(supervisor)
+        if is_milestone:  # only then, so that a callback does not change the course
+            if gap <= supervisor.tol * size:
+                if (result := split.result(supervisor)).success:
                     return result
                 del result
             v, u = (M.view(float).ravel() for M in (split.V, split.U))
             split.change_penalty(rule.factor(v, u, of_primal, of_dual, np.zeros(0)))
         split.advance()
-        supervisor.iteration += 1
+        supervisor.used += 1
 
 
 class _Split:
@@ -73,7 +67,7 @@ class _Split:
 
     def _blocks(self) -> Iterator[tuple[slice, Array, Array]]:
         """Yield some rows, their errors M − X, and the part of Z / ρ that the outliers ask for."""
-        height = _CACHED // self._M.shape[1] + 1
+        height = CACHE_FLOATS // self._M.shape[1] + 1
         for rows in (slice(top, top + height) for top in range(0, len(self._M), height)):
             errors = self._M[rows] - self.V[rows]
             errors += self.U[rows]

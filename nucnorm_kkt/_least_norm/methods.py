@@ -30,16 +30,17 @@ from .fit import Fit
 from .misfit import negligible_outlier
 from .primal import PrimalForm
 from .result import LeastNormResult, Start
+from .supervisor import MAX_ITER
 
 _FEW_UNKNOWNS, _SHORT_SIDES = 500, 150  # the orders of the plugin's Newton equations and block
 _SVD_SECONDS = 5e-10  # times p q min(p, q); ADMM cannot stop within one
-_LARGEST_RESCUE = 1e6  # entries of a table in which ADMM may take over from the factored method
+_LARGE = 250_000  # entries, from which on the methods that save memory are the faster ones too
 
 
 def read_options(method: Any, *limits: Any, callback: Any, has_table: bool = True) -> Options:
     """``limits`` are the five of `read_limits`."""
     names = ("tol", "max_iter", "time_limit", "memory_limit", "verbose")
-    methods = {name: each for name, each in FIT_METHODS.items() if has_table or name != "factored"}
+    methods = FIT_METHODS if has_table else {name: FIT_METHODS[name] for name in ("cvxopt", "admm")}
     return make_options(method, methods, callback=callback, **dict(zip(names, limits, strict=True)))
 
 
@@ -118,7 +119,7 @@ def _drop_negligible_outliers(form: PrimalForm, data: Entries, incumbent: Incumb
 def _unknowns(fit: Fit) -> int:
     """Count the plugin's real variables. With bounds or effects, every entry is one."""
     if not fit.is_plain:
-        return math.prod(fit.data.shape) * (1 + fit.data.is_complex)
+        return _size(fit)
     return len(fit.data.values) * (1 + np.iscomplexobj(fit.data.values))
 
 
@@ -131,45 +132,37 @@ def _plugin_cost(fit: Fit, options: Options) -> Cost | None:
     return Cost(0.0, _unknowns(fit) * fit.is_plain / 30, 10) if is_small else None
 
 
-def _suits_factors(fit: Fit, options: Options) -> bool:
-    """An exact fit has a rank that nothing keeps low, and a dense table is in memory anyway."""
-    if _factored_refusal(fit):
-        return False
-    seconds = _SVD_SECONDS * math.prod(fit.data.shape) * min(fit.data.shape)
-    is_hurried = seconds > max(options.limits.time_limit / 4, 0.1)
-    is_cramped = 8 * _admm_floats(fit, options) > options.limits.memory_limit
-    if fit.box:  # it takes many solves
-        return is_cramped or math.prod(fit.data.shape) > _LARGEST_RESCUE / 4
-    return (
-        fit.is_sparse
-        or not fit.misfit.is_exact
-        or is_hurried
-        or (is_cramped and fit.misfit.is_robust)
-    )
+def _size(fit: Fit) -> int:
+    return math.prod(fit.data.shape) * (1 + fit.data.is_complex)
 
 
 def _admm_floats(fit: Fit, options: Options) -> float:
-    copies = large_split.COPIES if large_split.takes(fit) else 76 if fit.misfit.is_robust else 48
-    return copies * (1 + fit.data.is_complex) * math.prod(fit.data.shape)
+    return (76 if fit.misfit.is_robust else 48) * _size(fit)
 
 
-def _run_admm(fit: Fit, *others: Any) -> LeastNormResult:
-    return (large_split.run if large_split.takes(fit) else _run_on_matrix)(fit, *others)
+def _is_large(fit: Fit, options: Options) -> bool:
+    return _size(fit) >= _LARGE or 8 * _admm_floats(fit, options) > options.limits.memory_limit
 
 
-def _run_factored(fit: Fit, *others: Any) -> LeastNormResult:
-    return (active_bounds.run if fit.box else factored.run)(fit, *others)
-
-
-def _factored_floats(fit: Fit, options: Options) -> float:
-    whole = active_bounds.COPIES * math.prod(fit.data.shape) if fit.box else 0
-    return whole + factored.floats_needed(fit, options)
+def _suits_factors(fit: Fit, options: Options) -> bool:
+    """An exact fit has a rank that nothing keeps low, and a dense table is in memory anyway."""
+    seconds = _SVD_SECONDS * _size(fit) * min(fit.data.shape)
+    is_hurried = seconds > max(options.limits.time_limit / 4, 0.1)
+    return not _factored_refusal(fit) and (fit.is_sparse or not fit.misfit.is_exact or is_hurried)
 
 
 def _admm_cost(fit: Fit, options: Options) -> Cost | None:
-    is_large = math.prod(fit.data.shape) > _LARGEST_RESCUE and not fit.box
-    is_out_of_reach = is_large and _suits_factors(fit, options)
-    return None if is_out_of_reach else Cost(0.0, 1.0, 50)
+    is_replaced = not _lean_refusal(fit) and _is_large(fit, options)
+    return None if is_replaced else _dense_cost(fit, options)
+
+
+def _lean_cost(fit: Fit, options: Options) -> Cost | None:
+    return _dense_cost(fit, options) if _is_large(fit, options) else None
+
+
+def _dense_cost(fit: Fit, options: Options) -> Cost | None:
+    """A table that suits the factored method is formed for a rescue only if that is cheap."""
+    return None if _size(fit) > 4 * _LARGE and _suits_factors(fit, options) else Cost(0.0, 1.0, 50)
 
 
 def _factored_cost(fit: Fit, options: Options) -> Cost | None:
@@ -177,12 +170,23 @@ def _factored_cost(fit: Fit, options: Options) -> Cost | None:
     return Cost(0.0, 1 / 30, 100) if is_suited else None
 
 
+def _active_set_cost(fit: Fit, options: Options) -> Cost | None:
+    return Cost(0.0, 1 / 30, 100) if _is_large(fit, options) else None
+
+
+def _lean_refusal(fit: Fit) -> str | None:
+    is_split = fit.misfit.is_robust and fit.misfit.is_exact
+    return None if is_split else "takes only robust_pca without max_error"
+
+
 def _factored_refusal(fit: Fit) -> str | None:
     if not isinstance(fit.data, Entries):
         return "takes only the entries of a table"
-    if fit.box and not fit.misfit.is_penalty:
-        return "takes no bounds without gamma"
-    return None
+    return "takes no bounds" if fit.box else None
+
+
+def _active_set_refusal(fit: Fit) -> str | None:
+    return None if fit.box and fit.misfit.is_penalty else "takes only bounds together with gamma"
 
 
 FIT_METHODS = {
@@ -200,22 +204,40 @@ FIT_METHODS = {
         ),
         Method(
             "admm",
-            _run_admm,
+            _run_on_matrix,
             lambda fit: None,
             _admm_floats,
             _admm_cost,
-            lambda fit: 1e-5 if large_split.takes(fit) else 1e-6,
+            lambda fit: 1e-6,
             METHODS["admm"].max_iter,
         ),
         Method(
+            "lean_admm",
+            large_split.run,
+            _lean_refusal,
+            lambda fit, options: large_split.COPIES * _size(fit),
+            _lean_cost,
+            lambda fit: 1e-5,
+            MAX_ITER,
+        ),
+        Method(
             "factored",
-            _run_factored,
+            factored.run,
             _factored_refusal,
-            _factored_floats,
+            factored.floats_needed,
             _factored_cost,
             factored.default_tol,
-            factored.MAX_ITER,
+            MAX_ITER,
             economy="never forms the matrix, and ",
+        ),
+        Method(
+            "active_set",
+            active_bounds.run,
+            _active_set_refusal,
+            active_bounds.floats_needed,
+            _active_set_cost,
+            factored.default_tol,
+            MAX_ITER,
         ),
     )
 }

@@ -1,5 +1,5 @@
 """Completion by thin factors (Burer and Monteiro), for matrices that are too large to form."""
 
-from .solve import MAX_ITER, FactoredSolver, default_tol, floats_needed, run
+from .solve import FactoredSolver, default_tol, floats_needed, run
 
-__all__ = ["MAX_ITER", "FactoredSolver", "default_tol", "floats_needed", "run"]
+__all__ = ["FactoredSolver", "default_tol", "floats_needed", "run"]

@@ -5,49 +5,35 @@ lacks. It then thresholds, which sets the rank, and descends on the factors at t
 multipliers of each round shift the target of the next, as in the method of multipliers.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import cast
 
 import numpy as np
 
-from ..._limits import Limits
 from ..._linalg import numerical_rank
-from ..._methods.monitor import INTERRUPTED
-from ..._methods.options import Callback, Options, Progress
+from ..._methods.options import Options
 from ..._planning import Stage
-from ..._progress import IterationLog
 from ..._quasi_newton import MEMORY
-from ..._status import Status
 from ..._validation import Array
 from ..entries import Entries
 from ..equations import Equations
 from ..fit import Fit
 from ..misfit import MisfitRule
 from ..result import LeastNormResult, Start
+from ..supervisor import Supervisor
 from .duality import LowerBound, relative_gap, upper_bound, worst_error
 from .schedule import Schedule
 from .spectrum import Spectrum
 from .subproblem import WIDEST_BLOCK, LowRank, Sampler, Subproblem
 
 _FEW_ENTRIES = 10_000  # up to here the default is the interior-point methods' tolerance
-MAX_ITER = 10_000
 _NEW_DIRECTIONS = 16  # at least; with fewer, the rank creeps through a cluster of noise
-_COLUMNS = {
-    "iteration": "d",
-    "rank": "d",
-    "objective": ".7e",
-    "relative gap": ".1e",
-    "seconds": ".2f",
-}
 
 
 def run(fit: Fit, options: Options, stage: Stage, start: Start | None) -> LeastNormResult:
-    limits = options.limits
-    if stage.budget < (np.inf if limits.max_iter is None else limits.max_iter):
-        limits = replace(limits, max_iter=round(stage.budget))
     if "factored" not in fit.shared:
         fit.shared["factored"] = FactoredSolver(cast(Entries, fit.data), fit.has_effects, fit.rng)
-    return fit.shared["factored"].solve(fit.misfit, limits, start, options.callback)
+    return fit.shared["factored"].solve(fit.misfit, Supervisor.of(options, stage), start)
 
 
 def default_tol(fit: Fit) -> float:
@@ -89,15 +75,11 @@ class FactoredSolver:
         return Spectrum(self.entries.as_matrix(values), none, none, 4, self.rng).estimate
 
     def solve(
-        self,
-        misfit: MisfitRule,
-        limits: Limits,
-        start: Start | None = None,
-        callback: Callback = None,
+        self, misfit: MisfitRule, supervisor: Supervisor, start: Start | None
     ) -> LeastNormResult:
-        run = _Run(self, misfit.in_units_of(self.scale), limits, callback, *self._start(start))
-        status, message = run.iterate()
-        return self._result(run, status, message)
+        run = _Run(self, misfit.in_units_of(self.scale), supervisor, *self._start(start))
+        run.iterate()
+        return self._result(run)
 
     def _start(self, start: Start | None) -> tuple[LowRank, Array | None]:
         p, q = self.entries.shape
@@ -113,7 +95,7 @@ class FactoredSolver:
             y = self.sampler.split(y.astype(self.m.dtype))[0]
         return self.sampler.from_factors(L, R), y
 
-    def _result(self, run: "_Run", status: Status, message: str) -> LeastNormResult:
+    def _result(self, run: "_Run") -> LeastNormResult:
         upper, lower, (p, q) = run.upper, run.lower, self.entries.shape
         X, size, y = upper.X, self.scale * upper.stretch, lower.y
         U, s, Vt = X.U, size * X.s, X.V.conj().T
@@ -123,7 +105,7 @@ class FactoredSolver:
             y[self._order] = lower.y
             effects = None if effects is None else self.given.normalized(np.roll(effects, -p))
         rows, columns = (None, None) if effects is None else np.split(effects, [len(U)])
-        return LeastNormResult(
+        return run.supervisor.result(
             matrix=None,
             _factors=(U, s, Vt),
             row_effects=rows,
@@ -136,11 +118,6 @@ class FactoredSolver:
             gap=self.scale * abs(upper.value - lower.value),
             relative_gap=relative_gap(upper, lower),
             primal_residual=upper.residual,
-            status=status,
-            message=message,
-            iterations=run.iteration,
-            method="factored",
-            solve_time=run.limits.elapsed,
         )
 
 
@@ -150,41 +127,38 @@ class _Run:
 
     solver: FactoredSolver
     misfit: MisfitRule
-    limits: Limits
-    callback: Callback
+    supervisor: Supervisor
     X: LowRank
     first_y: Array | None
 
     def __post_init__(self) -> None:
-        limits, self.m = self.limits, self.solver.m
-        self.tol = cast(float, limits.tol)
-        self.max_iter = MAX_ITER if limits.max_iter is None else limits.max_iter
-        self.log, self.iteration = IterationLog(limits.verbose, _COLUMNS), 0
+        self.m, self.tol = self.solver.m, self.supervisor.tol
         self.upper = upper_bound(self.X, self.m, self.misfit)
         self.lower = LowerBound(np.zeros_like(self.m), 0.0)
         self._directions, self._count = self.X.V[:, :0], _NEW_DIRECTIONS
         self._is_hard = False
         self._schedule = Schedule(self._first_rho(), self.misfit, self.tol)
 
-    def iterate(self) -> tuple[Status, str]:
-        optimal = Status.OPTIMAL, f"the optimality conditions hold to {self.tol:g}"
+    def iterate(self) -> None:
         if np.linalg.norm(self.m) <= self.misfit.max_error:
             self.upper = upper_bound(self.solver._start(None)[0], self.m, self.misfit)
-            return optimal
+            return
         schedule, y = self._schedule, self.first_y
         if y is None or self.misfit.is_penalty:  # for which X determines it
             y = self.misfit.smoothed(self.m - self.X.fit, schedule.rho, 0.0)[1]
         while True:
             Y = self.solver.entries.as_matrix(y)
             spectrum = Spectrum(Y, self.X.V, self._directions, self._count, self.solver.rng)
-            error, is_interrupted = self._check(y, spectrum)
+            error = self._check(y, spectrum)
             if worst_error(self.upper, self.lower) <= self.tol:
                 self._drop_negligible()
-                return optimal
-            if ending := self._ending(is_interrupted):
+                return
+            if not self._has_room(len(self.X.s) + self._count):
+                self.supervisor.stop(f"a rank above {len(self.X.s)} needs a larger memory_limit")
+            if self.supervisor.is_over or schedule.has_stalled:
                 self._bound_below(y, spectrum, 1e-3)
-                return optimal if worst_error(self.upper, self.lower) <= self.tol else ending
-            if self.iteration:
+                return
+            if self.supervisor.used:
                 state = len(self.X.s), spectrum.wanted > 0, float(np.linalg.norm(y))
                 # The excess costs that share of the whole objective, outliers included.
                 share = self.upper.size / self.upper.value
@@ -209,23 +183,22 @@ class _Run:
         # The rank may double while most new directions find a use.
         is_growing = len(X.s) > rank + 0.7 * self._count
         self._count = max(_NEW_DIRECTIONS, len(X.s) // (1 if is_growing else 4))
-        self.iteration += 1
+        self.supervisor.used += 1
         L, R, best = X.U * X.s, X.V, 0.0
-        has_room = _bytes(self.solver.entries, len(X.s), True) <= self.limits.memory_limit
-        steps = problem.descend(X, self._is_hard and has_room)
+        steps = problem.descend(X, self._is_hard and self._has_room(len(X.s), has_blocks=True))
         for count in range(self._schedule.steps):
-            if self._limit() or (step := next(steps, None)) is None:
+            if self.supervisor.is_spent or (step := next(steps, None)) is None:
                 break
             L, R, fall = step
-            self.iteration, best = self.iteration + 1, max(best, fall)
+            self.supervisor.used, best = self.supervisor.used + 1, max(best, fall)
             if self._schedule.is_enough(count + 1, fall / best):
                 break
         else:
             self._is_hard = True
         self.X = sampler.from_factors(L, R)
 
-    def _check(self, y: Array, spectrum: Spectrum) -> tuple[float, bool]:
-        """Return the estimated error of the iterate, and whether the callback wants to stop."""
+    def _check(self, y: Array, spectrum: Spectrum) -> float:
+        """Report the iterate, and return its estimated error."""
         upper = upper_bound(self.X, self.m, self.misfit)
         hoped = LowerBound(*self.misfit.lower_bound(y, spectrum.estimate, self.m))
         error = worst_error(upper, hoped)
@@ -233,16 +206,11 @@ class _Run:
             self.upper = upper
         if error <= self.tol:
             self._bound_below(y, spectrum, min(self.tol / 4, 1e-4))
-        scale, gap, elapsed = self.solver.scale, relative_gap(upper, hoped), self.limits.elapsed
-        self.log.row(self.iteration, len(self.X.s), scale * upper.objective, gap, elapsed)
-        if self.callback is None:
-            return error, False
-        figures = scale * upper.objective, scale * upper.size * gap, gap, upper.residual
-        excess = max(spectrum.estimate - 1, 0.0)
-        answer = self.callback(
-            Progress(self.iteration, scale * self.X.s, *figures, excess, elapsed)
-        )
-        return error, isinstance(answer, bool | np.bool_) and bool(answer)
+        scale, gap = self.solver.scale, relative_gap(upper, hoped)
+        figures = scale * upper.objective, scale * upper.size * gap, gap
+        residuals = upper.residual, max(spectrum.estimate - 1, 0.0)
+        self.supervisor.report(scale * self.X.s, *figures, residuals, len(self.X.s))
+        return error
 
     def _bound_below(self, y: Array, spectrum: Spectrum, tol: float) -> None:
         lower = LowerBound(*self.misfit.lower_bound(y, spectrum.bound(tol), self.m))
@@ -256,22 +224,8 @@ class _Run:
             upper = upper_bound(X, self.m, self.misfit)
             self.upper = upper if worst_error(upper, self.lower) <= self.tol else self.upper
 
-    def _ending(self, is_interrupted: bool) -> tuple[Status, str] | None:
-        rank = len(self.X.s)
-        if is_interrupted:
-            return Status.INACCURATE, INTERRUPTED
-        if _bytes(self.solver.entries, rank + self._count) > self.limits.memory_limit:
-            return Status.INACCURATE, f"a rank above {rank} needs a larger memory_limit"
-        if self._schedule.has_stalled:
-            return Status.INACCURATE, "the iterates stopped improving"
-        return self._limit()
-
-    def _limit(self) -> tuple[Status, str] | None:
-        if self.iteration >= self.max_iter:
-            return Status.ITERATION_LIMIT, f"it reached max_iter={self.max_iter}"
-        if not self.limits.time_left:
-            return Status.TIME_LIMIT, f"it reached time_limit={self.limits.time_limit:g} s"
-        return None
+    def _has_room(self, rank: int, has_blocks: bool = False) -> bool:
+        return _bytes(self.solver.entries, rank, has_blocks) <= self.supervisor.limits.memory_limit
 
 
 def _bytes(entries: Entries | Equations, rank: int, has_blocks: bool = False) -> float:
