@@ -22,10 +22,10 @@ from .._problem.build import build_problem
 from .._problem.result import Result
 from .._status import Status
 from .._validation import as_choice
-from ._checks import check_problem
+from ._checks import check_keywords, check_problem
 from ._model import Model
 from ._program import Program
-from ._variables import value_at
+from ._variables import columns_at, store_diagonals
 
 __all__ = ["solve"]
 
@@ -57,6 +57,7 @@ def solve(
     verbose: bool = False,
     callback: Callable[[Progress], Any] | None = None,
     warm_start: bool = True,
+    **keywords: Any,
 ) -> float:
     """Solve a CVXPY problem, as ``problem.solve(method="nucnorm_kkt", ...)`` does.
 
@@ -73,7 +74,12 @@ def solve(
     tol, max_iter, time_limit, memory_limit, verbose, callback
         As in `nucnorm_approx`. Reading the problem counts towards ``time_limit``.
     warm_start : bool, default True
-        Start from this problem's last solution, if this function found it.
+        Start from the values that the variables have. If this function found them, start from its
+        multipliers too.
+    **keywords
+        The other keywords of ``cvxpy.Problem.solve``. ``solver``, ``gp``, ``qcp``, ``nlp``,
+        ``requires_grad`` and ``bibtex`` must be at their defaults. ``ignore_dpp`` and
+        ``canon_backend`` have no effect, since the problem is read anew at each solve.
 
     Returns
     -------
@@ -92,6 +98,15 @@ def solve(
         If a parameter has no value.
     MemoryError
         If the solve would not fit in ``memory_limit``.
+
+    Examples
+    --------
+    >>> import cvxpy as cp
+    >>> import nucnorm_kkt.cvxpy
+    >>> X = cp.Variable((3, 3))
+    >>> problem = cp.Problem(cp.Minimize(cp.normNuc(X) + cp.sum_squares(X - 1)))
+    >>> round(float(problem.solve(method="nucnorm_kkt")), 4), problem.status
+    (2.75, 'optimal')
     """
     options = make_options(
         as_choice("algorithm", algorithm, ("auto", *METHODS)),
@@ -103,18 +118,21 @@ def solve(
         callback=callback,
     )
     check_problem(problem)
+    check_keywords(problem, keywords)
     with np.errstate(invalid="ignore"):  # NaN in the data is refused once it is known to count
         model = Model(problem, options.limits.memory_limit)
         program = Program(model)
     setup_time = options.limits.elapsed
-    last = getattr(problem.solver_stats, "extra_stats", None) if warm_start else None
     core = build_problem(**program.arguments)
     try:
         make_plan(core, algorithm, options)
     except (ValueError, MemoryError) as error:  # to a user of CVXPY, method= is something else
         Error = cp.SolverError if isinstance(error, ValueError) else MemoryError
         raise Error(str(error).replace("method=", "algorithm=")) from None
-    result = solve_problem(core, algorithm, options, program.start(core, last))
+    start, last = None, getattr(problem.solver_stats, "extra_stats", None)
+    if warm_start:
+        start = program.start(core, columns_at(problem.variables(), model.variables, model.n), last)
+    result = solve_problem(core, algorithm, options, start)
     solution = _solution(problem, model, program, result, setup_time)
     worst = max(result.relative_gap, result.primal_residual, result.dual_residual)
     if result.status == Status.INACCURATE and not worst <= _WORST_INACCURATE:
@@ -124,6 +142,8 @@ def solve(
             )
         solution.status = cp.USER_LIMIT
     problem.unpack_results(solution, _CHAIN, None)
+    solution.opt_val, problem._compilation_time = problem.value, setup_time
+    store_diagonals(problem.variables())
     return problem.value
 
 
@@ -131,7 +151,10 @@ def _solution(
     problem: cp.Problem, model: Model, program: Program, result: Result, setup_time: float
 ) -> Solution:
     x, multipliers = program.point(result), program.multipliers(result)
-    values = {each.id: value_at(each, model.variables[each.id], x) for each in problem.variables()}
+    values = {
+        each.id: model.variables[each.id].at(x).reshape(each.shape, order="F")
+        for each in problem.variables()
+    }
     duals = {key: dual(multipliers) for key, dual in model.duals.items()}
     statistics = {
         cp.settings.SOLVE_TIME: result.solve_time,
@@ -140,7 +163,8 @@ def _solution(
         cp.settings.EXTRA_STATS: result,
     }
     value = -result.objective if isinstance(problem.objective, cp.Maximize) else result.objective
-    duals = {} if result.status == Status.UNBOUNDED else duals
+    is_unbounded = result.status == Status.UNBOUNDED
+    duals = {key: z for key, z in duals.items() if z is not None and not is_unbounded}
     return Solution(_STATUSES[result.status], value, values, duals, statistics)
 
 

@@ -4,9 +4,12 @@ import textwrap
 from typing import Any
 
 import cvxpy as cp
-from cvxpy.error import DCPError, ParameterError
+from cvxpy.error import DCPError, DPPError, ParameterError
 
 _LONGEST_QUOTE = 200  # characters; an expression prints its data too
+# Keywords of Problem.solve: those that ask for what only CVXPY's own path does, and the others.
+_ONLY_AT_DEFAULTS = ("solver", "gp", "qcp", "nlp", "requires_grad", "bibtex")
+_OTHERS = ("enforce_dpp", "ignore_dpp", "canon_backend", "solver_verbose")
 
 
 def check_problem(problem: Any) -> None:
@@ -17,6 +20,16 @@ def check_problem(problem: Any) -> None:
     for parameter in problem.parameters():
         if parameter.value is None:
             raise ParameterError(f"The Parameter {parameter.name()} has no value")
+
+
+def check_keywords(problem: cp.Problem, keywords: dict[str, Any]) -> None:
+    for name, value in keywords.items():
+        if name not in _ONLY_AT_DEFAULTS + _OTHERS:
+            raise TypeError(f"solve() got an unexpected keyword argument {name!r}")
+        if value and name in _ONLY_AT_DEFAULTS:
+            raise ValueError(f'{name}={value!r} cannot be combined with method="nucnorm_kkt"')
+    if keywords.get("enforce_dpp") and not problem.is_dpp():
+        raise DPPError("enforce_dpp is set, but the problem is not DPP")
 
 
 def _first_offence(problem: cp.Problem) -> str:

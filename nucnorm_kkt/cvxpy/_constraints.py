@@ -14,6 +14,11 @@ from .._validation import Array, Indices
 from ._affine import Affine, add, stack
 from ._expressions import ExpressionReader, as_squares, is_euclidean, kind, numbered
 
+try:
+    from cvxpy.reductions.cone2cone.approx import ApproxCone2Cone as Approximation
+except ImportError:  # older CVXPYs
+    from cvxpy.reductions.cone2cone.approximations import QuadApprox as Approximation  # type: ignore
+
 _SIGNS = {"equality": 1, "zero": 1, "inequality": 1, "nonpos": 1, "nonneg": -1}
 
 
@@ -60,6 +65,12 @@ class Constraints:
             return self._second_order(constraint)
         if name == "psd":
             return self._semidefinite(constraint.args[0])
+        approximations: dict[type, Any] = dict(Approximation.CANON_METHODS.items())
+        if approximate := approximations.get(type(constraint)):
+            lead, others = approximate(constraint, constraint.args)
+            for each in (lead, *others):
+                self.add(each, atom)
+            return lambda z: None
         if name not in _SIGNS:
             what = type(constraint).__name__
             what = what if atom is None else f"the atom {type(atom).__name__} needs {what}, which"

@@ -5,6 +5,7 @@ solver needs is decided later, when all their uses are known.
 """
 
 from dataclasses import dataclass
+from types import SimpleNamespace
 from typing import Any
 
 import cvxpy as cp
@@ -223,7 +224,10 @@ class Model:
         problem = cp.Problem(cp.Minimize(0), [level <= copy if side else copy <= level])
         if any(arg.is_complex() for arg in atom.args):
             problem, _ = Complex2Real().apply(problem)
-        *cones, bound = Dcp2Cone().apply(problem)[0].constraints
+        reduction = Dcp2Cone()
+        if kind(atom) == "perspective":  # in the cones of a solver that takes whole matrices
+            reduction.solver_context = SimpleNamespace(solver_name=cp.CVXOPT)
+        *cones, bound = reduction.apply(problem)[0].constraints
         if type(bound.args[side]) is type(atom):
             raise cp.SolverError(f"nucnorm_kkt does not know the atom {type(atom).__name__}")
         return self._subject_to(cones, bound.args[side], atom)

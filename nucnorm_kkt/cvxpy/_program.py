@@ -137,13 +137,18 @@ class Program:
             )
         return {**found, "bounds": (self._kept(self._bounds.lower), self._kept(self._bounds.upper))}
 
-    def start(self, problem: Problem, last: Any) -> Point | None:
-        """Return as much of an earlier result as fits: a parameter can make a norm vanish."""
-        if not (isinstance(last, Result) and np.isfinite(last.objective) and len(last.x) == self.n):
+    def start(self, problem: Problem, columns: Array, last: Any) -> Point | None:
+        """Start from those of the model's columns that have values, and what fits of a result."""
+        x = self._kept(columns)
+        if not (is_given := np.isfinite(x)).any():
             return None
-        shapes = [term.B.shape for term in problem.composites if term.is_matrix_norm]
-        fits = shapes == [each.Z.shape for each in last.norms]
-        return as_warm_start(problem, last if fits else last.x)
+        if isinstance(last, Result) and len(last.x) == self.n and np.isfinite(last.objective):
+            # A parameter can make a norm vanish.
+            shapes = [term.B.shape for term in problem.composites if term.is_matrix_norm]
+            if np.array_equal(x[is_given], last.x[is_given]):
+                fits = shapes == [each.Z.shape for each in last.norms]
+                return as_warm_start(problem, last if fits else last.x)
+        return as_warm_start(problem, np.where(is_given, x, 0))
 
     def point(self, result: Result) -> Array:
         """Return the model's x, with zeros in the columns that have gone."""

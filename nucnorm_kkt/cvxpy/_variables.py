@@ -7,7 +7,7 @@ import cvxpy as cp
 import numpy as np
 
 from .._validation import Array, Indices
-from ._affine import Affine, add
+from ._affine import Affine, add, dense
 from ._expressions import numbered
 
 
@@ -53,11 +53,22 @@ def _pattern(variable: Any) -> np.ndarray:
     return pattern
 
 
-def value_at(variable: Any, entries: Affine, x: Array) -> Any:
-    """Return the variable's value in the form in which CVXPY's solvers leave it."""
-    value = entries.at(x).reshape(variable.shape, order="F")
-    if variable.attributes["diag"] and variable.ndim == 2:
-        # Older CVXPYs' atoms take a dia_matrix, and newer ones a dia_array.
-        kind = type(cp.Variable((2, 2), diag=True).project(np.eye(2)))
-        return kind((np.diagonal(value)[None], [0]), shape=variable.shape)
-    return value
+def columns_at(variables: list[Any], entries: dict[int, Affine], n: int) -> Array:
+    """Return the x at which the variables have their present values, with NaN where none is."""
+    x = np.full(n, np.nan)
+    for variable in variables:
+        is_sparse = getattr(variable, "sparse_idx", None) is not None
+        v, value = entries[variable.id], variable.value_sparse if is_sparse else variable.value
+        if value is not None:
+            x[v.columns] = (dense(value).ravel("F")[v.rows] / v.values).real
+    return x
+
+
+def store_diagonals(variables: list[Any]) -> None:
+    """CVXPY's solvers leave a real diagonal variable sparse, which not all its atoms can read."""
+    for variable in variables:
+        is_diagonal = variable.attributes["diag"] and variable.ndim == 2 and variable.is_real()
+        if is_diagonal and variable.value is not None:
+            # Older CVXPYs' atoms take a dia_matrix, and newer ones a dia_array.
+            kind = type(cp.Variable((2, 2), diag=True).project(np.eye(2)))
+            variable.save_value(kind((np.diagonal(variable.value)[None], [0]), variable.shape))

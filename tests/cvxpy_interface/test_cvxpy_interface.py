@@ -1,6 +1,7 @@
 """What a CVXPY user reads after a solve, and the errors that they get."""
 
 import copy
+import inspect
 import pickle
 import runpy
 import sys
@@ -74,13 +75,56 @@ def test_a_sweep_starts_from_the_last_solution(rng):
     assert warm_steps.sum() < cold_steps.sum()
 
 
+@pytest.mark.parametrize("attributes", [{}, {"complex": True}, {"hermitian": True}, {"diag": True}])
+def test_a_value_is_a_start(attributes, rng):
+    X, seen = cp.Variable((4, 4), **attributes), []
+    problem = cp.Problem(cp.Minimize(cp.normNuc(X + 0) + cp.sum_squares(X - np.eye(4))))
+    expected = problem.solve(method="nucnorm_kkt")
+    M = rng.standard_normal((4, 4)) + 1j * rng.standard_normal((4, 4)) * X.is_complex()
+    M = np.diag(np.diag(M)) if "diag" in attributes else M + M.conj().T
+    X.value = M
+    value = problem.solve(method="nucnorm_kkt", algorithm="admm", callback=seen.append, tol=1e-7)
+    assert seen[0].objective == pytest.approx(
+        np.linalg.norm(M, "nuc") + np.linalg.norm(M - np.eye(4)) ** 2
+    )
+    assert value == pytest.approx(expected)
+
+
+def test_the_conventions_of_problem_solve_are_kept(rng):
+    A, Y, W = rng.standard_normal((30, 3)), rng.standard_normal((30, 5)), cp.Variable((3, 5))
+    problem = cp.Problem(cp.Maximize(7 - cp.sum_squares(A @ W - Y) - cp.normNuc(W)))
+    parameters = list(inspect.signature(cp.Problem._solve).parameters.values())[1:-1]
+    value = problem.solve(method="nucnorm_kkt", **{each.name: each.default for each in parameters})
+    assert problem.solution.opt_val == value == problem.objective.value
+    assert problem._compilation_time == problem.solver_stats.setup_time
+    for name, given in {"solver": "SCS", "gp": True, "requires_grad": True}.items():
+        with pytest.raises(ValueError, match=f"{name}={given!r} cannot be combined"):
+            problem.solve(method="nucnorm_kkt", **{name: given})
+    with pytest.raises(TypeError, match="'eps'"):
+        problem.solve(method="nucnorm_kkt", eps=1e-3)
+    t = cp.Parameter(value=2.0)
+    with pytest.raises(cp.error.DPPError):
+        solved(cp.Minimize(cp.normNuc(t * t * W - 1)), enforce_dpp=True)
+
+
+@pytest.mark.parametrize("unit", [1, 1j] if VERSION >= (1, 9) else [1])
+def test_a_diagonal_variable_may_stand_in_a_norm(unit):
+    D, d = cp.Variable((3, 3), diag=True, complex=unit == 1j), np.array([0.2, -3, 5])
+    problem = solved(cp.Minimize(cp.normNuc(D) + cp.sum_squares(D - np.diag(unit * d))))
+    assert problem.value == pytest.approx(0.04 + 8 - 0.5)
+    assert D.value.diagonal() == pytest.approx(unit * np.array([0, -2.5, 4.5]), abs=1e-3)
+
+
 def test_parameters_may_change_the_form_of_the_problem(rng):
     x, row, gamma = cp.Variable(3), cp.Parameter(3), cp.Parameter(nonneg=True)
     norm = cp.normNuc(sum(x[i] * rng.standard_normal((3, 3)) for i in range(3)) - np.eye(3))
     problem = cp.Problem(cp.Minimize(gamma * norm + cp.sum_squares(x - 1)), [row @ x <= 0.1])
+    ours = None
     for row.value, gamma.value in [([1, 1, 1], 1), ([0, 2, 0], 1), ([0, 0, 0], 0), ([1, 0, 1], 2)]:
         reference = cp.Problem(problem.objective, problem.constraints).solve(solver=cp.CLARABEL)
+        x.value = ours
         assert problem.solve(method="nucnorm_kkt") == pytest.approx(reference, abs=1e-6)
+        ours = x.value
 
 
 def test_the_problem_and_its_data_are_not_changed(rng):

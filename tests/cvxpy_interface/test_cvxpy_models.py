@@ -584,6 +584,20 @@ def feasibility(rng):
     return cp.Minimize(1), [cp.normNuc(X - 1) <= 1, cp.trace(X) == 3.5]
 
 
+@model(duals=False)
+def norms_in_perspective(rng):
+    X, s = cp.Variable((2, 3)), cp.Variable(nonneg=True)
+    f = cp.normNuc(X - normal(rng, 2, 3)) + cp.sigma_max(X)
+    return cp.Minimize(cp.perspective(f, s) + near(rng, X) + cp.square(s - 3)), []
+
+
+@model(duals=False)
+def relative_entropy_by_quadrature(rng):
+    X = cp.Variable((3, 2))
+    cone = cp.RelEntrConeQuad(X[0] + 1, X[1] + 2, X[2] - 1, 2, 2)
+    return cp.Minimize(cp.normNuc(X) + near(rng, X)), [cone]
+
+
 @model
 def indicator(rng):
     X = cp.Variable((3, 3))

@@ -37,4 +37,6 @@ def test_a_weighted_loss_of_a_product(loss, rng):
     costs = cp.multiply(np.outer(rng.uniform(1, 2, 25), np.ones(12)), getattr(cp, loss)(X @ W - Y))
     problem = cp.Problem(cp.Minimize(cp.sum(costs) + 8 * cp.normNuc(W)))
     expected = problem.solve(solver="SCS", eps=1e-7)
-    assert problem.solve(method="nucnorm_kkt") == pytest.approx(expected, rel=1e-5)
+    assert problem.solve(method="nucnorm_kkt", warm_start=False) == pytest.approx(
+        expected, rel=1e-5
+    )

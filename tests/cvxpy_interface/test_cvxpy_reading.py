@@ -11,7 +11,6 @@ from nucnorm_kkt import DenseOperator, HankelOperator, IdentityOperator, SparseO
 from nucnorm_kkt.cvxpy._affine import Affine, dense
 from nucnorm_kkt.cvxpy._model import Model
 from nucnorm_kkt.cvxpy._program import Program
-from nucnorm_kkt.cvxpy._variables import value_at
 
 LIMIT = 1e9
 
@@ -70,7 +69,7 @@ def read_norm(X, rng):
     for block in model.blocks["zero"]:
         x[block.rows.columns] = 0
     for variable in problem.variables():
-        variable.save_value(dense(value_at(variable, model.variables[variable.id], x)))
+        variable.save_value(model.variables[variable.id].at(x).reshape(variable.shape, order="F"))
     found = model.terms[0].argument
     matrix = found.gain * (found.A.apply(x[found.variables]) - found.B)
     expected = linalg.svdvals(dense(X.value))
