@@ -65,6 +65,8 @@ from ._terms import (
     SumSquares,
 )
 
+__version__ = "0.2.0"
+
 __all__ = [
     "ConeProgram",
     "ContinuousModel",
