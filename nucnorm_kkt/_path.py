@@ -40,6 +40,13 @@ class TradeOffCurve:
         The part of the objective that γ does not multiply: the other terms and ``c' x``.
     misfits : (k,) ndarray
         ``(x - x0)' Q (x - x0)`` and the sums of squares, without γ.
+
+    Examples
+    --------
+    >>> from nucnorm_kkt import nucnorm_path
+    >>> curve = nucnorm_path([[[1.0]]], Q=1.0, x0=[3.0], gammas=[0.5, 1])
+    >>> print(curve.misfits.round(2), curve.lower_envelope(0.5).round(2))
+    [1.   0.25] 2.25
     """
 
     gammas: Array
@@ -154,6 +161,15 @@ def nucnorm_path(
     Returns
     -------
     TradeOffCurve
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from nucnorm_kkt import IdentityOperator, nucnorm_path
+    >>> x0 = np.diag([3.0, 0.2]).ravel("F")
+    >>> curve = nucnorm_path(IdentityOperator((2, 2)), Q=1.0, x0=x0, gammas=[1, 10])
+    >>> print(curve.nuclear_norms.round(3), [result.rank for result in curve])
+    [2.5 3.1] [1, 2]
     """
     gammas = as_vector("gammas", gammas)
     if not gammas.size or gammas.min() <= 0:

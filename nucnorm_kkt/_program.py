@@ -44,6 +44,13 @@ class ConeProgram:
         ``G(x, y, alpha=1.0, beta=0.0, trans="N")``.
     P : callable or None
         ``P(x, y, alpha=1.0, beta=0.0)`` for ``coneqp``, which takes ``c`` as its ``q``.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from nucnorm_kkt import cone_program
+    >>> cone_program(np.ones((1, 3, 2)), np.eye(3, 2)).dims["s"]  # one block of order p + q
+    [5]
     """
 
     def __init__(
@@ -196,8 +203,10 @@ def cone_program(
 
     Examples
     --------
+    >>> from cvxopt import solvers
+    >>> from nucnorm_kkt import cone_program, make_kktsolver
     >>> program = cone_program([[[1, 0], [0, 1]]], [[1, 2], [0, 1]])
-    >>> raw = cvxopt.solvers.conelp(
+    >>> raw = solvers.conelp(
     ...     program.c, program.G, program.h, program.dims, program.A, program.b,
     ...     kktsolver=make_kktsolver(program), options={"show_progress": False})
     >>> round(program.unpack(raw).objective, 4)
@@ -244,6 +253,17 @@ def make_kktsolver(
     callable
         ``kktsolver(W)``, which returns ``f(x, y, z)`` as CVXOPT's manual describes. It holds
         scratch memory, so make one for each thread.
+
+    Examples
+    --------
+    >>> from cvxopt import solvers
+    >>> from nucnorm_kkt import cone_program, make_kktsolver
+    >>> program = cone_program([[[1.0]]], Q=1.0, x0=[3.0], solver="coneqp")
+    >>> raw = solvers.coneqp(
+    ...     program.P, program.c, program.G, program.h, program.dims, program.A, program.b,
+    ...     kktsolver=make_kktsolver(program, "qr"), options={"show_progress": False})
+    >>> print(program.unpack(raw).x.round(3))
+    [2.5]
     """
     if not isinstance(program, ConeProgram):
         raise TypeError(f"program must come from cone_program(), not be a {type(program).__name__}")

@@ -130,6 +130,16 @@ def nucnorm_approx(
         If an argument is invalid, or the method does not take the terms or constraints.
     MemoryError
         If the solve would not fit in ``memory_limit``.
+
+    Examples
+    --------
+    Choose the entry x of ``[[1, 2], [2, x]]`` that gives the least nuclear norm:
+
+    >>> from nucnorm_kkt import nucnorm_approx
+    >>> A, B = [[[0, 0], [0, 1]]], [[-1, -2], [-2, 0]]
+    >>> result = nucnorm_approx(A, B)
+    >>> print(result.status, round(result.objective, 4), result.x.round(2))
+    optimal 4.0 [1.]
     """
     return warn_unless_optimal(solve_quietly(**locals()))
 
@@ -158,6 +168,17 @@ def nucnorm_regularized(A: Any, B: Any, Q: Any, x0: Any = None, **keywords: Any)
     Returns
     -------
     Result
+
+    Examples
+    --------
+    With the matrix itself as the variable, each singular value shrinks by 1 / (2 Q):
+
+    >>> import numpy as np
+    >>> from nucnorm_kkt import IdentityOperator, nucnorm_regularized
+    >>> x0 = np.diag([3.0, 0.2]).ravel("F")
+    >>> result = nucnorm_regularized(IdentityOperator((2, 2)), None, 1.0, x0)
+    >>> print(result.singular_values.round(3), result.rank)
+    [2.5 0. ] 1
     """
     if Q is None:
         raise TypeError("Q must be a scalar, a diagonal or a matrix, not None")

@@ -21,7 +21,15 @@ class StringEnum(str, Enum):
 
 
 class Status(StringEnum):
-    """How a convex solve ended. Each member equals its lower-case name as a string."""
+    """How a convex solve ended. Each member equals its lower-case name as a string.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from nucnorm_kkt import Status, nucnorm_approx
+    >>> nucnorm_approx([np.eye(2)], np.eye(2)).status == Status.OPTIMAL == "optimal"
+    True
+    """
 
     OPTIMAL = "optimal"
     INACCURATE = "inaccurate"
@@ -43,7 +51,18 @@ class SuccessMixin:
 
 
 class ConvergenceWarning(UserWarning):
-    """A solve stopped before it met its tolerance. The message says why."""
+    """A solve stopped before it met its tolerance. The message says why.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import warnings
+    >>> from nucnorm_kkt import ConvergenceWarning, nucnorm_approx
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("ignore", ConvergenceWarning)  # "error" would raise it
+    ...     print(nucnorm_approx([np.eye(2)], G=[[1], [-1]], h=[0, -1]).status)
+    infeasible
+    """
 
 
 def warn(message: str, category: type[Warning] = ConvergenceWarning) -> None:

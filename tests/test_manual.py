@@ -1,11 +1,14 @@
 """The manual's code runs, and every public name is documented."""
 
 import dataclasses
+import doctest
+import importlib
 import inspect
 import re
 import textwrap
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import nucnorm_kkt
@@ -33,6 +36,18 @@ def test_the_code_of_a_page_runs(page, tmp_path, monkeypatch):
 def test_the_readme_links_every_page():
     readme = PAGES[0].read_text("utf-8")
     assert set(re.findall(r"<docs/(\w+\.rst)>", readme)) == {page.name for page in PAGES[1:]}
+
+
+@pytest.mark.parametrize("path", ["", ".plot", ".cvxpy", ".sklearn"])
+def test_the_examples_in_the_docstrings_hold(path, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    module = importlib.import_module("nucnorm_kkt" + path)
+    finder, runner = doctest.DocTestFinder(), doctest.DocTestRunner(verbose=False)
+    names = {"np": np, "nucnorm_kkt": nucnorm_kkt, **PUBLIC}
+    examples = doctest.DocTestFinder(recurse=False).find(module, globs=names)
+    for name in module.__all__:
+        examples += finder.find(getattr(module, name), name, module=False, globs=names)
+    assert not [example.name for example in examples if runner.run(example).failed]
 
 
 def documented_names(doc):

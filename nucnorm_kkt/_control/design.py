@@ -54,6 +54,13 @@ class ControllerDesign(SuccessMixin):
         Over all solves.
     solve_time : float
         In seconds, over the whole design.
+
+    Examples
+    --------
+    >>> from nucnorm_kkt import design_controller
+    >>> design = design_controller([0, 0.5], [0, 1, 1, 1], [0, 1, 1, 1])  # a delay with gain 0.5
+    >>> print(design.order, design.controller.D.round(3))
+    0 [[2.]]
     """
 
     controller: StateSpace
@@ -131,6 +138,17 @@ def design_controller(
     ConvergenceWarning
         If no controller can meet the bounds, if the realized one does not, or if the step
         response diverges after t = N.
+
+    Examples
+    --------
+    Make a slow plant settle within 2% from t = 5 on:
+
+    >>> import numpy as np
+    >>> from nucnorm_kkt import design_controller
+    >>> lower = np.where(np.arange(31) < 5, -np.inf, 0.98)
+    >>> design = design_controller(([0.1], [1, -0.8]), lower, 1.02)
+    >>> print(design.status, design.order)
+    optimal 2
     """
     limits = read_limits(tol, max_iter, time_limit, memory_limit, verbose)
     specification = Specification.read(SeriesPlant.read(plant), lower, upper)

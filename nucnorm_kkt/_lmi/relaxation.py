@@ -35,6 +35,13 @@ class LMICertificate:
         Nonnegative multipliers of ``G x ≤ h``.
     y : ndarray, shape (equalities,)
         Multipliers of ``A_eq x = b_eq``.
+
+    Examples
+    --------
+    >>> from nucnorm_kkt import rank_lmi
+    >>> proof = rank_lmi([lambda x: [[x[0]]]], [None], variables=1, G=[1], h=-1).certificate
+    >>> print(proof.Z[0].round(3), proof.z.round(3))  # x + (-1 - x) = -1
+    [[1.]] [1.]
     """
 
     Z: list[Array]

@@ -24,7 +24,14 @@ _SMALL_WEIGHT = 1e-4  # of blocks with no rank bound; it keeps the minimizers bo
 
 
 class LMIStatus(StringEnum):
-    """How a search ended. Each member equals its lower-case name as a string."""
+    """How a search ended. Each member equals its lower-case name as a string.
+
+    Examples
+    --------
+    >>> from nucnorm_kkt import LMIStatus, rank_lmi
+    >>> rank_lmi([lambda x: [[x[0]]]], [0], variables=1).status == LMIStatus.FEASIBLE == "feasible"
+    True
+    """
 
     FEASIBLE = "feasible"
     INFEASIBLE = "infeasible"

@@ -48,6 +48,13 @@ class LMIResult(SuccessMixin):
         Present if the status is ``"infeasible"``.
     solve_time : float
         In seconds.
+
+    Examples
+    --------
+    >>> from nucnorm_kkt import rank_lmi
+    >>> result = rank_lmi([lambda x: [[1, 2], [2, x[0]]]], [1], variables=1)
+    >>> print(result.success, result.matrices[0].round(6).tolist())
+    True [[1.0, 2.0], [2.0, 4.0]]
     """
 
     x: Array
@@ -129,6 +136,7 @@ def rank_lmi(
     --------
     The positive root of x² = 2 makes this matrix semidefinite and of rank one:
 
+    >>> from nucnorm_kkt import rank_lmi
     >>> result = rank_lmi([lambda x: [[1, x[0]], [x[0], 2]]], [1], variables=1, G=[-1], h=0)
     >>> print(result.status, result.x.round(6))
     feasible [1.414214]

@@ -21,6 +21,15 @@ class Progress:
         As in `Result`.
     elapsed : float
         Seconds since the solve began.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from nucnorm_kkt import nucnorm_approx
+    >>> seen = []
+    >>> result = nucnorm_approx([np.eye(2)], [[1, 2], [0, 1]], callback=seen.append)
+    >>> print(seen[0].iteration, round(seen[-1].objective, 3))
+    0 2.0
     """
 
     iteration: int

@@ -32,6 +32,17 @@ class Operator(ABC):
         The number of variables.
     shape : (int, int)
         The shape ``(p, q)`` of ``A(x)``.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from nucnorm_kkt import Operator, nucnorm_approx
+    >>> class Diagonal(Operator):
+    ...     n, shape = 2, (2, 2)
+    ...     def apply(self, x): return np.diag(x)
+    ...     def adjoint(self, Z): return np.diag(Z)
+    >>> round(nucnorm_approx(Diagonal(), [[5, 1], [1, 5]]).objective, 3)
+    2.0
     """
 
     n: int

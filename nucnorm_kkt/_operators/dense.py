@@ -18,6 +18,14 @@ class DenseOperator(Operator):
     ----------
     coefficients : (n, p, q) array_like
         The matrices ``A_i``, real or complex. They are copied.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from nucnorm_kkt import DenseOperator
+    >>> DenseOperator([np.eye(2), np.ones((2, 2))]).apply(np.array([1.0, 2.0]))
+    array([[3., 2.],
+           [2., 3.]])
     """
 
     def __init__(self, coefficients: Any) -> None:

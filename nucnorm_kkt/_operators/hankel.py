@@ -47,6 +47,14 @@ class HankelOperator(Operator):
     annihilate : (k, columns * l) array_like, optional
         A matrix U. ``H(x)`` is multiplied on the right, before ``right``, by the orthogonal
         projector on the null space of U. The projector is never formed.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from nucnorm_kkt import HankelOperator
+    >>> HankelOperator(2, 3).apply(np.arange(4.0))
+    array([[0., 1., 2.],
+           [1., 2., 3.]])
     """
 
     def __init__(

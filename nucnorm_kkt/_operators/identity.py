@@ -14,6 +14,14 @@ class IdentityOperator(Operator):
     ----------
     shape : (int, int)
         The shape ``(p, q)`` of X.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from nucnorm_kkt import IdentityOperator
+    >>> IdentityOperator((2, 2)).apply(np.arange(4.0))
+    array([[0., 2.],
+           [1., 3.]])
     """
 
     def __init__(self, shape: tuple[int, int]) -> None:

@@ -23,6 +23,8 @@ class IndexOperator(SparseOperator):
 
     Examples
     --------
+    >>> import numpy as np
+    >>> from nucnorm_kkt import IndexOperator
     >>> IndexOperator([[0, 1], [1, 2]]).apply(np.array([5.0, 6.0, 7.0]))
     array([[5., 6.],
            [6., 7.]])

@@ -31,6 +31,8 @@ class ProductOperator(Multiplied):
 
     Examples
     --------
+    >>> import numpy as np
+    >>> from nucnorm_kkt import ProductOperator
     >>> ProductOperator((2, 2), left=[[1, 1]]).apply(np.arange(4.0))
     array([[1., 5.]])
     """

@@ -25,6 +25,15 @@ class SparseOperator(Operator):
         Column i holds the entries of ``A_i`` in column-major order. It is copied.
     shape : (int, int)
         The shape ``(p, q)`` of the ``A_i``.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from scipy import sparse
+    >>> from nucnorm_kkt import SparseOperator
+    >>> SparseOperator(sparse.eye(4, 2), (2, 2)).apply(np.array([1.0, 2.0]))
+    array([[1., 0.],
+           [2., 0.]])
     """
 
     def __init__(self, columns: Any, shape: tuple[int, int]) -> None:

@@ -26,6 +26,14 @@ class NormResult:
         ``matrix`` is ``value``, unless the multiplier is zero.
     multiplier : float or None
         That of a constraint: how fast the optimum falls as its bound is raised.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from nucnorm_kkt import nucnorm_approx
+    >>> (norm,) = nucnorm_approx([np.eye(2)], np.diag([1, 2]), bounds=(2, None)).norms
+    >>> print(norm.singular_values.round(3), norm.rank)
+    [1. 0.] 1
     """
 
     value: float
@@ -54,6 +62,13 @@ class TermResult:
         It includes the weight, and a constraint's multiplier.
     multiplier : float or None
         That of a constraint: how fast the optimum falls as its bound is raised.
+
+    Examples
+    --------
+    >>> from nucnorm_kkt import L1Norm, SumSquares, nucnorm_approx
+    >>> result = nucnorm_approx(terms=[SumSquares(g=[3.0])], constraints=[L1Norm() <= 1])
+    >>> print(round(result.terms[0].value, 3), round(result.terms[1].multiplier, 3))
+    4.0 4.0
     """
 
     value: float
@@ -104,6 +119,14 @@ class Result(SuccessMixin):
         The method that ran last.
     solve_time : float
         Wall-clock seconds.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from nucnorm_kkt import nucnorm_approx
+    >>> result = nucnorm_approx([np.eye(2)], np.eye(2), bounds=(2, None))
+    >>> print(result.status, result.x.round(3), result.z_lower.round(3))
+    optimal [2.] [2.]
     """
 
     x: Array

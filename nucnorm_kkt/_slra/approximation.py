@@ -50,6 +50,14 @@ class SlraResult(SlraReport):
         Wall-clock seconds.
     gamma : float or None
         From ``method="nuclear"``: the weight at which `slra_regularized` gives this result.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from nucnorm_kkt import hankel_structure, slra
+    >>> result = slra(hankel_structure(2, 3), [8, 4, 2, 1], 1)
+    >>> print(result.poles.real.round(3), np.allclose(result.kernel @ result.matrix, 0))
+    [0.5] True
     """
 
     parameters: Array
@@ -131,6 +139,16 @@ def slra(
     -----
     ConvergenceWarning
         If the status is not "converged".
+
+    Examples
+    --------
+    The geometric sequence that is nearest to some data, with a gap filled in:
+
+    >>> import numpy as np
+    >>> from nucnorm_kkt import hankel_structure, slra
+    >>> result = slra(hankel_structure(2, 4), [1.0, 2.1, np.nan, 7.9, 16.0], 1)
+    >>> print(result.status, result.parameters.round(1))
+    converged [ 1.  2.  4.  8. 16.]
     """
     limits = read_limits(tol, max_iter, time_limit, memory_limit, verbose)
     is_local = as_choice("method", method, ("local", "nuclear")) == "local"

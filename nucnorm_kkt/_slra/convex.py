@@ -55,6 +55,15 @@ def slra_regularized(
     -----
     ConvergenceWarning
         If the status is not ``optimal``.
+
+    Examples
+    --------
+    The 1-norm removes an outlier:
+
+    >>> from nucnorm_kkt import hankel_structure, slra_regularized
+    >>> result = slra_regularized(hankel_structure(4, 4), [1, 1, 1, 5, 1, 1, 1], 1.5, norm=1)
+    >>> print(result.rank, result.parameters.round(2))
+    1 [1. 1. 1. 1. 1. 1. 1.]
     """
     limits = read_limits(tol, max_iter, time_limit, memory_limit, verbose)
     gamma, misfit = as_positive("gamma", gamma), as_misfit(p, weights, norm)
@@ -109,6 +118,13 @@ def slra_bounded(
     -----
     ConvergenceWarning
         If the status is not ``optimal``. A bound that cannot be met gives ``infeasible``.
+
+    Examples
+    --------
+    >>> from nucnorm_kkt import hankel_structure, slra_bounded
+    >>> result = slra_bounded(hankel_structure(2, 2), [2, 2, 2], 3)
+    >>> print(result.status, round(result.nuclear_norm, 3))
+    optimal 3.0
     """
     limits = read_limits(tol, max_iter, time_limit, memory_limit, verbose)
     bound, misfit = as_positive("bound", bound), as_misfit(p, weights, norm)

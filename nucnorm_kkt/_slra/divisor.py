@@ -40,6 +40,13 @@ class DivisorResult(SlraReport):
     iterations : int
     solve_time : float
         Wall-clock seconds.
+
+    Examples
+    --------
+    >>> from nucnorm_kkt import approximate_gcd
+    >>> result = approximate_gcd([2, -3, 1], [-3, 2, 1])
+    >>> print(result.degree, result.divisor.round(6), result.error < 1e-20)
+    1 [-1.  1.] True
     """
 
     divisor: Array
@@ -114,6 +121,14 @@ def approximate_gcd(
     -----
     ConvergenceWarning
         If the status is not "converged".
+
+    Examples
+    --------
+    (z - 1)(z - 2) and (z - 1.001)(z + 3) nearly share a root:
+
+    >>> from nucnorm_kkt import approximate_gcd
+    >>> print(approximate_gcd([2, -3, 1], [-3.003, 1.999, 1], 1).divisor.round(2))
+    [-1.  1.]
     """
     limits = read_limits(tol, max_iter, time_limit, memory_limit, verbose)
     p, q = as_polynomial("p", p), as_polynomial("q", q)

@@ -46,6 +46,14 @@ class EivResult(SlraReport):
     iterations : int
     solve_time : float
         As in `SlraResult`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from nucnorm_kkt import identify_eiv
+    >>> found = identify_eiv([1, 0, 0, 0, 1, 0], [0, 8, 4, 2, 1, np.nan], 1)
+    >>> print(found.success, found.y[-1].round(3))
+    True 8.5
     """
 
     model: StateSpace
@@ -94,6 +102,15 @@ def identify_eiv(
     Returns
     -------
     EivResult
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from nucnorm_kkt import StateSpace, identify_eiv
+    >>> u, noise, more = np.random.default_rng(0).standard_normal((3, 300))
+    >>> y = StateSpace(0.8, 1, 1, 0).simulate(u)
+    >>> print(identify_eiv(u + 0.1 * noise, y + 0.1 * more, 1).model.poles.real.round(1))
+    [0.8]
     """
     limits = read_limits(tol, max_iter, time_limit, memory_limit, verbose)
     inputs, outputs = read_record(u, y)

@@ -27,6 +27,13 @@ def hankel_structure(rows: int, columns: int, *, block_shape: tuple[int, int] = 
     Returns
     -------
     (rows * a, columns * b) ndarray of int
+
+    Examples
+    --------
+    >>> from nucnorm_kkt import hankel_structure
+    >>> print(hankel_structure(2, 3))
+    [[1 2 3]
+     [2 3 4]]
     """
     rows, columns = as_count("rows", rows, 1), as_count("columns", columns, 1)
     height, width = as_shape("block_shape", block_shape)
@@ -52,6 +59,13 @@ def toeplitz_structure(
     Returns
     -------
     (rows * a, columns * b) ndarray of int
+
+    Examples
+    --------
+    >>> from nucnorm_kkt import toeplitz_structure
+    >>> print(toeplitz_structure(2, 3))
+    [[3 2 1]
+     [4 3 2]]
     """
     hankel = hankel_structure(rows, columns, block_shape=block_shape)
     return hankel.reshape(len(hankel), columns, -1)[:, ::-1].reshape(hankel.shape)
@@ -74,6 +88,14 @@ def sylvester_structure(p_degree: int, q_degree: int, degree: int = 1) -> Indice
     Returns
     -------
     (m + n - 2 d + 2, m + n - d + 1) ndarray of int
+
+    Examples
+    --------
+    >>> from nucnorm_kkt import sylvester_structure
+    >>> print(sylvester_structure(2, 1))
+    [[1 2 3]
+     [4 5 0]
+     [0 4 5]]
     """
     m, n = as_count("p_degree", p_degree, 1), as_count("q_degree", q_degree, 1)
     degree = as_count("degree", degree, 1, min(m, n))

@@ -49,6 +49,14 @@ class RelaxationResult(SuccessMixin):
     iterations : int
     solve_time : float
         Wall-clock seconds.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from nucnorm_kkt import hankel_structure, slra_regularized
+    >>> result = slra_regularized(hankel_structure(2, 2), [2, np.nan, 2], 10, norm=1)
+    >>> print(result.success, round(result.objective, 3))
+    True 4.0
     """
 
     parameters: Array

@@ -4,7 +4,14 @@ from .._status import StringEnum, SuccessMixin, warn
 
 
 class SlraStatus(StringEnum):
-    """How `slra`, `identify_eiv` or `approximate_gcd` ended. Each member equals its string."""
+    """How `slra`, `identify_eiv` or `approximate_gcd` ended. Each member equals its string.
+
+    Examples
+    --------
+    >>> from nucnorm_kkt import SlraStatus, hankel_structure, slra
+    >>> slra(hankel_structure(2, 2), [1, 2, 4], 1).status == SlraStatus.CONVERGED == "converged"
+    True
+    """
 
     CONVERGED = "converged"
     ITERATION_LIMIT = "iteration_limit"

@@ -21,6 +21,13 @@ class GroupNorm(Norm, VectorTerm):
         As in `SumSquares`.
     groups : (m,) array_like
         A label for each row of F: integers, or strings.
+
+    Examples
+    --------
+    >>> from nucnorm_kkt import GroupNorm, SumSquares, nucnorm_approx
+    >>> terms = [GroupNorm(groups=["a", "a", "b"], weight=5), SumSquares(g=[3, 4, 1])]
+    >>> print(abs(nucnorm_approx(terms=terms).x).round(2))
+    [1.5 2.  0. ]
     """
 
     def __init__(self, F: Any = None, g: Any = None, weight: float = 1.0, *, groups: Any) -> None:

@@ -19,6 +19,12 @@ class Hinge(Function, VectorTerm):
     ----------
     F, g, weight : optional
         As in `SumSquares`.
+
+    Examples
+    --------
+    >>> from nucnorm_kkt import Hinge, SumSquares, nucnorm_approx
+    >>> print(nucnorm_approx(terms=[Hinge(), SumSquares(g=[-1, 3])]).x.round(2))
+    [-1.   2.5]
     """
 
     _is_entrywise = True

@@ -21,6 +21,13 @@ class Huber(Function, VectorTerm):
     F, g, weight : optional
         As in `SumSquares`.
     threshold : float, default 1
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from nucnorm_kkt import Huber, nucnorm_approx
+    >>> print(nucnorm_approx(terms=[Huber(np.ones((3, 1)), [2, 2, 90])]).x.round(2))
+    [2.5]
     """
 
     _is_entrywise, _per_entry = True, ("threshold",)

@@ -21,6 +21,13 @@ class L1Norm(Norm, VectorTerm):
     ----------
     F, g, weight : optional
         As in `SumSquares`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from nucnorm_kkt import L1Norm, nucnorm_approx
+    >>> print(nucnorm_approx(terms=[L1Norm(np.ones((3, 1)), [1, 2, 9])]).x.round(3))  # the median
+    [2.]
     """
 
     _is_entrywise = True

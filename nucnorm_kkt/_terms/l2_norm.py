@@ -17,6 +17,12 @@ class L2Norm(Norm, VectorTerm):
     ----------
     F, g, weight : optional
         As in `SumSquares`.
+
+    Examples
+    --------
+    >>> from nucnorm_kkt import L2Norm, nucnorm_approx
+    >>> print(nucnorm_approx(c=[3, 4], constraints=[L2Norm() <= 1]).x.round(2))
+    [-0.6 -0.8]
     """
 
     def _magnitudes(self, v: Array) -> Array:

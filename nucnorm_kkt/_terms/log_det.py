@@ -15,12 +15,19 @@ _SKEW = 1e-6  # of a matrix's norm; single precision leaves less
 class NegativeLogDet(Function, MatrixTerm):
     """The term ``-weight * log det(A(x) - B)``, which keeps that matrix positive definite.
 
-    Only ADMM takes it.
+    Only the first-order methods take it.
 
     Parameters
     ----------
     A, B, weight
         As in `NuclearNorm`. The matrix must be symmetric, or Hermitian, for every x.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from nucnorm_kkt import NegativeLogDet, nucnorm_approx
+    >>> print(nucnorm_approx(terms=[NegativeLogDet([np.eye(2)])], c=[4]).x.round(2))
+    [0.5]
     """
 
     def _value(self, v: Array) -> float:

@@ -15,12 +15,20 @@ class Logistic(Function, VectorTerm):
     """The term ``weight * Σ log(1 + exp(r[i]))`` with a real ``r = F x - g``.
 
     For labels y of ±1 and scores s, it is the logistic likelihood's negative logarithm if
-    ``r = -y * s``. Only ADMM takes it.
+    ``r = -y * s``. Only the first-order methods take it.
 
     Parameters
     ----------
     F, g, weight : optional
         As in `SumSquares`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from nucnorm_kkt import Logistic, nucnorm_approx
+    >>> y = np.array([[1], [1], [1], [-1]])  # the odds are 3 to 1
+    >>> print(np.exp(nucnorm_approx(terms=[Logistic(-y)]).x).round(1))
+    [3.]
     """
 
     _is_entrywise, _per_entry = True, ("_shares",)

@@ -34,6 +34,13 @@ class NuclearNorm(MatrixNorm):
     B : (p, q) array_like, optional
         Zero by default.
     weight : float, default 1
+
+    Examples
+    --------
+    >>> from nucnorm_kkt import IdentityOperator, NuclearNorm, SumSquares, nucnorm_approx
+    >>> terms = [NuclearNorm(IdentityOperator((2, 2)), weight=2), SumSquares(g=[3, 0, 0, 0.5])]
+    >>> print(nucnorm_approx(terms=terms).singular_values.round(3))
+    [2. 0.]
     """
 
     def _dual_norm(self, y: Array) -> float:
@@ -52,6 +59,13 @@ class SpectralNorm(MatrixNorm):
     ----------
     A, B, weight
         As in `NuclearNorm`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from nucnorm_kkt import SpectralNorm, nucnorm_approx
+    >>> print(nucnorm_approx(terms=[SpectralNorm([np.eye(2)], np.diag([1, 5]))]).x.round(3))
+    [3.]
     """
 
     def _of_magnitudes(self, magnitudes: Array) -> float:

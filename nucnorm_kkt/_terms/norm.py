@@ -103,6 +103,13 @@ class NormConstraint:
     slope : (n,) array_like, optional
         Zero by default. With complex variables, the term is the real part of ``slope' x``. A
         SumSquares takes none.
+
+    Examples
+    --------
+    >>> from nucnorm_kkt import L1Norm, NormConstraint, SumSquares, nucnorm_approx
+    >>> ball = NormConstraint(L1Norm(), 2)  # the same as L1Norm() <= 2
+    >>> print(nucnorm_approx(terms=[SumSquares(g=[3, 2])], constraints=[ball]).x.round(2))
+    [1.5 0.5]
     """
 
     def __init__(self, norm: Any, bound: float, slope: Any = None) -> None:

@@ -18,4 +18,11 @@ class SumSquares(Bounded, VectorTerm):
     g : (m,) array_like, optional
         Zero by default.
     weight : float, default 1
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from nucnorm_kkt import SumSquares, nucnorm_approx
+    >>> print(nucnorm_approx(terms=[SumSquares(np.ones((3, 1)), [1, 2, 9])]).x.round(3))  # the mean
+    [4.]
     """

@@ -51,6 +51,13 @@ class FeedbackResult(SuccessMixin):
         Descents, tangent steps and semidefinite programs.
     solve_time : float
         In seconds.
+
+    Examples
+    --------
+    >>> from nucnorm_kkt import output_feedback
+    >>> result = output_feedback([[1]], [1], [1], stability_degree=2)
+    >>> print(result.K.round(1), result.poles.real.round(1))
+    [[-3.]] [-2.]
     """
 
     K: Array
@@ -143,6 +150,7 @@ def output_feedback(
     --------
     A first-order controller for the double integrator:
 
+    >>> from nucnorm_kkt import output_feedback
     >>> result = output_feedback([[0, 1], [0, 0]], [0, 1], [1, 0], 1, 0.5)
     >>> print(result.status, result.K.shape, result.stability_degree >= 0.5)
     feasible (2, 2) True
