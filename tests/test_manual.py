@@ -18,6 +18,11 @@ ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.rst", *sorted((ROOT / "docs").glob("*.rst"))]
 CODE_BLOCK = re.compile(r"^\.\. code-block:: python\n((?:\n| .*\n)+)", re.MULTILINE)
 PUBLIC = {name: getattr(module, name) for module in (nucnorm_kkt, plot) for name in module.__all__}
+MODULES = ["", "plot", "cvxpy", "sklearn"]
+
+
+def load(path):
+    return importlib.import_module(f"nucnorm_kkt.{path}".rstrip("."))
 
 
 @pytest.mark.parametrize(
@@ -35,13 +40,22 @@ def test_the_code_of_a_page_runs(page, tmp_path, monkeypatch):
 
 def test_the_readme_links_every_page():
     readme = PAGES[0].read_text("utf-8")
-    assert set(re.findall(r"<docs/(\w+\.rst)>", readme)) == {page.name for page in PAGES[1:]}
+    shown = {"index.rst", "examples.rst"}  # these only show the READMEs on the site
+    assert (
+        set(re.findall(r"<docs/(\w+\.rst)>", readme)) == {page.name for page in PAGES[1:]} - shown
+    )
 
 
-@pytest.mark.parametrize("path", ["", ".plot", ".cvxpy", ".sklearn"])
+def test_the_reference_lists_every_public_name():
+    listed = re.findall(r"^   ([\w.]+)$", (ROOT / "docs/reference.rst").read_text("utf-8"), re.M)
+    names = [f"{path}.{name}".lstrip(".") for path in MODULES for name in load(path).__all__]
+    assert sorted(listed) == sorted(names)
+
+
+@pytest.mark.parametrize("path", MODULES)
 def test_the_examples_in_the_docstrings_hold(path, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    module = importlib.import_module("nucnorm_kkt" + path)
+    module = load(path)
     finder, runner = doctest.DocTestFinder(), doctest.DocTestRunner(verbose=False)
     names = {"np": np, "nucnorm_kkt": nucnorm_kkt, **PUBLIC}
     examples = doctest.DocTestFinder(recurse=False).find(module, globs=names)
