@@ -21,7 +21,9 @@ _NO_RESPONSE = 1e-12  # of the impulse response's peak: still within the dead ti
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class ContinuousModel:
-    """A continuous-time model with dead time, from `StateSpace.to_continuous`::
+    """A continuous-time model with dead time, from `StateSpace.to_continuous`.
+
+    Its equations are ::
 
         dx/dt = A x(t) + B v(t)
         y(t)  = C x(t) + D v(t) + y0,    v_j(t) = u_j(t - delay_j) - u0_j

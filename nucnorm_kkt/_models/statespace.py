@@ -35,7 +35,9 @@ _START_SAMPLES = 20  # beyond the order, to start a predictor from; it soon forg
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
 class StateSpace:
-    """A discrete-time linear model about an operating point (u0, y0)::
+    """A discrete-time linear model about an operating point (u0, y0).
+
+    Its equations are ::
 
         x(t + 1) = A x(t) + B (u(t) - u0) + K e(t)
         y(t)     = C x(t) + D (u(t) - u0) + y0 + e(t)
@@ -234,7 +236,7 @@ class StateSpace:
         return starts if outputs.is_list else starts[0]
 
     def fit(self, u: Any, y: Any, *, x0: Any = None, horizon: int | None = None) -> float:
-        """Return 100 (1 - |y - simulated| / |y - mean(y)|), averaged over the outputs.
+        """Return ``100 (1 - ‖y - simulated‖ / ‖y - mean(y)‖)``, averaged over the outputs.
 
         100 is a perfect fit, and 0 is no better than a constant. Missing inputs get their
         likeliest values, given the outputs, so a record that lacks many flatters a model.
