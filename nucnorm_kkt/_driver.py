@@ -7,10 +7,10 @@ import numpy as np
 from ._limits import Limits
 from ._linalg import ratio
 from ._methods import METHODS, Method
-from ._methods.monitor import LOOSE_TOL, SHARP_TOL, Monitor, OverBudget, Restart, Stall, Stop
+from ._methods.monitor import Monitor, OverBudget, Restart, Stall, Stop
 from ._methods.options import Options
 from ._planning import Plan, Stage, make_plan, serves
-from ._problem.check import Residuals
+from ._problem.check import LOOSE_TOL, SHARP_TOL, Residuals
 from ._problem.incumbent import Incumbent
 from ._problem.magnitudes import Magnitudes
 from ._problem.model import Point, Problem

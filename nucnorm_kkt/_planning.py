@@ -11,10 +11,10 @@ from ._limits import read_limits
 from ._memory import gigabytes, require_memory
 from ._methods import METHODS, Method
 from ._methods.descent import LINE_SEARCHES
-from ._methods.monitor import LOOSE_TOL
 from ._methods.options import Options
 from ._methods.x_update import X_UPDATES
 from ._plugin.kkt import FACTORIZATIONS
+from ._problem.check import LOOSE_TOL
 from ._validation import as_choice, as_positive, check_callback
 
 Answer = TypeVar("Answer")

@@ -4,7 +4,7 @@ from typing import NoReturn
 
 import numpy as np
 
-from .._problem.check import FLOOR, Residuals
+from .._problem.check import FLOOR, LOOSE_TOL, Residuals
 from .._problem.incumbent import Incumbent
 from .._problem.model import Point
 from .._problem.report import Outcome, callers_x
@@ -23,7 +23,6 @@ _COLUMNS = {
     "seconds": ".2f",
 }
 _HUGE = 1e3  # a scaled iterate this large may be running off along a ray
-SHARP_TOL, LOOSE_TOL = 1e-7, 1e-5
 INTERRUPTED = "the callback asked to stop"
 _CLOSE = 5  # times the tolerance: a method's own gap at which the check may already pass
 

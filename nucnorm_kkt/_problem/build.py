@@ -60,6 +60,7 @@ from .._validation import (
     as_vector,
 )
 from .cones import Cones
+from .magnitudes import NEGLIGIBLE
 from .model import Composite, Problem
 from .quadratic import Quadratic, Square, operator_squares
 from .realify import Column, RealLinearOperator, real_system, split
@@ -169,7 +170,9 @@ def _with_typical_lengths(problem: Problem) -> Problem:
     rates += sum(t.sizes / t.bound for t in others if (t.bound or 0.0) > 0)
     for k in np.flatnonzero(is_barrier):
         lengths = ratio(terms[k].A._norms(), costs / (terms[k].weight or 1.0) + rates)
-        terms[k] = replace(terms[k], typical=median(lengths))
+        terms[k] = replace(
+            terms[k], typical=median(lengths[lengths > NEGLIGIBLE * lengths.max(initial=0)])
+        )
     return replace(problem, composites=tuple(terms))
 
 

@@ -11,13 +11,12 @@ import numpy as np
 from .._limits import Limits
 from .._linalg import ROUNDING, inner, ratio
 from .._validation import Array
-from .magnitudes import Magnitudes
+from .magnitudes import NEGLIGIBLE, Magnitudes
 from .metric import Metric
 from .model import Point, Problem
 from .quadratic import Quadratic
 
 _SUM_ROUNDING = 5 * ROUNDING
-_CONFLICT = 1e-11  # right-hand sides may be sums that have cancelled, and so have lost digits
 _CANCELLED = 1e-6
 _FARTHEST_X, _FARTHEST_MULTIPLIER = 1e10, 1e8
 _NOISE = (1e-8, 1e-4)  # what a method may leave in multipliers that take no part
@@ -79,7 +78,7 @@ class _Combination:
         )
         beyond = np.maximum(residual - _SUM_ROUNDING * self._terms, 0) @ magnitudes.unit
         beyond /= self._terms @ magnitudes.unit or 1.0
-        is_conflict = self.margin > (_CONFLICT + _FARTHEST_X * beyond) * terms
+        is_conflict = self.margin > (NEGLIGIBLE + _FARTHEST_X * beyond) * terms
         return bool(is_conflict and np.all(residual <= _CANCELLED * self._terms))
 
     def is_near(self) -> bool:

@@ -16,13 +16,14 @@ from .._limits import Limits
 from .._linalg import ROUNDING, inner, median, ratio
 from .._terms import MatrixNorm, Norm
 from .._validation import Array
-from .magnitudes import Magnitudes
+from .magnitudes import NEGLIGIBLE, Magnitudes
 from .metric import Metric
 from .model import Composite, Point, Problem
 
+SHARP_TOL, LOOSE_TOL = 1e-7, 1e-5
 # A relative test never ends at a zero optimum. The objective then counts as this share of what it
 # would change on the way to the other constraints, or at least as its rounding errors over 1e-7.
-FLOOR, _ROUNDING_FLOOR = 1e-2, ROUNDING / 1e-7
+FLOOR, _ROUNDING_FLOOR = 1e-2, ROUNDING / SHARP_TOL
 # A point or a multiplier beyond this many times the data's size excuses no further rounding.
 _FARTHEST = 1e6
 
@@ -75,7 +76,7 @@ class TerminationCheck:
         self._squares = abs(magnitudes.matrix) ** 2
         # A constraint's own right-hand side, or else a typical one, is the scale of its violation.
         sides = magnitudes.sides / magnitudes.reach
-        typical = median(sides[sides > ROUNDING * magnitudes.length]) or magnitudes.length
+        typical = median(sides[sides > NEGLIGIBLE * magnitudes.length]) or magnitudes.length
         self._levels = np.maximum(sides, typical) * magnitudes.reach
         for k, norm in enumerate(self.problem.balls, -len(self.problem.balls)):
             if isinstance(norm.f, Norm) and norm.slope is None and norm.bound:
@@ -163,7 +164,9 @@ class TerminationCheck:
         for term in self.problem.terms:  # one that is flat over that room counts as such
             if term.steepness:
                 slope *= min(term.weight * term.f._slope(room / term.steepness) / term.steepness, 1)
-        return float(rounding + (room and FLOOR * room * min(slope, curvature * room)))
+        # This acts as an absolute tolerance, which a loose tol must not widen.
+        share = FLOOR * min(LOOSE_TOL / self.tol, 1)
+        return float(rounding + (room and share * room * min(slope, curvature * room)))
 
     def _slopes(self, size: float, gradient: Array) -> tuple[float, float]:
         """Return the least slope and the typical one. Curvature has that at which it adds size."""

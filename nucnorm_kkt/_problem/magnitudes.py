@@ -25,6 +25,7 @@ from .._validation import Array, Matrix
 from .model import Composite, Point, Problem
 from .quadratic import Quadratic
 
+NEGLIGIBLE = 1e-11  # right-hand sides may be sums that have cancelled, and so have lost digits
 _INFINITY = 1e20  # a limit this large is there in place of none
 
 
@@ -98,13 +99,13 @@ class Magnitudes:
         distances = np.append(depths, np.linalg.norm(ratio(smooth.c, curvature)))
         distances = distances[distances > 0]
         # A violation at the level of rounding is none.
-        least = ROUNDING * max(max(errors) or median(distances), -depths.min(initial=0))
+        least = NEGLIGIBLE * max(max(errors) or median(distances), -depths.min(initial=0))
         return np.append(np.trim_zeros(np.sort(errors)), -depths[-depths > least]), distances
 
     @cached_property
     def length(self) -> float:
-        """The typical size of the right-hand sides, as a length."""
-        errors, distances = self.lengths(np.zeros(self.problem.n))
+        """The typical size of the right-hand sides, as a length. Fixed variables add to them."""
+        errors, distances = self.lengths(np.where(self.problem.is_fixed, self.problem.lower, 0))
         return median(errors) or median(distances) or 1.0
 
     @cached_property

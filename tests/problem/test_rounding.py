@@ -4,7 +4,13 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from nucnorm_kkt import ConvergenceWarning, NuclearNorm, nucnorm_approx
+from nucnorm_kkt import (
+    ConvergenceWarning,
+    IndexOperator,
+    NegativeLogDet,
+    NuclearNorm,
+    nucnorm_approx,
+)
 
 RNG = np.random.default_rng(7)
 A, B = RNG.standard_normal((4, 3, 5)), RNG.standard_normal((3, 5))
@@ -29,6 +35,20 @@ def test_a_conflict_must_be_larger_than_rounding(name, method):
     assert rounded.objective == pytest.approx(exact.objective, rel=1e-5)
     with pytest.warns(ConvergenceWarning, match="infeasible"):
         nucnorm_approx(A, B, **CONFLICTS[name](1e-3), method=method)
+
+
+@pytest.mark.parametrize("noise", [1e-17, 1e-14])
+@pytest.mark.parametrize("scale", ["a fixed variable", "a log det"])
+def test_rounded_zeros_do_not_set_the_scale_even_if_they_are_most_of_the_data(scale, noise, rng):
+    """Each entry above the diagonal of a symmetric matrix is given twice, as a rounded zero."""
+    index = np.array([[0, 4, 5, 6], [4, 1, 7, 8], [5, 7, 2, 9], [6, 8, 9, 3]])
+    X, rows = IndexOperator(index), np.tile(np.eye(10)[4:], (2, 1))
+    known = {"A_eq": rows, "b_eq": noise * rng.standard_normal(12)}
+    if scale == "a log det":
+        more, least = {"terms": [NegativeLogDet(X)]}, 4
+    else:
+        more, least = {"bounds": ([3] + [-np.inf] * 9, [3] + [np.inf] * 9)}, 3
+    assert nucnorm_approx(X, **known, **more).objective == pytest.approx(least, rel=1e-5)
 
 
 def test_rounded_sides_of_a_linear_program():

@@ -149,6 +149,15 @@ def test_a_point_far_along_a_ray_does_not_hide_a_small_conflict(way):
     assert solve(stress_problem(9023, stream=9).given, way).status == "infeasible"
 
 
+@pytest.mark.parametrize("method", ["admm", "smoothed"])
+def test_a_distant_bound_does_not_widen_a_loose_tolerance(method, rng):
+    A, B = rng.standard_normal((3, 2, 6)), rng.standard_normal((2, 6))
+    least, far = nucnorm_approx(A, B).objective, np.full(3, 1e6)
+    shifted = B + np.tensordot(far, A, 1)
+    result = nucnorm_approx(A, shifted, bounds=(far / 2, None), method=method, tol=1e-3)
+    assert result.objective - least <= result.gap <= 0.05 * least
+
+
 def test_a_cone_at_its_tip_does_not_shrink_the_units():
     """The greatest g'y - t / 10 with |y| <= t, and with y on a diagonal of spectral norm one."""
     g = np.array([1.0, 2.0, 7.0])
