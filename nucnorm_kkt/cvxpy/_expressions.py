@@ -73,6 +73,13 @@ def as_squares(atom: Any) -> tuple[Any, Indices, float] | None:
     return base.args[0] if kind(base) == "abs" else base, np.arange(atom.size), 1.0
 
 
+def _is_diagonal_of_product(expr: Any) -> bool:
+    if kind(expr) not in ("diag_mat", "trace") or getattr(expr, "k", 0) != 0 or expr.is_constant():
+        return False
+    product = expr.args[0]
+    return kind(product) == "mulexpression" and all(arg.ndim == 2 for arg in product.args)
+
+
 class ExpressionReader:
     """Turns expressions into affine functions of x.
 
@@ -88,6 +95,8 @@ class ExpressionReader:
             return self._known[id(expr)][1]
         if expr.is_constant():
             return Affine.constant(value_of(expr) if expr.size else [])
+        if _is_diagonal_of_product(expr):
+            return self._diagonal_of_product(expr)
         if kind(expr) in _REARRANGEMENTS:
             return self._rearrangement(expr)
         if "affatom" in _ancestry(expr.__class__):
@@ -113,7 +122,11 @@ class ExpressionReader:
         def follow(node: Any) -> np.ndarray:
             nonlocal count
             if id(node) not in numbers:
-                if kind(node) in _REARRANGEMENTS and node.size:
+                if (
+                    kind(node) in _REARRANGEMENTS
+                    and node.size
+                    and not _is_diagonal_of_product(node)
+                ):
                     moved = node.numeric([follow(arg) for arg in node.args])
                     numbers[id(node)] = np.asarray(moved).reshape(node.shape, order="F")
                 else:
@@ -124,6 +137,16 @@ class ExpressionReader:
 
         entries = follow(expr).ravel("F").astype(np.intp) - 1
         return stack(sources).take(entries)
+
+    def _diagonal_of_product(self, expr: Any) -> Affine:
+        """Entry i of the diagonal of L @ R is the sum over k of L[i, k] R[k, i]."""
+        left, right = expr.args[0].args
+        if left.is_constant():
+            constant, entries = dense(value_of(left)), self.read(right).transposed(right.shape[0])
+        else:
+            constant, entries = dense(value_of(right)).T, self.read(left)
+        targets = np.arange(left.size) % expr.size  # a trace has only one
+        return entries.scaled(constant.ravel("F")).summed(targets, expr.size)
 
     def _read_addexpression(self, expr: Any) -> Affine:
         return add([self.broadcast(arg, expr.shape) for arg in expr.args])

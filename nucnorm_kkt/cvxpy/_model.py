@@ -4,7 +4,7 @@ Each nonlinear atom is replaced by new columns of x that bound it. Which of thos
 solver needs is decided later, when all their uses are known.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from types import SimpleNamespace
 from typing import Any
 
@@ -180,17 +180,22 @@ class Model:
             V = add([V, V.transposed(order).conj()]).scaled(0.5)
             at_zero = -atom.numeric([V.offset.reshape(order, order)])
             return -self._atoms(log_det(order), V, at_zero, np.zeros(V.size, np.intp))
-        if name in ("maximum", "minimum") and sum(not arg.is_constant() for arg in atom.args) == 1:
-            sign = 1 if name == "maximum" else -1
-            parts = [
-                self._reader.broadcast(arg, atom.shape).real.scaled(sign)
-                for arg in sorted(atom.args, key=lambda arg: arg.is_constant())
-            ]
-            level = Affine.constant(np.max([part.offset for part in parts[1:] or parts], axis=0))
-            if np.isfinite(level.offset).all():
-                r = parts[0] - level
-                return add([level, self._atoms(HINGES, r, np.maximum(r.offset, 0))]).scaled(sign)
-        return None
+        return self._hinge(atom) if name in ("maximum", "minimum") else None
+
+    def _hinge(self, atom: Any) -> Affine | None:
+        """Write max(f, g) as g + max(f − g, 0), where g is affine or the largest of constants."""
+        first, *others = sorted(atom.args, key=lambda arg: (arg.is_constant(), arg.is_affine()))
+        if not (others[0].is_constant() or (len(others) == 1 and others[0].is_affine())):
+            return None
+        sign = 1 if kind(atom) == "maximum" else -1
+        f, *levels = (
+            self._reader.broadcast(arg, atom.shape).real.scaled(sign) for arg in (first, *others)
+        )
+        g = replace(levels[0], offset=np.max([level.offset for level in levels], axis=0))
+        if not np.isfinite(g.offset).all():
+            return None
+        r = f - g
+        return add([g, self._atoms(HINGES, r, np.maximum(r.offset, 0))]).scaled(sign)
 
     def _bound(self, atom: Any) -> Affine:
         """Read a variable, or bound an atom from the side on which it may be pushed."""

@@ -598,6 +598,21 @@ def relative_entropy_by_quadrature(rng):
     return cp.Minimize(cp.normNuc(X) + near(rng, X)), [cone]
 
 
+@model(as_terms=True)
+def quantile_loss(rng):
+    X = cp.Variable((4, 3))
+    error = X - normal(rng, 4, 3)
+    loss = cp.sum(cp.maximum(0.3 * error, -0.7 * error)) - cp.sum(cp.minimum(X[0], 1 - X[1]))
+    return cp.Minimize(0.4 * cp.normNuc(X) + loss + near(rng, X)), []
+
+
+@model
+def larger_of_a_convex_and_an_affine_function(rng):
+    X = cp.Variable((4, 3))
+    excess = cp.sum(cp.maximum(X[1] + 1, cp.square(X[0] - 2)))
+    return cp.Minimize(cp.normNuc(X) + near(rng, X)), [excess <= 4]
+
+
 @model
 def indicator(rng):
     X = cp.Variable((3, 3))

@@ -57,6 +57,9 @@ STEPS = [
     lambda X, rng: X + X[0, -1] * constant(rng, *X.shape) + cp.trace(X[:1, :1]),
     lambda X, rng: cp.diag(X @ rng.random(X.shape[1]) + rng.random(X.shape[1]) @ X.T),
     lambda X, rng: cp.kron(rng.random((2, 1)), X),
+    lambda X, rng: X + cp.trace(X @ constant(rng, *X.shape[::-1])),
+    lambda X, rng: cp.diag(cp.diag(constant(rng, *X.shape[::-1]) @ X)),
+    lambda X, rng: cp.diag(cp.diag(X @ constant(rng, *X.shape[::-1]))),
     lambda X, rng: cp.cumsum(X, axis=int(rng.integers(2))),
 ]
 
