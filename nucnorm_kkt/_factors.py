@@ -8,7 +8,7 @@ from scipy import linalg, sparse
 from scipy.linalg import blas, lapack
 from scipy.sparse import csgraph
 
-from ._linalg import symmetric_lu
+from ._linalg import densified, is_dense, scaled, symmetric_lu
 from ._validation import Array, Matrix, Sparse
 
 _SHIFTS = (0.0, 1e-15, 1e-13, 1e-11, 1e-9, 1e-7)  # relative to the diagonal
@@ -137,23 +137,24 @@ def _solve_rows_in_place(L: Array, C: Array) -> Array:
 
 
 class DiagonalFactor:
-    """H = diag(d) − C'C, by the same identity."""
+    """H = diag(d) + C'C or diag(d) − C'C, by the same identity. C may be sparse."""
 
-    def __init__(self, d: Array, C: Array) -> None:
-        self._inverse, self._C = 1 / d, C
-        if len(C):
-            capacitance, step = np.eye(len(C)), max(1, 2**21 // len(C))
+    def __init__(self, d: Array, C: Matrix, sign: int = 1) -> None:
+        self._inverse, self._C, self._columns, self._sign = 1 / d, C, C.T, sign
+        if rank := C.shape[0]:
+            capacitance, step = np.eye(rank), max(1, 2**21 // rank) if is_dense(C) else len(d)
             for part in (slice(start, start + step) for start in range(0, len(d), step)):
-                D = C[:, part] * np.sqrt(self._inverse[part])
-                capacitance -= D @ D.T
+                D = scaled(C[:, part], None, np.sqrt(self._inverse[part]))
+                capacitance += sign * densified(D @ D.T)
             self._capacitance = _factor_capacitance(capacitance)
 
     def solve(self, r: Array) -> Array:
         if r.ndim == 2:
             return np.column_stack([self.solve(column) for column in r.T])
         v = r * self._inverse
-        if len(self._C):
-            v += (self._capacitance.solve(self._C @ v) @ self._C) * self._inverse
+        if self._C.shape[0]:
+            weights = self._sign * self._capacitance.solve(self._C @ v)
+            v -= (self._columns @ weights) * self._inverse
         return v
 
 

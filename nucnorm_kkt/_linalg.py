@@ -124,18 +124,19 @@ def longest_span(M: Matrix) -> int:
     return int(spans.max())
 
 
-def split_long_rows(rows: Matrix, longest: float) -> tuple[Sparse, Array]:
-    """Return the rows with up to this many entries as a sparse matrix, and the others dense."""
+def split_long_rows(rows: Matrix, longest: float) -> tuple[Sparse, Matrix]:
+    """Return the rows with up to this many entries as a sparse matrix, and the others."""
     is_long = entries_by_row(rows) > longest
     short = rows[np.flatnonzero(~is_long)] if is_long.any() else rows
-    return sparse.csr_array(short), densified(rows[np.flatnonzero(is_long)])
+    return sparse.csr_array(short), rows[np.flatnonzero(is_long)]
 
 
 def add_gram(H: Array, rows: Matrix) -> None:
     """Add rows' rows to the dense H. Short rows go by a sparse product, long ones by BLAS."""
     if not is_dense(rows):
-        short, rows = split_long_rows(rows, max(1, 0.03 * rows.shape[1]))
+        short, long = split_long_rows(rows, max(1, 0.03 * rows.shape[1]))
         add_matrix(H, short.T @ short)
+        rows = densified(long)
     if len(rows):
         H += rows.T @ rows
 

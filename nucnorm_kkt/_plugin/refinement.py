@@ -4,7 +4,6 @@ Near the optimum the scaled dual step is a difference of terms that are 1/μ tim
 elimination of U and V loses that many digits. A solve for the residual wins them back.
 """
 
-import copy
 from collections.abc import Callable
 from typing import Any
 
@@ -22,7 +21,8 @@ _SMALL = 1e-8  # a correction this small leaves an error of about its square
 
 def refined(solve: Solve, form: StandardForm, W: dict[str, Any]) -> Solve:
     """Return a function that solves the same equations, to more digits."""
-    W = copy.deepcopy(W)  # CVXOPT changes it in place
+    # CVXOPT changes W in place. A deep copy would pass through a list of all its entries.
+    W = {key: [+each for each in M] if isinstance(M, list) else +M for key, M in W.items()}
     is_first = True
 
     def residuals(sides: list[Any], x: Any, y: Any, z: Any) -> list[Any]:

@@ -6,7 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
+from .._operators import real_form
 from .._validation import Array, Indices
+
+_LEAST_COMPLEX = 12  # the order from which that repays the test
 
 
 @dataclass(frozen=True)
@@ -96,11 +99,18 @@ class Cones:
             shrink = np.divide(middles, radii, out=np.ones(len(radii)), where=radii > middles)
             s[rows] = v[rows] * np.repeat(shrink, self.second_order)
             s[self.block_starts[: len(heads)]] = np.maximum(middles, heads)
-        for rows, k in self.semidefinite_blocks():
-            values, vectors = np.linalg.eigh(v[rows].reshape(k, k))
-            root = vectors * np.sqrt(np.maximum(values, 0))
-            s[rows] = (root @ root.T).ravel()
+        for batch in self._semidefinite_batches:
+            s[batch] = _positive_parts(v[batch])
         return s
+
+    @cached_property
+    def _semidefinite_batches(self) -> list[Indices]:
+        """For each order, the rows of its blocks as a stack of matrices."""
+        starts, orders = self.block_starts[len(self.second_order) :], np.array(self.semidefinite)
+        return [
+            np.add.outer(starts[orders == k], np.arange(k * k).reshape(k, k))
+            for k in set(self.semidefinite)
+        ]
 
     def _second_order_parts(self, s: Array) -> tuple[Array, Array]:
         """Return the first entry of each second-order cone, and the length of the others."""
@@ -110,3 +120,18 @@ class Cones:
         squares = s[: self.second_order_rows.stop] ** 2
         squares[starts] = 0
         return s[starts], np.sqrt(np.add.reduceat(squares, starts))
+
+
+def _positive_parts(M: Array) -> Array:
+    """The real form of a Hermitian matrix is projected as that matrix, in half the time."""
+    k, is_odd = divmod(M.shape[-1], 2)
+    is_complex = not is_odd and k >= _LEAST_COMPLEX and _is_real_form(M, k)
+    values, vectors = np.linalg.eigh(M[:, :k, :k] + 1j * M[:, k:, :k] if is_complex else M)
+    root = vectors * np.sqrt(np.maximum(values, 0))[:, None]
+    parts = root @ root.conj().swapaxes(1, 2)
+    return real_form(parts) if is_complex else parts
+
+
+def _is_real_form(M: Array, k: int) -> bool:
+    errors = (M[:, :k, :k] - M[:, k:, k:], M[:, :k, k:] + M[:, k:, :k])
+    return all(abs(error).max() <= 1e-10 * abs(M[:, 0]).max() for error in errors)

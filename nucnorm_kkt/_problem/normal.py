@@ -17,10 +17,13 @@ from .._linalg import (
     add_gram,
     column_squares,
     count_entries,
+    densified,
     diagonal_matrix,
     entries_by_row,
+    in_best_form,
     longest_span,
     split_long_rows,
+    stack_rows,
 )
 from .._operators import Kronecker, Operator, real_rows
 from .._validation import Array, Matrix
@@ -118,7 +121,7 @@ class _Sum:
 
     d: Array
     S: list[Matrix] = field(default_factory=list)
-    P: list[Array] = field(default_factory=list)
+    P: list[Matrix] = field(default_factory=list)
     C: list[Array] = field(default_factory=list)
 
     def add(self, S: Matrix) -> None:
@@ -131,7 +134,7 @@ class _Sum:
         short, long = split_long_rows(rows, _longest_sparse_row(rows))
         is_diagonal = entries_by_row(short).max(initial=0) <= 1
         self.add(column_squares(short) if is_diagonal else short.T @ short)
-        self.P += [long] if len(long) else []
+        self.P += [in_best_form(long)] if long.shape[0] else []
 
     def add_operator(self, A: Operator) -> None:
         if (parts := A._gram_parts()) is None:
@@ -195,13 +198,18 @@ class NormalEquations:
             return cholesky(self.dense(rho) / rho)
         curvature, gram = self._sums
         d = gram.d + curvature.d * (2 / rho)
-        C = self._stacked(gram.C + [M * (2 / rho) ** 0.5 for M in curvature.C])
+        root, none = (2 / rho) ** 0.5, np.zeros((0, len(d)))
+        C = stack_rows([none, *gram.C, *(M * root for M in curvature.C)])
+        P = stack_rows([none, *gram.P, *(M * root for M in curvature.P)])
         S = gram.S + [M * (2 / rho) for M in curvature.S]
-        P = self._stacked(gram.P + [M * (2 / rho) ** 0.5 for M in curvature.P])
         # Woodbury's identity loses the digits by which the sparse part alone is singular.
-        d = d + (RIDGE**0.5 if len(P) else RIDGE) * (1 + sum(M.diagonal() for M in S))
-        factor = self._pattern.factor(sum(S, diagonal_matrix(d)), C) if S else DiagonalFactor(d, C)
-        return UpdatedFactor(factor, P) if len(P) else factor
+        d = d + (RIDGE**0.5 if P.shape[0] else RIDGE) * (1 + sum(M.diagonal() for M in S))
+        if not (S or len(C)):
+            return DiagonalFactor(d, P)
+        factor = (
+            self._pattern.factor(sum(S, diagonal_matrix(d)), C) if S else DiagonalFactor(d, C, -1)
+        )
+        return UpdatedFactor(factor, densified(P)) if P.shape[0] else factor
 
     def _kronecker_factor(self, product: Kronecker, rho: float) -> Factor:
         d, weight = column_squares(self._rows) + self.smooth.Q * (2 / rho) + RIDGE, 1.0
@@ -212,10 +220,6 @@ class NormalEquations:
                 weight = 2 / rho
         d += sum(A._norms() ** 2 for A in self._operators if A._gram_size() == (0, 0))
         return KroneckerFactor(product, weight, d, RIDGE)
-
-    def _stacked(self, blocks: list[Array]) -> Array:
-        empty = np.zeros((0, self.structure.n))
-        return blocks[0] if len(blocks) == 1 else np.concatenate([empty, *blocks])
 
     @cached_property
     def _sums(self) -> tuple[_Sum, _Sum]:

@@ -18,6 +18,7 @@ def structures(rng):
     differences = sparse.diags([1.0, -1.0], [0, 1], shape=(N - 1, N), format="csr")
     effects = sparse.hstack([sparse.eye(N), sparse.kron(ones, sparse.eye(SIDE)), np.ones((N, 1))])
     projected = HankelOperator(4, N - 3, annihilate=rng.standard_normal((2, N - 3)))
+    margins = [sparse.kron(ones.T, sparse.eye(SIDE)), sparse.kron(sparse.eye(SIDE), ones.T)]
     panel = {"A": sparse.eye(N, effects.shape[1]), "B": np.zeros((SIDE, SIDE))}
     return {
         "diagonal": {"A": identity, "Q": rng.random(N), "bounds": (0, 1)},
@@ -25,6 +26,7 @@ def structures(rng):
         "scattered": {"A": identity, "terms": [SumSquares(differences[:, rng.permutation(N)])]},
         "hubs": panel | {"terms": [SumSquares(effects), SumSquares(sparse.eye(effects.shape[1]))]},
         "long rows": {"A": identity, "A_eq": rng.standard_normal((5, N)), "b_eq": 0},
+        "long sparse rows": {"A": identity, "A_eq": sparse.vstack(margins), "b_eq": 0},
         "less low rank": {"A": projected, "Q": 1},
         "band less low rank": {"A": projected, "Q": 1, "G": differences, "h": 1},
         "few entries": {"A": rng.standard_normal((N, 3, 4)), "Q": 2},
