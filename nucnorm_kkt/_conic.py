@@ -5,20 +5,20 @@ constraint. Both bring new variables, which come last.
 """
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
 from ._linalg import in_best_form
+from ._newton import epigraph_variables
 from ._operators import DenseOperator, append_variables, columns_of
 from ._problem.cones import Cones
 from ._problem.model import Composite, Point, Problem
 from ._problem.realify import joined, real_system, split
 from ._terms import ConeForm, NuclearNorm
 from ._validation import Array, Sparse
-
-_MOST_WRITTEN = 1e6  # entries of an operator that has no matrix
 
 
 class _Lowered:
@@ -137,26 +137,30 @@ class ConicForm:
         return Point(np.concatenate(x), Z, w, np.concatenate(z)[self._order], point.y)
 
 
-def conic_form(problem: Problem) -> Problem:
-    """Return what the interior-point methods would solve, for estimates of its cost.
+class ConicSize(NamedTuple):
+    """What `ConicForm` would make of a problem, from shapes alone."""
 
-    A term that would be slow to write out is left out, and counted by `dense_rows` instead.
-    """
-    if all(term.is_matrix_norm for term in problem.composites):
-        return problem
-    if "_conic_form" not in vars(problem):  # several estimates ask for it
-        terms = tuple(term for term in problem.composites if not _is_slow(term))
-        vars(problem)["_conic_form"] = ConicForm(replace(problem, composites=terms)).problem
-    return vars(problem)["_conic_form"]
+    norms: tuple[Composite, ...]
+    n: int  # the variables that a Newton step cannot eliminate
+    cones: Cones
+    entries: float  # in the terms' rows
+    products: float  # in the Gram matrix of those rows
 
-
-def dense_rows(problem: Problem) -> int:
-    return sum(2 * term.B.size for term in problem.composites if _is_slow(term))
-
-
-def _is_slow(term: Composite) -> bool:
-    is_large = not term.is_matrix_norm and term.B.size * term.A.n > _MOST_WRITTEN
-    return is_large and term.A._stored_columns() is None
+    @classmethod
+    def of(cls, problem: Problem) -> "ConicSize":
+        n, cones = problem.n - int(epigraph_variables(problem).sum()), problem.cones
+        entries = products = 0.0
+        for term in problem.composites:
+            if (form := term.cone_form) is None:
+                continue
+            rows, gram = form.of_v.shape[0], term.A._gram_size()
+            n += len(form.cost) if form.sizes else int(np.count_nonzero(form.curvature))
+            linear = cones.linear + rows - sum(form.sizes)
+            cones = Cones(linear, cones.second_order + form.sizes, cones.semidefinite)
+            length = problem.n if gram is None or gram[1] else 1 + gram[0] / max(problem.n, 1)
+            entries, products = entries + rows * length, products + rows * length**2
+        norms = tuple(term for term in problem.composites if term.is_matrix_norm)
+        return cls(norms, n, cones, entries, products)
 
 
 def _nothing(n: int) -> Composite:

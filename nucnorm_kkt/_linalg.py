@@ -114,8 +114,11 @@ def column_squares(M: Matrix) -> Array:
 
 def longest_span(M: Matrix) -> int:
     """Return the bandwidth of M'M."""
-    if not M.shape[0]:
-        return 0
+    if is_dense(M):
+        if not (is_set := M[M.any(axis=1)] != 0).size:
+            return 0
+        margins = is_set.argmax(axis=1) + is_set[:, ::-1].argmax(axis=1)
+        return int(M.shape[1] - 1 - margins.min())
     M = sparse.csr_array(M)
     starts = M.indptr[:-1][np.diff(M.indptr) > 0]
     if not starts.size:

@@ -1,7 +1,7 @@
 """The methods. Each takes a scaled problem, and feeds a monitor until that stops it."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -57,15 +57,6 @@ def _refusal(refused: set[str], problem: Problem) -> str | None:
     return None
 
 
-def _interior_floats(estimate: Callable[..., float], problem: Problem, options: Options) -> float:
-    """If the matrix norms alone are too much, the other terms need not be written as cones."""
-    norms = tuple(term for term in problem.composites if term.is_matrix_norm)
-    least = (
-        estimate(replace(problem, composites=norms), options) if norms != problem.composites else 0
-    )
-    return least if 8 * least > options.limits.memory_limit else estimate(problem, options)
-
-
 # The most reliable come first.
 METHODS = {
     method.name: method
@@ -74,7 +65,7 @@ METHODS = {
             "cvxopt",
             cvxopt.run,
             partial(_refusal, {NO_CONE_FORM}),
-            partial(_interior_floats, cvxopt.floats_needed),
+            cvxopt.floats_needed,
             cost.of_plugin,
             lambda problem: 1e-7,
             150,
@@ -86,7 +77,7 @@ METHODS = {
             "reduced",
             reduced.run,
             partial(_refusal, {NO_CONE_FORM, CONES}),
-            partial(_interior_floats, reduced.floats_needed),
+            reduced.floats_needed,
             cost.of_reduced,
             lambda problem: 1e-7,
             150,

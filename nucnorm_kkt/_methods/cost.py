@@ -4,19 +4,17 @@ The unit is a second of a two-core machine, but only ratios matter: no clock is 
 always takes the same course. The coefficients count operations, rounded to fit measured times.
 """
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from .._conic import conic_form, dense_rows
+from .._conic import ConicSize
 from .._linalg import count_entries, entries_by_row
 from .._newton import epigraph_variables
 from .._problem.model import Composite, Problem
 from .options import Options
 from .proximal_gradient import refusal
 from .reduced_schur import low_rank_size
-from .splitting import structure_of
 from .x_update import choose_update
 
 _FLOP = 1 / 60e9  # in a large matrix product
@@ -48,12 +46,12 @@ def _eigenvalues(order: float) -> float:
     return 1e-5 + 8e-8 * order**2 + 9 * _FLOP * order**3
 
 
-def _schur(problem: Problem, pairs_per_entry: float) -> float:
+def _schur(problem: Problem, size: ConicSize, pairs_per_entry: float) -> float:
     """Forming and factoring the dense Schur matrix."""
-    n = problem.n - int(epigraph_variables(problem).sum())
-    total = n**3 / 2 * _FLOP + 20 * n**2 * _NUMBER
-    total += n * min(n, problem.cones.block_sizes.sum() + len(problem.b_eq)) ** 2 * 2 * _FLOP
-    for norm in problem.composites:
+    n = size.n
+    total = (n**3 / 2 + size.products) * _FLOP + 20 * (n**2 + size.entries) * _NUMBER
+    total += n * min(n, size.cones.block_sizes.sum() + len(problem.b_eq)) ** 2 * 2 * _FLOP
+    for norm in size.norms:
         _, q, dearer = _sides(norm)
         used, entries = len(norm.A._used()), dearer**0.5 * pairs_per_entry * q**2
         total += (dearer * norm.A._congruence_cost() + 1.5 * entries * used**2) * _FLOP
@@ -79,43 +77,41 @@ def of_plugin(problem: Problem, options: Options) -> Cost | None:
         rows = sum(term.B.size for term in problem.composites if not term.is_matrix_norm)
         if rows <= _SMALL_COUNT:
             return Cost(0.0, 0.0, _INTERIOR_ITERATIONS)
-    return _of_interior(problem, plugin_iteration)
+    return Cost(0.0, plugin_iteration(problem), _interior_iterations(problem))
 
 
 def of_reduced(problem: Problem, options: Options) -> Cost | None:
-    return _of_interior(problem, reduced_iteration)
+    return Cost(0.0, reduced_iteration(problem), _interior_iterations(problem))
 
 
-def _of_interior(problem: Problem, iteration: Callable[[Problem], float]) -> Cost:
-    conic, n = conic_form(problem), problem.n
-    each = iteration(conic) + dense_rows(problem) * n * (n * _FLOP + 20 * _NUMBER)
-    return Cost(
-        0.0, each, _INTERIOR_ITERATIONS + _ITERATIONS_FOR_CONSTRAINTS * conic.has_constraints
-    )
+def _interior_iterations(problem: Problem) -> float:
+    has_rows = problem.has_constraints or not all(t.is_matrix_norm for t in problem.composites)
+    return _INTERIOR_ITERATIONS + _ITERATIONS_FOR_CONSTRAINTS * has_rows
 
 
 def plugin_iteration(problem: Problem) -> float:
-    orders = [(1 + norm.is_complex) * sum(norm.B.shape) for norm in problem.composites]
+    size = ConicSize.of(problem)
+    orders = [(1 + norm.is_complex) * sum(norm.B.shape) for norm in size.norms] or [2]
     cones = sum(
         1.2e-3 + 9 * _eigenvalues(order) + 100 * order**3 * _FLOP
         for order in [*orders, *problem.cones.semidefinite]
     )
-    pairs = 2.0 if any(norm.is_complex for norm in problem.composites) else 1.0
-    return cones + _schur(problem, pairs) + 1e-4 * len(problem.cones.second_order)
+    pairs = 2.0 if any(norm.is_complex for norm in size.norms) else 1.0
+    return cones + _schur(problem, size, pairs) + 1e-4 * len(size.cones.second_order)
 
 
 def reduced_iteration(problem: Problem) -> float:
-    rank = low_rank_size(problem)
+    size, rank = ConicSize.of(problem), low_rank_size(problem)
     if rank is None:
-        total = _schur(problem, 0.7)
+        total = _schur(problem, size, 0.7)
     else:
-        total = problem.n * rank * (1.5 * rank * _FLOP + 40 * _NUMBER)
-    for norm in problem.composites:
+        total = (problem.n + size.entries) * rank * (1.5 * rank * _FLOP + 40 * _NUMBER)
+    for norm in size.norms:
         p, q, dearer = _sides(norm)
         total += 7e-4 + dearer * (
             3 * _eigenvalues(q) + 60 * p * q**2 * _FLOP + 100 * p * q * _NUMBER
         )
-    return total
+    return total if size.norms else total + 7e-4
 
 
 def _products(problem: Problem) -> float:
@@ -152,12 +148,12 @@ def of_admm_unless_dominated(problem: Problem, options: Options) -> Cost | None:
 
 def of_admm(problem: Problem, options: Options) -> Cost:
     iterations = _ADMM_ITERATIONS * admm_hardship(problem)
-    kind, structure, n = choose_update(problem, options)[0], structure_of(problem), problem.n
+    kind, structure, n = choose_update(problem, options)[0], problem.structure, problem.n
     products = _products(problem)
     each = _projections(problem) + (_CG_STEPS if kind == "cg" else 1) * products * _NUMBER
     if kind != "direct":
         return Cost(0.0, each, iterations)
-    if order := structure.order:
+    if order := structure.product and structure.product.order:
         return Cost(20 * order**3 * _FLOP, each + 2 * n * order * _FLOP, iterations)
     if structure.is_sparse:
         setup = 10 * n * structure.rank**2 * _FLOP + 300 * structure.floats * _NUMBER

@@ -4,9 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._conic import conic_form, dense_rows
+from .._conic import ConicSize
 from .._linalg import adjoint, is_positive_definite, spectral_norm
-from .._newton import epigraph_variables
 from .._presolve import Presolve
 from .._problem.model import Composite, Point, Problem
 from .._status import raise_if_callers
@@ -23,14 +22,11 @@ _WARMTH = 0.9  # a start much nearer to the old solution is too near the cones' 
 
 
 def floats_needed(problem: Problem, options: Options) -> float:
-    rows, problem = dense_rows(problem) + len(problem.b_eq), conic_form(problem)
-    rank, n = low_rank_size(problem), problem.n - int(epigraph_variables(problem).sum())
-    common = sum(2.5 * norm.B.nbytes for norm in problem.composites) + 4.0 * rows * n
+    (norms, n, _, written, _), rank = ConicSize.of(problem), low_rank_size(problem)
+    common = sum(2.5 * norm.B.nbytes for norm in norms) + 4.0 * (len(problem.b_eq) * n + written)
     if rank is None:
-        return common + sum(norm.A._schur_floats() for norm in problem.composites) + 4.0 * n**2
-    return (
-        common + 3.0 * rank * n + sum(20.0 * min(norm.B.shape) * n for norm in problem.composites)
-    )
+        return common + sum(norm.A._schur_floats() for norm in norms) + 4.0 * n**2
+    return common + 3.0 * rank * n + sum(20.0 * min(norm.B.shape) * n for norm in norms)
 
 
 def run(problem: Problem, options: Options, monitor: Monitor) -> None:

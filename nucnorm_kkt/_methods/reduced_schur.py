@@ -5,6 +5,7 @@ import math
 
 import numpy as np
 
+from .._conic import ConicSize
 from .._factors import bandwidth, is_worth_banding
 from .._linalg import longest_span
 from .._newton import NewtonEquations, NewtonSystem, epigraph_variables
@@ -19,20 +20,27 @@ _ROUGH_ABOVE = 1e-7  # μ; the two terms of H cancel to about that share of thei
 def low_rank_size(problem: Problem) -> int | None:
     """Return the rank of C if the Schur matrix is best factored as band − C'C, or else None."""
     smooth, rank, width = problem.smooth, 0, 0
-    for norm in problem.composites:
+    norms = [term for term in problem.composites if term.is_matrix_norm]
+    for norm in norms:
         p, q = norm.B.shape
         if norm.is_spectral or norm.is_complex or not norm.A._is_split(int(p < q)):
             return None
         rank += min(p, q) * (min(p, q) + 1) // 2 + norm.A._split_rank()
         width = max(width, min(p, q))
-    is_kept = ~epigraph_variables(problem)
-    n = int(is_kept.sum())
+    n = ConicSize.of(problem).n
     if not is_worth_banding(n, width, rank) or any(each.is_matrix_free for each in smooth.squares):
         return None
-    if max((len(norm.A._used()) for norm in problem.composites), default=0) < n:
+    if max((len(norm.A._used()) for norm in norms), default=0) < n:
         return None
+    grams = [term.A._gram_parts() for term in problem.composites if not term.is_matrix_norm]
+    if any(parts is None or len(parts[1]) for parts in grams):
+        return None
+    is_kept, matrices = (
+        ~epigraph_variables(problem),
+        [smooth.Q, *(S for S, _ in filter(None, grams))],
+    )
     spans = (longest_span(M[:, is_kept]) for M in (problem.G, *(each.F for each in smooth.squares)))
-    width = max(width, bandwidth(smooth.Q) if smooth.Q.ndim == 2 else 0, *spans)
+    width = max(width, *(bandwidth(M) for M in matrices if M.ndim == 2), *spans)
     return rank if is_worth_banding(n, width, rank) else None
 
 

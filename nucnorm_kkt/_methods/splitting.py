@@ -7,17 +7,11 @@ import numpy as np
 from .._linalg import scaled, stack_rows
 from .._operators import Operator, multiple_of
 from .._problem.model import Composite, Point, Problem
-from .._problem.normal import NormalEquations, Structure
+from .._problem.normal import NormalEquations
 from .._terms import Norm, Rescaled
 from .._validation import Array
 
 _EQUALITY_WEIGHT = 30.0  # an exact x-step then all but projects on the equalities
-
-
-def structure_of(problem: Problem) -> Structure:
-    return Structure.of(
-        problem.smooth, [norm.A for norm in problem.composites], problem.slopes_and_rows
-    )
 
 
 class _TermPart:

@@ -16,7 +16,7 @@ from .._problem.normal import RIDGE, NormalEquations
 from .._validation import Array
 from .descent import descend
 from .options import Options
-from .splitting import Splitting, structure_of
+from .splitting import Splitting
 
 X_UPDATES = ("auto", "direct", "cg", "linearized", "gradient", "bfgs")
 _CG_REDUCTION = 0.02  # ADMM's steps shrink, so the errors are summable
@@ -32,7 +32,7 @@ class Update(Protocol):
 
 def choose_update(problem: Problem, options: Options) -> tuple[str, float]:
     """Return the kind of update, and about how many numbers it holds."""
-    structure, kind = structure_of(problem), options.x_update
+    structure, kind = problem.structure, options.x_update
     if kind in ("auto", "direct") and structure.is_diagonal:
         return "diagonal", structure.floats
     is_cheap = structure.fits(options.limits.memory_limit)

@@ -75,6 +75,11 @@ class Kronecker(NamedTuple):
     def is_complex(self) -> bool:
         return len(self.variables) == 2
 
+    @property
+    def order(self) -> int:
+        """That of the larger Gram matrix of its factors."""
+        return max(len(M) for M in (self.operator._F, self.operator._K) if M is not None)
+
 
 class Substituted(Wrapper):
     """The operator whose coefficient ``columns[k]`` is ``scale[k]`` times the inner ``targets[k]``.

@@ -5,10 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from .._conic import conic_form, dense_rows
+from .._conic import ConicSize
 from .._cvxopt import accumulate, to_cvxopt, to_cvxopt_sparse, view
 from .._linalg import stack_rows, unit_rows, widened
-from .._newton import epigraph_variables
 from .._operators import RealForm, from_real_form, multiple_of, real_form
 from .._problem.model import Composite, Point, Problem
 from .._problem.quadratic import Quadratic
@@ -137,11 +136,8 @@ def _with_epigraph(problem: Problem) -> tuple[Problem, Indices]:
 
 def plugin_floats(problem: Problem) -> float:
     """Estimate how many numbers CVXOPT and the plugin hold at once."""
-    unwritten, problem = dense_rows(problem), conic_form(problem)
-    cones, n = problem.cones, problem.n - int(epigraph_variables(problem).sum())
-    entries = cones.size + sum(
-        ((1 + norm.is_complex) * sum(norm.B.shape)) ** 2 for norm in problem.composites
-    )
-    rows = sum(cones.block_sizes[cones.block_sizes > 16]) + len(problem.b_eq) + unwritten
-    schur = sum(norm.A._schur_floats() for norm in problem.composites)
-    return 36.0 * entries + schur + 6.0 * n * (n + rows)
+    norms, n, cones, written, _ = ConicSize.of(problem)
+    entries = cones.size + sum(((1 + norm.is_complex) * sum(norm.B.shape)) ** 2 for norm in norms)
+    rows = sum(cones.block_sizes[cones.block_sizes > 16]) + len(problem.b_eq)
+    schur = sum(norm.A._schur_floats() for norm in norms)
+    return 36.0 * entries + schur + 6.0 * (n * (n + rows) + written)

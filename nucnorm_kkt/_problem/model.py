@@ -12,6 +12,7 @@ from .._operators import Operator, append_variables
 from .._terms import ConeForm, Function, MatrixNorm, Norm, SpectralNorm
 from .._validation import Array, Indices, Mask, Matrix
 from .cones import Cones
+from .normal import Structure
 from .quadratic import Quadratic
 
 
@@ -174,6 +175,11 @@ class Problem:
         return stack_rows(
             [*(norm.slope[None] for norm in self.composites if norm.slope is not None), self.rows]
         )
+
+    @cached_property
+    def structure(self) -> Structure:
+        """That of the normal equations of all the terms and rows."""
+        return Structure.of(self.smooth, [term.A for term in self.composites], self.slopes_and_rows)
 
     @cached_property
     def sides(self) -> Array:

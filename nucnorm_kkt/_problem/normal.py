@@ -66,20 +66,12 @@ class Structure:
         if found.is_diagonal and len(coupled) == 1 and (product := coupled[0]._kronecker()):
             parts = [smooth.Q, column_squares(rows), *(each.diagonal for each in plain)]
             parts += [A._norms() ** 2 for A in operators if A is not coupled[0]]
-            found.product = product if all(commutes(product, part) for part in parts) else None
-            if 0 < found.order <= _LARGEST_DENSE:
-                return found
-            found.product = None
+            if product.order <= _LARGEST_DENSE and all(commutes(product, part) for part in parts):
+                return cls(found.n, product=product)
         for A in coupled:
             entries, rank = A._gram_size() or (0, (1 + A._is_complex()) * A.shape[0] * A.shape[1])
             found.entries, found.rank = found.entries + entries, found.rank + rank
         return found
-
-    @property
-    def order(self) -> int:
-        """That of the product's larger Gram matrix."""
-        factors = (self.product.operator._F, self.product.operator._K) if self.product else ()
-        return max((len(M) for M in factors if M is not None), default=0)
 
     @property
     def is_diagonal(self) -> bool:
@@ -95,7 +87,8 @@ class Structure:
         """About how many numbers a factorization holds."""
         if not self.is_sparse:
             return 4 * self.n**2
-        return 8 * self.entries + (3 * self.rank + 4) * self.n + 8 * self.order**2
+        order = self.product.order if self.product else 0
+        return 8 * self.entries + (3 * self.rank + 4) * self.n + 8 * order**2
 
     def fits(self, memory_limit: float) -> bool:
         return 8 * self.floats <= _SHARE_OF_MEMORY * memory_limit
