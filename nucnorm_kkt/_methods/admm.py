@@ -13,7 +13,7 @@ from .._problem.check import FLOOR
 from .._problem.model import Point, Problem
 from .._validation import Array
 from .anderson import Anderson, history_floats
-from .monitor import Monitor, OverBudget, Restart
+from .monitor import Monitor, Restart
 from .options import Options
 from .pacing import Pace, PenaltyRule
 from .x_update import Diagonal, absorb_a_term, choose_update, make_update
@@ -35,27 +35,15 @@ def run(problem: Problem, options: Options, monitor: Monitor) -> None:
     if monitor.is_due():
         monitor.observe(monitor.warm_start or problem.origin())
     admm = _Iteration(problem, options, monitor.warm_start)
-    pace, rule, size, earlier = Pace(monitor), PenaltyRule(admm.M.groups), admm.size(), None
-    may_drift = problem.has_constraints or monitor.incumbent.problem.smooth.c.any()
+    pace, rule = Pace(monitor, lambda: admm.point()), PenaltyRule(admm.M.groups)
     while True:
         monitor.iteration += 1
         admm.step()
-        primal, is_check = admm.length / size, False
-        if pace.wants_estimates(primal):
-            size = admm.size()
-            is_check = pace.wants_check(admm.length / size, admm.dual_residual())
-        if is_check or monitor.is_due():
-            found = monitor.observe(admm.point())
-            if is_check:
-                pace.record(found)
-        if pace.is_milestone():
+        pace.check(admm.length / admm.size, admm.estimates)
+        if pace.review():
             # A point that has run off along a ray is no centre for a new scaling.
-            may_restart = pace.wants_restart and admm.point().largest() < _FARTHEST_CENTRE
-            if (is_too_slow := pace.is_too_slow) or may_restart:
-                found = monitor.observe(admm.point())
-                raise OverBudget if is_too_slow else Restart(found)
-            is_suspect = may_drift and not pace.is_converging
-            earlier = examine_drift(monitor, earlier, admm.point()) if is_suspect else None
+            if pace.wants_restart and admm.point().largest() < _FARTHEST_CENTRE:
+                raise Restart(monitor.observe(admm.point()))
             of_gap, of_dual = pace.shortfalls
             factor = rule.factor(
                 admm.v, admm.u, of_gap, of_dual, admm.held(), pace.may_raise_penalty
@@ -91,13 +79,6 @@ def rough_solution(
         else:
             admm.change_penalty(factor)
     return admm.point(), admm.rho, error
-
-
-def examine_drift(monitor: Monitor, earlier: Point | None, point: Point) -> Point:
-    """Where there is no solution, the iterates drift along a certificate."""
-    if earlier is not None:
-        monitor.examine(point.less(earlier))
-    return point
 
 
 class _Iteration:
@@ -137,6 +118,7 @@ class _Iteration:
         self._n = problem.n * (options.accelerate and not self._update.is_exact)
         self._anderson = Anderson(M.size + self._n, options.accelerate)
         self._root_terms = max((norm.summands for norm in problem.composites), default=1) ** 0.5
+        self.size = self._size()
 
     def step(self) -> None:
         M, u, image = self.M, self.u, self._image
@@ -182,12 +164,13 @@ class _Iteration:
         Z = (*point.Z[:k], update.Z, *point.Z[k:])
         return replace(point, Z=Z, w=np.insert(point.w, k, update.w))
 
-    def size(self) -> float:
+    def _size(self) -> float:
         """Estimate the length of a step that would make the relative gap one."""
         x, norms = self._new_x, self.rho * abs(self.u @ self.v - self.u @ self.u)
         change = abs(self._smooth.misfit(x) + self._smooth.c @ x)
         return max(norms + change, FLOOR) / self._root_terms
 
-    def dual_residual(self) -> float:
-        """The multiplier ρ(u + step) would leave none."""
-        return self.rho * float(np.abs(self.M.adjoint(self._step)).max(initial=0.0))
+    def estimates(self) -> tuple[float, float]:
+        """Return the relative step, and the dual residual that the multiplier ρu leaves."""
+        self.size, change = self._size(), self.M.adjoint(self._step)
+        return self.length / self.size, self.rho * float(np.abs(change).max(initial=0.0))

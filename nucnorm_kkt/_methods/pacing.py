@@ -1,13 +1,15 @@
-"""When ADMM checks an iterate, changes its penalty, or gives way to another method."""
+"""When a first-order method checks an iterate, changes its penalty, or hands over."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from .._problem.check import Residuals
+from .._problem.model import Point
 from .._validation import Array
-from .monitor import Monitor
+from .monitor import Monitor, OverBudget
 
 _SAMPLE = 20_000  # entries that stand for a whole vector
 _OVERDUE = 300  # iterations after which a check is made whatever the estimates say
@@ -27,8 +29,9 @@ class Pace:
     A check that fails shows by how much each is off.
     """
 
-    def __init__(self, monitor: Monitor) -> None:
-        self._monitor, self._first = monitor, monitor.iteration
+    def __init__(self, monitor: Monitor, point: Callable[[], Point]) -> None:
+        self._monitor, self._first, self._point = monitor, monitor.iteration, point
+        self._earlier: Point | None = None
         self._calibration, self._estimates = np.ones(2), np.full(2, np.inf)
         self._next_check, self._next_milestone, self._next_look = _OVERDUE, 5, 0
         self._history: list[tuple[int, Array]] = []
@@ -41,15 +44,21 @@ class Pace:
     def _allowed(self) -> Array:
         return self._calibration * self._monitor.aim
 
-    def wants_estimates(self, primal: float) -> bool:
-        """Say whether the dearer second estimate is worth making."""
-        is_promising = primal <= self._allowed[0] and self._done >= self._next_look
-        return is_promising or self._done >= min(self._next_milestone, self._next_check)
+    def check(self, primal: float, estimates: Callable[[], tuple[float, float]]) -> None:
+        """Show the monitor the iterate if it may pass, or must be seen.
 
-    def wants_check(self, primal: float, dual: float) -> bool:
-        self._estimates = np.array([primal, dual])
-        self._next_look = self._done + 1 + 2 * (dual > 3 * self._allowed[1])
-        return self._shortfall(self._estimates) <= 1 or self._done >= self._next_check
+        ``primal`` is a rough first estimate, which says whether both are worth making.
+        """
+        done, is_check = self._done, False
+        is_promising = primal <= self._allowed[0] and done >= self._next_look
+        if is_promising or done >= min(self._next_milestone, self._next_check):
+            self._estimates = np.array(estimates())
+            self._next_look = done + 1 + 2 * (self._estimates[1] > 3 * self._allowed[1])
+            is_check = self._shortfall(self._estimates) <= 1 or done >= self._next_check
+        if is_check:
+            self._calibrate(self._monitor.observe(self._point()))
+        elif self._monitor.is_due():
+            self._monitor.observe(self._point())
 
     @property
     def shortfalls(self) -> Array:
@@ -59,26 +68,33 @@ class Pace:
         """Old estimates too are measured by the latest check, so that they compare."""
         return float(np.max(estimates / self._allowed))
 
-    def record(self, found: Residuals) -> None:
+    def _calibrate(self, found: Residuals) -> None:
         tol, without_dual = self._monitor.aim, replace(found, dual_residual=0.0)
         shortfalls = np.array([self._monitor.shortfall(without_dual), found.dual_residual / tol])
         needed = self._estimates * np.minimum(0.8 / np.maximum(shortfalls, 1e-3), 0.7)
         self._calibration = np.where(shortfalls > 1, needed / tol, self._calibration) + 1e-100
         self._next_check = int(1.5 * self._done) + 20
 
-    def is_milestone(self) -> bool:
-        """They grow rarer, so that the penalty settles."""
+    def review(self) -> bool:
+        """At a milestone, hand over or look for a certificate if progress is slow, and return True.
+
+        Milestones grow rarer, so that the penalty settles.
+        """
         if self._done < self._next_milestone:
             return False
         self._next_milestone = max(self._done + 5, int(1.2 * self._done))
         self._history.append((self._done, self._estimates))
-        return True
-
-    @property
-    def is_converging(self) -> bool:
-        """Whether the errors have at least halved since the milestone before."""
+        if self._is_too_slow():
+            self._monitor.observe(self._point())
+            raise OverBudget
         last = [self._shortfall(estimates) for _, estimates in self._history[-2:]]
-        return len(last) < 2 or last[1] < last[0] / 2
+        problem = self._monitor.incumbent.problem
+        may_drift = problem.has_constraints or problem.smooth.c.any()
+        is_suspect = may_drift and len(last) == 2 and not last[1] < last[0] / 2
+        earlier, self._earlier = self._earlier, self._point() if is_suspect else None
+        if earlier and self._earlier:  # without a solution, the iterates drift along a certificate
+            self._monitor.examine(self._earlier.less(earlier))
+        return True
 
     @property
     def may_raise_penalty(self) -> bool:
@@ -92,8 +108,7 @@ class Pace:
     def wants_restart(self) -> bool:
         return self._done >= _LONGEST_RUN
 
-    @property
-    def is_too_slow(self) -> bool:
+    def _is_too_slow(self) -> bool:
         """Whether, at the recent rate, the rest would cost more than the next stage, or not fit."""
         done, budget = self._done, _LEEWAY * self._monitor.budget
         now = min(self._shortfall(estimates) for _, estimates in self._history[-2:])

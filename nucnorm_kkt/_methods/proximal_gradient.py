@@ -8,9 +8,8 @@ import numpy as np
 
 from .._linalg import ROUNDING
 from .._problem.model import Point, Problem
-from .._validation import Array
-from .admm import THRESHOLDING_ACCURACY, examine_drift
-from .monitor import Monitor, OverBudget
+from .admm import THRESHOLDING_ACCURACY
+from .monitor import Monitor
 from .options import Options
 from .pacing import Pace
 from .splitting import Splitting
@@ -39,22 +38,14 @@ def run(problem: Problem, options: Options, monitor: Monitor) -> None:
     start = monitor.warm_start or problem.origin()
     if monitor.is_due():
         monitor.observe(start)
-    method, pace, earlier = _Iteration(problem, start), Pace(monitor), None
+    method = _Iteration(problem, start)
+    pace = Pace(monitor, method.point)
     while True:
         monitor.iteration += 1
-        method.step()
-        error, dual = method.errors()
-        is_check = pace.wants_estimates(error) and pace.wants_check(error, dual)
-        if is_check or monitor.is_due():
-            found = monitor.observe(method.point())
-            if is_check:
-                pace.record(found)
-        if pace.is_milestone():
-            if pace.is_too_slow:
-                monitor.observe(method.point())
-                raise OverBudget
-            is_suspect = not pace.is_converging
-            earlier = examine_drift(monitor, earlier, method.point()) if is_suspect else None
+        while not method.attempt_step():
+            pass
+        pace.check(method.error, method.estimates)
+        pace.review()
 
 
 class _Iteration:
@@ -74,35 +65,36 @@ class _Iteration:
         self._v, self._u = np.zeros((2, self._M.size))
         self._age, self._length, self._rho = 0, 0.0, self._L
 
-    def step(self) -> None:
-        while not self._attempt():
-            pass
-
-    def _attempt(self) -> bool:
+    def attempt_step(self) -> bool:
         M, L, y, metric = self._M, self._L, self._y, self._metric
         x = y - self._g_at_y / (L * metric)
         M.scaled_dual(M.image(x, self._v), L, THRESHOLDING_ACCURACY * self._length, self._u)
         x -= M.adjoint(self._u) / metric
         g, d = self._smooth.gradient(x), x - y
         change, weighted = g - self._g_at_y, metric * d
-        squares, rounding = d @ weighted, ROUNDING * ((d @ d) * (g @ g + L**2 * (x @ x))) ** 0.5
-        if d @ change > L * squares + 100 * rounding and squares:
-            self._L = _GROW * float(d @ change / squares)
-            return False
+        squares, curvature = d @ weighted, d @ change
+        if (excess := curvature - L * squares) > 0 < squares:
+            rounding = 100 * ROUNDING * ((d @ d) * (g @ g + L**2 * (x @ x))) ** 0.5
+            if excess > rounding:
+                self._L = _GROW * float(curvature / squares)
+                return False
         # Momentum that points uphill is dropped (O'Donoghue and Candès).
-        self._age = 0 if weighted @ (x - self._x) < 0 else self._age + 1
+        self._age = 0 if weighted @ (step := x - self._x) < 0 else self._age + 1
         beta = max(self._age - 1, 0) / (self._age + 2)
         # The gradient is affine, so that at y costs no further product.
-        self._y, self._g_at_y = x + beta * (x - self._x), g + beta * (g - self._g)
+        self._y, self._g_at_y = x + beta * step, g + beta * (g - self._g)
         self._x, self._g, self._residual = x, g, change - L * weighted
         self._length, self._rho, self._L = float(squares**0.5), L, max(_SHRINK * L, ROUNDING)
         return True
 
-    def errors(self) -> tuple[float, float]:
-        """Return the gradient of the Lagrangian: beside the multiplier, and its largest entry."""
-        r: Array = self._residual
+    @property
+    def error(self) -> float:
+        """The gradient of the Lagrangian, beside the multiplier."""
         size = self._rho * float(np.linalg.norm(self._u))
-        return float(np.linalg.norm(r)) / max(size, 1.0), float(np.abs(r).max())
+        return float(np.linalg.norm(self._residual)) / max(size, 1.0)
+
+    def estimates(self) -> tuple[float, float]:
+        return self.error, float(np.abs(self._residual).max())
 
     def point(self) -> Point:
         return self._M.point(self._x, self._u, self._rho)
