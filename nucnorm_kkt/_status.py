@@ -86,13 +86,14 @@ class _ConvexResult(Protocol):
 _Result = TypeVar("_Result", bound=_ConvexResult)
 
 
-def warn_unless_optimal(result: _Result) -> _Result:
+def warn_unless_optimal(result: _Result, category: type[Warning] = ConvergenceWarning) -> _Result:
     if result.status in (Status.INFEASIBLE, Status.UNBOUNDED):
-        warn(f"the problem is {result.status}: {result.message}")
+        warn(f"the problem is {result.status}: {result.message}", category)
     elif result.status != Status.OPTIMAL:
         warn(
             f"method {result.method!r} ended with status '{result.status}': {result.message}. "
-            + result._describe_errors()
+            + result._describe_errors(),
+            category,
         )
     return result
 

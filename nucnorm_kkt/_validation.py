@@ -168,18 +168,18 @@ def as_rows(
 
 def as_bounds(lower: Any, upper: Any, size: int, names: tuple[str, str]) -> tuple[Array, Array]:
     """Return two vectors of bounds. None, alone or as an entry, is no bound."""
-    lower = as_vector(names[0], _without_none(lower, -np.inf), size, inf=True)
-    upper = as_vector(names[1], _without_none(upper, np.inf), size, inf=True)
+    lower = as_vector(names[0], without_none(lower, -np.inf), size, inf=True)
+    upper = as_vector(names[1], without_none(upper, np.inf), size, inf=True)
     if (lower == np.inf).any() or (upper == -np.inf).any():
         raise ValueError(f"{names[0]} must not be +inf, nor {names[1]} -inf")
     return lower, upper
 
 
-def _without_none(bound: Any, infinity: float) -> Any:
+def without_none(bound: Any, infinity: float) -> Any:
     if isinstance(bound, np.ndarray) and bound.dtype == object:
         bound = bound.tolist()
     if isinstance(bound, list | tuple):
-        return [_without_none(entry, infinity) for entry in bound]
+        return [without_none(entry, infinity) for entry in bound]
     return infinity if bound is None else bound
 
 
@@ -212,8 +212,8 @@ def _read_two_pairs(first: Any, second: Any) -> tuple[Array, Array]:
     """They are (lower, upper) here, but one variable's bounds each in ``linprog``."""
     ours = as_bounds(first, second, 2, _PAIR_NAMES)
     theirs = (
-        as_vector("bounds", _without_none([first[0], second[0]], -np.inf), inf=True),
-        as_vector("bounds", _without_none([first[1], second[1]], np.inf), inf=True),
+        as_vector("bounds", without_none([first[0], second[0]], -np.inf), inf=True),
+        as_vector("bounds", without_none([first[1], second[1]], np.inf), inf=True),
     )
     if np.any(theirs[0] > theirs[1]) or np.array_equal(ours, theirs):
         return ours
