@@ -5,8 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from .._validation import Array, Indices, as_array, two_bounds
+from .._validation import Array, Indices, as_array, two_bounds, without_none
 from .entries import Entries
+from .result import positions_of
+from .table import is_pandas
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,22 +22,21 @@ class Box:
         return np.clip(values, self.lower[rows, columns], self.upper[rows, columns])
 
     def require_inside(self, entries: Entries) -> None:
-        is_outside = self.clip(entries.values, entries.rows, entries.columns) != entries.values
-        if is_outside.any():
-            k = np.argmax(is_outside)
+        rows, columns, values = entries.rows, entries.columns, entries.values
+        for k in np.flatnonzero(self.clip(values, rows, columns) != values)[:1]:
             raise ValueError(
-                f"M[{entries.rows[k]}, {entries.columns[k]}] = {entries.values[k]:g} is outside "
-                "the bounds, so no exact fit exists: pass gamma or max_error"
+                f"M[{rows[k]}, {columns[k]}] = {values[k]:g} is outside the bounds, so no exact "
+                "fit exists: pass gamma or max_error"
             )
 
 
-def read_box(bounds: Any, shape: tuple[int, int], is_complex: bool) -> Box | None:
+def read_box(bounds: Any, shape: tuple[int, int], labels: Any, is_complex: bool) -> Box | None:
     """Check the argument ``bounds``. Return None if it bounds nothing."""
     if bounds is None:
         return None
     lower, upper = two_bounds(bounds)
-    lower = as_array("bounds[0]", -np.inf if lower is None else lower, inf=True)
-    upper = as_array("bounds[1]", np.inf if upper is None else upper, inf=True)
+    lower = _read_side("bounds[0]", lower, -np.inf, labels)
+    upper = _read_side("bounds[1]", upper, np.inf, labels)
     try:
         box = Box(np.broadcast_to(lower, shape), np.broadcast_to(upper, shape))
     except ValueError:
@@ -49,3 +50,17 @@ def read_box(bounds: Any, shape: tuple[int, int], is_complex: bool) -> Box | Non
     if is_complex:
         raise ValueError("bounds have no meaning for complex data")
     return box
+
+
+def _read_side(name: str, side: Any, infinity: float, labels: Any) -> Array:
+    """A Series has a bound for each column, and a DataFrame for each entry. Labels must match."""
+    if not is_pandas(side):
+        return as_array(name, without_none(side, infinity), inf=True)
+    values = side.to_numpy(float, na_value=infinity)  # pandas stores None as missing
+    for axis, own in zip(range(-side.ndim, 0), side.axes, strict=True):
+        if labels is None or own.equals(wanted := labels[axis]):
+            continue
+        # A Series without an index of its own counts from zero, and so goes by position.
+        if type(own).__name__ != "RangeIndex" or wanted.isin(own).any():
+            values = values.take(positions_of(name, own, wanted, ValueError), axis)
+    return values

@@ -103,6 +103,16 @@ class Entries:
         matrix, (p, q) = self.as_sparse(values), self.shape
         return np.concatenate([matrix @ np.ones(q), matrix.T @ np.ones(p)])
 
+    def column_means(self, values: Array) -> Array:
+        return self.as_sparse(values).sum(axis=0) / self.line_counts[self.shape[0] :]
+
+    def column_spreads(self) -> tuple[Array, Array]:
+        """Return each column's mean, and the largest distance from it that is not rounding."""
+        means, spreads = self.column_means(self.values), np.zeros(self.shape[1])
+        means += self.column_means(self.values - means[self.columns])
+        np.maximum.at(spreads, self.columns, np.abs(self.values - means[self.columns]))
+        return means, spreads * (spreads > 1e-14 * np.abs(means))
+
     @cached_property
     def line_counts(self) -> Array:
         """The counts of the rows and then of the columns, but at least one."""

@@ -1,7 +1,7 @@
 """The problem ``minimize ‖X‖* + misfit``, before any method has formed a matrix."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -23,6 +23,11 @@ class Fit:
     is_sparse: bool = False  # whether the caller's table is
     rng: Any = None
     shared: dict[str, Any] = field(default_factory=dict)  # with fits that differ only in the misfit
+
+    @property
+    def entries(self) -> Entries:
+        """The data, for code that takes only tables."""
+        return cast(Entries, self.data)
 
     @property
     def is_plain(self) -> bool:

@@ -19,14 +19,13 @@ class _FormedOnDemand:
     def __get__(self, result: Any, owner: Any = None) -> Any:
         if result is None:
             raise AttributeError("matrix")  # which tells the dataclass that there is no default
-        if vars(result)["matrix"] is None:
+        if (matrix := vars(result)["matrix"]) is None:
             U, s, Vt = result.factors
-            matrix = (U * s) @ Vt
-            if result.row_effects is not None:
-                matrix += result.row_effects[:, None]
-                matrix += result.column_effects
-            vars(result)["matrix"] = matrix
-        return vars(result)["matrix"]
+            matrix = result._in_units((U * s) @ Vt, np.s_[:, None], np.s_[:])
+        if result._is_frame and result._labels and isinstance(matrix, np.ndarray):
+            matrix = result._labels[0](matrix, *result._labels[1:], copy=False)
+        vars(result)["matrix"] = matrix
+        return matrix
 
     def __set__(self, result: Any, matrix: Any) -> None:
         vars(result)["matrix"] = matrix
@@ -39,12 +38,18 @@ class LeastNormResult(SuccessMixin):
     Attributes
     ----------
     matrix : (p, q) ndarray or DataFrame
-        The solution X, plus the effects if there are any; with any status but ``optimal``, the
-        best that was seen. For sparse data it is formed only when it is read.
+        ``(X + row_effects[:, None]) * column_scales + column_effects``, without the parts that are
+        None; with any status but ``optimal``, the best that was seen. For a sparse or long table
+        it is formed only when it is read.
     factors : (U, s, Vt)
         The singular value decomposition of X, without its negligible part.
     row_effects, column_effects : (p,) and (q,) ndarray, or None
-        The offsets of ``effects=True``. Those of the rows have mean zero.
+        The offsets of ``effects=True``; ``standardize=True`` fits those of the columns too. Those
+        of the rows have mean zero.
+    column_scales : (q,) ndarray or None
+        From ``standardize=True``. X, γ and all that follows belong to the standardized table.
+    refitted : bool
+        Whether X is the refit. The objective, multipliers, gap and status are the convex solve's.
     objective : float
         The nuclear norm of X, plus the cost of the errors or outliers; ``inf`` if infeasible.
     singular_values : (min(p, q),) ndarray
@@ -58,7 +63,7 @@ class LeastNormResult(SuccessMixin):
     Z : (p, q) ndarray or sparse array
         The sum of the ``y[i] * F_i``, and of the multipliers of any bounds. Its spectral norm is
         at most one. It is sparse if the data are.
-    outliers : (p, q) ndarray, DataFrame or None
+    outliers : (p, q) ndarray, DataFrame, Series or None
         From `robust_pca`. They are exactly zero where there is none, or no data.
     gamma : float or None
         The weight of the errors or outliers: as given, as chosen, or the one that has the same
@@ -80,6 +85,15 @@ class LeastNormResult(SuccessMixin):
     method : str
     solve_time : float
         Wall-clock seconds.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from nucnorm_kkt import complete_matrix
+    >>> prices = pd.DataFrame({"tea": [2, 3, 4], "cake": [5, 6, None]}, index=["a", "b", "c"])
+    >>> result = complete_matrix(prices, gamma=1.0, effects=True)
+    >>> print(result.status, result.at("c", "cake").round(2), result.predict(2, 1).round(2))
+    optimal 7.0 7.0
     """
 
     matrix: Any = _FormedOnDemand()
@@ -101,6 +115,9 @@ class LeastNormResult(SuccessMixin):
     column_effects: Array | None = None
     gamma: float | None = None
     held_out_errors: dict[float, float] | None = None
+    column_scales: Array | None = None
+    _refit_gamma: float | None = None
+    _is_frame: bool = False  # whether ``matrix`` has the labels, if there are any
     _factors: tuple[Array, Array, Array] | None = None
     _labels: tuple[Any, Any, Any] | None = None  # the DataFrame class, index and columns
 
@@ -109,10 +126,23 @@ class LeastNormResult(SuccessMixin):
         if self._factors is not None:
             return self._factors
         X = np.asarray(self.matrix)
-        if self.row_effects is not None:
-            X = X - self.row_effects[:, None] - self.column_effects
+        X = X - self._in_units(np.zeros_like(X), np.s_[:, None], np.s_[:])
         U, s, Vt = np.linalg.svd(X, full_matrices=False)
         return U[:, : self.rank].copy(), s[: self.rank], Vt[: self.rank].copy()
+
+    @property
+    def refitted(self) -> bool:
+        return self._refit_gamma is not None
+
+    def _in_units(self, X: Array, rows: Any, columns: Any) -> Array:
+        """Turn entries of X, in place, into those of ``matrix``."""
+        if self.row_effects is not None:
+            X += self.row_effects[rows]
+        if self.column_scales is not None:
+            X *= self.column_scales[columns]
+        if self.column_effects is not None:
+            X += self.column_effects[columns]
+        return X
 
     def predict(self, rows: Any, columns: Any) -> Array:
         """Return entries of ``matrix``, without forming it.
@@ -139,21 +169,38 @@ class LeastNormResult(SuccessMixin):
             return np.asarray(self.matrix)[rows, columns]
         U, s, Vt = self.factors
         values = sample_product(U * s, Vt.T, rows.ravel(), columns.ravel()).reshape(rows.shape)
-        if self.row_effects is not None and self.column_effects is not None:
-            values += self.row_effects[rows] + self.column_effects[columns]
-        return values[()]
+        return self._in_units(values, rows, columns)[()]
+
+    def at(self, row_labels: Any, column_labels: Any) -> Array:
+        """Return entries of ``matrix`` by their labels, without forming it.
+
+        Parameters
+        ----------
+        row_labels, column_labels : label or array_like of labels
+            They are paired as in `predict`. One that the data did not have is a KeyError.
+
+        Returns
+        -------
+        ndarray
+        """
+        _, index, columns = self._require_labels()
+        rows = positions_of("the table's index", index, row_labels)
+        return self.predict(rows, positions_of("the table's header", columns, column_labels))
 
     def to_frame(self) -> Any:
-        """Return ``matrix`` as a DataFrame with the labels of the data, which must have been one.
+        """Return ``matrix`` as a DataFrame with the labels of the data, which must have had some.
 
         Returns
         -------
         pandas.DataFrame
         """
-        if self._labels is None:
-            raise ValueError("the data were not a DataFrame, so there are no labels")
-        frame, index, columns = self._labels
+        frame, index, columns = self._require_labels()
         return frame(np.array(self.matrix), index=index, columns=columns)
+
+    def _require_labels(self) -> tuple[Any, Any, Any]:
+        if self._labels is None:
+            raise ValueError("the data were not a DataFrame or a Series, so there are no labels")
+        return self._labels
 
     def _describe_errors(self) -> str:
         return (
@@ -211,6 +258,19 @@ def as_start(value: Any, shape: tuple[int, int], is_complex: bool) -> Start | No
     if np.iscomplexobj(example) and not is_complex:
         raise ValueError("warm_start is complex, but the data are real")
     return start
+
+
+def positions_of(name: str, index: Any, labels: Any, error: type[Exception] = KeyError) -> Indices:
+    """Return the places of the labels in a pandas index. A tuple is one label if it has levels."""
+    if not index.is_unique:
+        raise ValueError(f"{name} has a label twice, so its labels cannot be looked up")
+    is_one = isinstance(labels, tuple) if index.nlevels > 1 else np.ndim(labels) == 0
+    shape = () if is_one else (len(labels),) if index.nlevels > 1 else np.shape(labels)
+    listed = [labels] if is_one else np.ravel(labels) if len(shape) > 1 else labels
+    positions = index.get_indexer(list(listed) if isinstance(listed, tuple) else listed)
+    if (positions < 0).any():
+        raise error(f"{name} lacks the label {list(listed)[np.argmin(positions)]!r}")
+    return positions.reshape(shape)
 
 
 def _as_positions(name: str, value: Any, size: int) -> Indices:

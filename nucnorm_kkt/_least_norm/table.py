@@ -1,5 +1,6 @@
-"""The caller's matrix with gaps: how it is read, and how results get its form back."""
+"""The one reader of tables: arrays and frames with gaps, sparse matrices, and long tables."""
 
+import sys
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,98 +9,147 @@ from scipy import sparse
 
 from .._cvxopt import from_cvxopt
 from .._status import warn
-from .._validation import as_array
+from .._validation import Array, Indices, as_array
 from .entries import Entries
 from .misfit import require_squarable
 from .result import LeastNormResult
 
-_LINES_NAMED = 5
-
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """The known entries, and the form in which they came."""
+    """The known entries, and the form in which they came. A long table is sparse, with labels."""
 
     entries: Entries
     is_sparse: bool = False
     labels: tuple[Any, Any, Any] | None = None  # the DataFrame class, index and columns
+    name: str = "M"
 
-    def warn_of_empty_lines(self, filling: str) -> None:
-        counts = (self.entries.row_counts, self.entries.column_counts)
-        for axis, line in enumerate(("row", "column")):
-            empty = np.flatnonzero(counts[axis] == 0)
-            if not empty.size:
-                continue
-            first = empty[:_LINES_NAMED]
-            names = first if self.labels is None else self.labels[axis + 1][first]
-            listed = ", ".join(map(repr, names.tolist()))
-            if len(empty) > len(first):
-                listed += f" and {len(empty) - len(first)} more"
-            subject = (
-                f"{line} {listed} of M has" if len(empty) == 1 else f"{line}s {listed} of M have"
-            )
-            warn(f"{subject} no known entry; such a {line} is filled {filling}", UserWarning)
+    def names(self, axis: int, lines: Any) -> str:
+        """List the first few of these rows or columns, by their labels if they have any."""
+        first = np.array(lines[:5])
+        listed = (first if self.labels is None else self.labels[axis + 1][first]).tolist()
+        rest = f" and {len(lines) - len(first)} more" if len(lines) > len(first) else ""
+        return f"{('row', 'column')[axis]}{'s' * (len(lines) > 1)} {str(listed)[1:-1]}{rest}"
 
     def dressed(self, result: LeastNormResult, has_labels: bool) -> LeastNormResult:
         """Return the result with a Z as sparse as the data, and DataFrames if ``has_labels``."""
         Z = result.Z
         if self.is_sparse != sparse.issparse(Z):
             Z = sparse.csr_array(Z) if self.is_sparse else Z.toarray()
-        result = result._with(Z=Z, _labels=self.labels)
-        if self.labels is None or not has_labels:
-            return result
-        frame, index, columns = self.labels
-        outliers = result.outliers
-        return result._with(
-            matrix=frame(result.matrix, index=index, columns=columns),
-            outliers=None if outliers is None else frame(outliers, index=index, columns=columns),
-        )
+        return result._with(Z=Z, _labels=self.labels, _is_frame=has_labels or self.is_sparse)
+
+    def like_data(self, values: Array, has_labels: bool) -> Any:
+        """Return a value for each known entry as an array, a frame or a long table."""
+        if self.labels is None or not (has_labels or self.is_sparse):
+            return self.entries.as_dense(values)
+        (frame, *axes), pandas = self.labels, sys.modules["pandas"]
+        if not self.is_sparse:
+            return frame(self.entries.as_dense(values), *axes)
+        codes, names = (self.entries.rows, self.entries.columns), [axis.name for axis in axes]
+        return pandas.Series(values, pandas.MultiIndex(axes, codes, names=names))
 
 
-def read_table(M: Any) -> Table:
-    """Check M. NaN and masks mark what is missing, and so does absence from a sparse matrix."""
+def is_pandas(value: Any) -> bool:
+    return hasattr(value, "iloc")
+
+
+def labels_of(M: Any) -> tuple[Any, Any, Any] | None:
+    return (type(M), M.index, M.columns) if is_pandas(M) and M.ndim == 2 else None
+
+
+def is_long(M: Any) -> bool:
+    return is_pandas(M) and M.ndim == 1 and M.index.nlevels == 2
+
+
+def read_table(M: Any, name: str = "M") -> Table:
+    """Check M. NaN and masks mark what is missing, and so does absence from a list of entries."""
     M = from_cvxopt(M)
-    is_sparse = sparse.issparse(M)
-    array = M if is_sparse else as_array("M", M, nan=True, complex=True)
-    if array.ndim != 2:
-        raise ValueError(f"M must be 2-dimensional, but has shape {array.shape}")
-    if 0 in array.shape:
-        raise ValueError(
-            f"M must have at least one row and one column, but has shape {array.shape}"
-        )
-    if is_sparse:
-        entries = _stored_entries(M)
+    if is_long(M):
+        table = _long_table(M)
     else:
-        known = ~np.isnan(array)
-        entries = Entries(
-            array.shape, *np.divmod(np.flatnonzero(known), len(known.T)), array[known]
-        )
-    if not len(entries):
-        raise ValueError("M has no known entry")
-    require_squarable("M", entries.values)
-    is_frame = all(hasattr(M, name) for name in ("index", "columns", "iloc"))
-    return Table(entries, is_sparse, (type(M), M.index, M.columns) if is_frame else None)
+        array = M if sparse.issparse(M) else as_numbers(name, M)
+        if array.ndim != 2:
+            raise ValueError(
+                f"{name} must be 2-dimensional, or a Series with two index levels, but has shape "
+                f"{array.shape}"
+            )
+        if 0 in array.shape:
+            raise ValueError(
+                f"{name} must have at least one row and one column, but has shape {array.shape}"
+            )
+        if sparse.issparse(M):
+            table = _listed(M.shape, *_stored(M))
+        else:
+            known = ~np.isnan(array)
+            places = np.divmod(np.flatnonzero(known), array.shape[1])
+            table = Table(Entries(array.shape, *places, array[known]), False, labels_of(M), name)
+    if not len(table.entries):
+        raise ValueError(f"{name} has no known entry")
+    require_squarable(name, table.entries.values)
+    return table
 
 
-def _stored_entries(M: Any) -> Entries:
+def as_numbers(name: str, value: Any, missing: Any = None) -> Array:
+    """Return a copy with NaN for masks, for pandas' own missing values, and for ``missing``."""
+    if labels_of(value) and (any(value.dtypes != np.float64) or np.isinf(value.to_numpy()).any()):
+        # As one array, the columns would be cast to a common type, which may have no NaN.
+        columns = [as_numbers(f"column {k!r} of {name}", c, missing) for k, c in value.items()]
+        return np.column_stack(columns)
+    if is_pandas(value):
+        is_extended = value.ndim == 1 and value.dtype.kind == "O"  # categories, among others
+        value = (value.astype(object) if is_extended else value).to_numpy()
+    if isinstance(value, np.ndarray) and value.dtype == object and "pandas" in sys.modules:
+        value = np.ma.where(sys.modules["pandas"].isna(value), np.nan, value)
+    if missing is not None:
+        value = np.ma.where(np.asarray(value) == missing, np.nan, value)
+    return as_array(name, value, nan=True, complex=True)
+
+
+def _long_table(M: Any) -> Table:
+    axes, codes = [], []
+    for level, code in zip(M.index.levels, M.index.codes, strict=True):
+        if (code < 0).any():
+            raise ValueError(f"M has a missing label in its index, at position {np.argmin(code)}")
+        is_used = np.bincount(code, minlength=len(level)) > 0  # a slice keeps all its labels
+        axes.append(level[is_used])
+        codes.append(code if is_used.all() else (np.cumsum(is_used) - 1)[code])
+    labels = sys.modules["pandas"].DataFrame, axes[0], axes[1]
+    return _listed((len(axes[0]), len(axes[1])), codes[0], codes[1], M, labels)
+
+
+def _stored(M: Any) -> tuple[Indices, Indices, Array]:
+    """Return the entries of a sparse matrix. Two formats pad them with zeros."""
     if M.format == "dia":  # whose conversions drop the zeros
         places = np.arange(1, M.data.size + 1).reshape(M.data.shape)
         stored = sparse.dia_array((places, M.offsets), shape=M.shape).tocoo()
         stored.data = M.data.ravel()[stored.data - 1]
     else:
         stored = M.tocoo()
-    shape = (int(M.shape[0]), int(M.shape[1]))
-    values = as_array("M", stored.data, nan=True, complex=True)
-    positions = stored.row.astype(np.int64) * shape[1] + stored.col
+    has_blocks = M.format == "bsr" and M.blocksize != (1, 1)
+    if (has_blocks or M.format == "dia") and not stored.data.all():
+        warn(
+            f"M has the format {M.format!r}, whose zeros may be padding. They are taken as "
+            f"{'missing' if has_blocks else 'known'}; a COO matrix leaves no doubt",
+            UserWarning,
+        )
+    kept = stored.data != 0 if has_blocks else slice(None)
+    return stored.row[kept], stored.col[kept], stored.data[kept]
+
+
+def _listed(shape: Any, rows: Indices, columns: Indices, values: Any, labels: Any = None) -> Table:
+    """Return the table of entries that come in any order."""
+    (p, q), values = map(int, shape), as_numbers("M", values)
+    positions = rows.astype(np.int64) * q + columns
     if (positions[1:] <= positions[:-1]).any():
         order = np.argsort(positions)
         positions, values = positions[order], values[order]
         if (repeats := positions[1:][positions[1:] == positions[:-1]]).size:
-            row, column = divmod(int(repeats[0]), shape[1])
+            i, j = divmod(int(repeats[0]), q)
+            place = (i, j) if labels is None else f"({labels[1][i]}, {labels[2][j]})"
             raise ValueError(
-                f"M has duplicate entries, the first at ({row}, {column}), which SciPy would add "
-                "up: keep one value for each position"
+                f"M has duplicate entries, the first at {place}: keep one value for each "
+                "position, such as their mean"
             )
     known = ~np.isnan(values)
-    rows, columns = np.divmod(positions[known], shape[1])
-    return Entries(shape, rows, columns, values[known])
+    rows, columns = np.divmod(positions[known], q)
+    return Table(Entries((p, q), rows, columns, values[known]), True, labels)

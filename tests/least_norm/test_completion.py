@@ -47,7 +47,9 @@ def test_the_plugin_finishes_what_admm_cannot_do_in_a_brief_try(rng):
 def test_a_full_matrix_is_its_own_completion(rng):
     M = rng.standard_normal((4, 3))
     for method in METHODS:
-        assert np.array_equal(complete_matrix(M, method=method).matrix, M)
+        with pytest.warns(UserWarning) as said:
+            assert np.array_equal(complete_matrix(M, method=method).matrix, M)
+        assert "no missing entry" in str(said[0].message)
 
 
 def test_outliers_and_a_missing_entry_as_in_the_chapter(rng):

@@ -12,7 +12,9 @@ from nucnorm_kkt._least_norm.misfit import clip_level
 from nucnorm_kkt._terms.l1_norm import clip_moduli
 
 FITS = {"exact": {}, "penalty": {"gamma": 0.8}, "ball": {"max_error": 1.1}}
-pytestmark = pytest.mark.filterwarnings("ignore:the exact")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:the exact", "ignore:M has no missing", "ignore:the spread"
+)
 
 
 def noisy(shape, rank, fraction, noise, is_complex=False, seed=0):

@@ -33,15 +33,73 @@ def test_every_form_gives_the_same_matrix(method):
 
 
 def test_stored_zeros_of_a_diagonal_matrix_are_known():
-    result = complete_matrix(sparse.dia_array(([[1, 0, 2], [3, 0, 4]], [0, 1]), shape=(3, 3)), 1.0)
-    assert len(result.y) == 5
+    diagonals = sparse.dia_array(([[1, 0, 2], [3, 0, 4]], [0, 1]), shape=(3, 3))
+    with pytest.warns(UserWarning, match="padding"):
+        assert len(complete_matrix(diagonals, 1.0).y) == 5
 
 
-def test_a_large_sparse_matrix_is_never_formed(rng):
+def test_the_padding_of_blocks_is_not_data():
+    with pytest.warns(UserWarning, match="padding"):
+        padded = complete_matrix(stored(M + 1).tobsr((3, 2)), 1.0)
+    assert np.allclose(padded.matrix, complete_matrix(M + 1, 1.0).matrix)
+
+
+@pytest.mark.parametrize(
+    "dtype", ["category", "Int64", "UInt8", "Float32", "boolean", "object", "Sparse[float]"]
+)
+def test_every_dtype_has_its_missing_value(dtype):
+    column = pd.Series([1, None, 0, 1], dtype="float" if "Sparse" in dtype else "Int64")
+    frame = pd.DataFrame({"a": column.astype(dtype), "b": [2, 3, 1, 2]})
+    expected = complete_matrix([[1, 2], [np.nan, 3], [0, 1], [1, 2]], 2.0).matrix
+    for form in (frame, frame.astype(object).to_numpy()):
+        assert np.allclose(complete_matrix(form, 2.0).matrix, expected)
+
+
+@pytest.mark.parametrize("function", [complete_matrix, robust_pca])
+@pytest.mark.parametrize(
+    "column",
+    [list("xyz"), pd.Categorical(list("xyz")), pd.date_range("2020", periods=3), [1, np.inf, 2]],
+)
+def test_a_column_that_is_no_number_is_named(function, column):
+    with pytest.raises(ValueError, match="column 'odd' of M"):
+        function(pd.DataFrame(M).assign(odd=column))
+
+
+def test_a_long_table_is_looked_up_by_its_labels():
+    frame = pd.DataFrame(M, index=list("xyz"), columns=pd.date_range("2020", periods=4))
+    long = frame.reindex(list("wxyz")).unstack().swaplevel().sort_index()[4:][::-1]
+    result, expected = complete_matrix(long, 2.0), complete_matrix(frame, 2.0).matrix
+    assert result.at("y", "2020-01-02") == pytest.approx(expected.iloc[1, 1])
+    assert np.allclose(result.at([["z"], ["x"]], frame.columns), expected.iloc[[2, 0]])
+    assert np.allclose(result.matrix.loc[frame.index, frame.columns], expected)
+    with pytest.raises(KeyError, match="'w'"):
+        result.at(["x", "w"], "2020-01-02")
+    with pytest.raises(ValueError, match=r"duplicate.*\(z, 2020-01-04"):
+        complete_matrix(pd.concat([long, long[:1]]))
+    with pytest.raises(ValueError, match="missing label"):
+        complete_matrix(pd.Series([1, 2], [["a", None], [1, 2]]))
+    outliers, wide = (robust_pca(form, 0.1).outliers for form in (long, frame))
+    assert np.allclose(outliers.unstack().fillna(0), wide, atol=1e-6)
+
+
+def test_labelled_bounds_must_name_every_line():
+    frame = pd.DataFrame(M, index=list("xyz"), columns=list("abcd"))
+    upper = pd.DataFrame(np.arange(12).reshape(3, 4) / 4, frame.index, frame.columns)
+    expected = complete_matrix(M, 2.0, bounds=([0, None, 0, 0], upper.to_numpy())).matrix
+    lower = pd.Series({"d": 0, "c": 0, "b": None, "a": 0, "other": 9})
+    result = complete_matrix(frame, 2.0, bounds=(lower, upper.iloc[::-1, ::-1]))
+    assert np.allclose(result.matrix, expected)
+    with pytest.raises(ValueError, match=r"bounds\[0\] lacks the label 'd'"):
+        complete_matrix(frame, 2.0, bounds=(lower[1:], None))
+
+
+@pytest.mark.parametrize("is_long", [False, True])
+def test_a_large_sparse_matrix_is_never_formed(rng, is_long):
     (p, q), count = (6000, 3000), 150_000
     rows, columns = np.divmod(rng.choice(p * q, count, replace=False), q)
     left, right = rng.uniform(1, 2, p), rng.uniform(1, 2, q)
     table = sparse.coo_array((left[rows] * right[columns], (rows, columns)), shape=(p, q))
+    table = pd.Series(table.data, [rows, columns]) if is_long else table
     tracemalloc.start()
     result = complete_matrix(table, 0.5, tol=1e-3)
     predicted = pickle.loads(pickle.dumps(result)).predict(np.arange(50)[:, None], [0, -1])
@@ -140,6 +198,9 @@ def test_a_rank_that_outgrows_the_memory_ends_the_solve(rng):
         ({"bounds": ([0, 0], 9)}, ValueError, "bounds.*broadcast"),
         ({"bounds": (0, 5)}, ValueError, r"M\[2, 3\] = 7 is outside"),
         ({"bounds": (0, 9), "method": "factored"}, ValueError, "takes no bounds"),
+        ({"standardize": "yes"}, TypeError, "standardize"),
+        ({"refit": 3}, TypeError, "refit"),
+        ({"M": pd.Series([1, 2])}, ValueError, "two index levels"),
         ({"effects": "rows"}, TypeError, "effects"),
         ({"warm_start": M[:2, :1]}, ValueError, "warm_start has shape"),
         ({"callback": 1}, TypeError, "callback"),

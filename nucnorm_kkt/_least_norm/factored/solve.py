@@ -6,10 +6,12 @@ multipliers of each round shift the target of the next, as in the method of mult
 """
 
 from dataclasses import dataclass
-from typing import cast
+from itertools import islice
+from typing import Any, cast
 
 import numpy as np
 
+from ..._limits import Limits
 from ..._linalg import numerical_rank
 from ..._methods.options import Options
 from ..._planning import Stage
@@ -28,11 +30,12 @@ from .subproblem import WIDEST_BLOCK, LowRank, Sampler, Subproblem
 
 _FEW_ENTRIES = 10_000  # up to here the default is the interior-point methods' tolerance
 _NEW_DIRECTIONS = 16  # at least; with fewer, the rank creeps through a cluster of noise
+_REFIT_STEPS = 15  # of a descent, and the most descents
 
 
 def run(fit: Fit, options: Options, stage: Stage, start: Start | None) -> LeastNormResult:
     if "factored" not in fit.shared:
-        fit.shared["factored"] = FactoredSolver(cast(Entries, fit.data), fit.has_effects, fit.rng)
+        fit.shared["factored"] = FactoredSolver(fit.entries, fit.has_effects, fit.rng)
     return fit.shared["factored"].solve(fit.misfit, Supervisor.of(options, stage), start)
 
 
@@ -58,21 +61,21 @@ class FactoredSolver:
             entries, self._order = entries.transposed()
         self.entries, self.sampler = entries, Sampler(entries, has_effects)
         unit = float(np.abs(entries.values).max()) or 1.0
-        m, effects = self.sampler.split(entries.values / unit)
+        m, offsets = self.sampler.split(entries.values / unit)
         m = self.sampler.split(m)[0]  # a large level leaves rounding errors that are effects too
         size = float(np.abs(m).max())
         is_rounding = size <= 1e-13
         self.m: Array = 0 * m if is_rounding else m / size
         self.scale = unit if is_rounding else unit * size
-        self._effects = 0.0 if effects is None else unit * effects
+        self._effects = 0.0 if offsets is None else unit * offsets
 
     def smallest_gamma(self) -> float:
         """Return about the γ up to which the solution is zero."""
-        return 0.5 / (self.scale * (self.spectral_norm(self.m) or 1.0))
+        return 0.5 / (self.scale * (self.spectrum(self.m).bound(1e-8) or 1.0))
 
-    def spectral_norm(self, values: Array) -> float:
+    def spectrum(self, values: Array) -> Spectrum:
         none = np.zeros((self.entries.shape[1], 0), self.m.dtype)
-        return Spectrum(self.entries.as_matrix(values), none, none, 4, self.rng).estimate
+        return Spectrum(self.entries.as_matrix(values), none, none, 4, self.rng)
 
     def solve(
         self, misfit: MisfitRule, supervisor: Supervisor, start: Start | None
@@ -95,24 +98,57 @@ class FactoredSolver:
             y = self.sampler.split(y.astype(self.m.dtype))[0]
         return self.sampler.from_factors(L, R), y
 
-    def _result(self, run: "_Run") -> LeastNormResult:
-        upper, lower, (p, q) = run.upper, run.lower, self.entries.shape
-        X, size, y = upper.X, self.scale * upper.stretch, lower.y
+    def refit(
+        self, start: LeastNormResult, rank: int, noise: float, gamma: float, limits: Limits
+    ) -> LeastNormResult:
+        """Return the fit of this rank by least squares, from the leading part of a solution.
+
+        The factors keep the faint ridge that Bayes' rule gives them under noise of this variance.
+        It holds the lines with few entries, and is never stronger than that of ``gamma``.
+        """
+        X = self._start(start)[0]
+        X = self.sampler.low_rank(X.U[:, :rank], X.s[:rank], X.V[:, :rank])
+        if X.s.any() and noise:
+            typical = self.scale * X.s.mean() / np.sqrt(len(X.U) * len(X.V))
+            gamma = max(gamma, typical / (2 * noise))
+        problem = Subproblem(self.sampler, self.m, MisfitRule(gamma * self.scale), 0.0)
+        has_blocks = _bytes(self.entries, rank, True) <= limits.memory_limit
+        for _ in range(_REFIT_STEPS if X.s.any() else 0):  # each descent starts in balance
+            least, factors = cast(float, limits.tol) ** 2 * problem.loss(X.fit)[0], None
+            for L, R, fall in islice(problem.descend(X, has_blocks), _REFIT_STEPS):
+                if fall <= least or not limits.time_left:
+                    break
+                factors = L, R
+            if factors is None:
+                break
+            X = self.sampler.from_factors(*factors)
+        return start._with(**self._model(X, 1.0), rank=len(X.s), _refit_gamma=gamma)
+
+    def _model(self, X: LowRank, stretch: float) -> dict[str, Any]:
+        """Return the fields of a result that describe a multiple of X, in the given table."""
+        size, (p, q) = self.scale * stretch, self.entries.shape
         U, s, Vt = X.U, size * X.s, X.V.conj().T
         effects = None if X.effects is None else self._effects - size * X.effects
         if self._order is not None:
-            U, Vt, y = Vt.T, U.T, np.empty_like(y)
-            y[self._order] = lower.y
+            U, Vt = Vt.T, U.T
             effects = None if effects is None else self.given.normalized(np.roll(effects, -p))
         rows, columns = (None, None) if effects is None else np.split(effects, [len(U)])
+        return {
+            "matrix": None,
+            "_factors": (U, s, Vt),
+            "row_effects": rows,
+            "column_effects": columns,
+            "singular_values": np.pad(s, (0, q - len(s))),
+        }
+
+    def _result(self, run: "_Run") -> LeastNormResult:
+        upper, lower, y = run.upper, run.lower, run.lower.y.copy()
+        if self._order is not None:
+            y[self._order] = lower.y
         return run.supervisor.result(
-            matrix=None,
-            _factors=(U, s, Vt),
-            row_effects=rows,
-            column_effects=columns,
+            **self._model(upper.X, upper.stretch),
             objective=self.scale * upper.objective,
-            singular_values=np.pad(s, (0, q - len(s))),
-            rank=numerical_rank(s, run.tol),
+            rank=numerical_rank(upper.X.s, run.tol),
             y=y,
             Z=self.given.as_sparse(y).copy(),
             gap=self.scale * abs(upper.value - lower.value),
@@ -170,7 +206,7 @@ class _Run:
             y = problem.loss(self.X.fit)[1]
 
     def _first_rho(self) -> float:
-        rho = self.solver.spectral_norm(self.m - self.X.fit) / 2
+        rho = self.solver.spectrum(self.m - self.X.fit).estimate / 2
         if self.misfit.is_penalty:
             return max(rho - self.misfit.threshold, 0.0)
         return max(rho, 1e-3 * self.solver.entries.fraction * self.X.s.max(initial=0.0))

@@ -9,7 +9,6 @@ import numpy as np
 from ..._validation import Array, Matrix
 from ..entries import adjoint_product
 
-_SMALL_SIDE = 64  # up to this order the whole Gram matrix is cheaper than an iteration
 _DEPTH = 4  # blocks in the Krylov space that proposes new directions
 _LANCZOS_STEPS = 400
 _NEARLY_ONE = 0.97  # so short a Krylov space underrates singular values
@@ -33,7 +32,7 @@ class Spectrum:
         self._coupling = np.sqrt(_largest(coupling.conj().T @ coupling))
 
         room = len(V) - V.shape[1]
-        self._is_exact = room <= max(_SMALL_SIDE, _DEPTH * count)
+        self._is_exact = room <= _DEPTH * count
         width = room if self._is_exact else count
         start = np.hstack([guess[:, :width], self._random(max(width - guess.shape[1], 0))])
         values, vectors, _ = self._krylov(start, 1 if self._is_exact else _DEPTH, 0.0)
