@@ -18,6 +18,7 @@ import nucnorm_kkt.cvxpy  # noqa: F401  registers the method
 from timing import timed
 
 from common import NO_DAISY, command_line, has_daisy
+from mixed_models import MIXED_SIZES, Builder
 from problems import centred_record, input_hankel, random_problem
 
 REPEAT_BELOW = 1.0  # seconds; a shorter time is the least of three
@@ -127,7 +128,6 @@ def lasso_without_a_norm(n: int, rng: np.random.Generator) -> cp.Problem:
     return cp.Problem(cp.Minimize(cp.sum_squares(A @ x - b) + 10 * cp.norm1(x)))
 
 
-Builder = Callable[[int, np.random.Generator], cp.Problem]
 SIZES: dict[Builder, int] = {
     dense: 100,
     hair_dryer: 250,
@@ -145,6 +145,7 @@ SIZES: dict[Builder, int] = {
     total_variation: 60,
     max_cut_without_a_norm: 80,
     lasso_without_a_norm: 1000,
+    **MIXED_SIZES,
 }
 
 
@@ -165,7 +166,7 @@ def compare(name: str, build: Callable[[], cp.Problem]) -> float:
     (ours, found), (theirs, rival) = run(build, method="nucnorm_kkt"), run(build, solver="SCS")
     result = found.solver_stats.extra_stats
     print(
-        f"{name:24}{ours:8.3f}{result.relative_gap:8.0e}{violation(found):10.0e}{theirs:9.3f}"
+        f"{name:27}{ours:8.3f}{result.relative_gap:8.0e}{violation(found):10.0e}{theirs:9.3f}"
         f"{abs(rival.value / found.value - 1):11.0e}{violation(rival):10.0e}{theirs / ours:7.1f}"
         f"  {found.status}, {result.iterations} of {result.method}",
         flush=True,
@@ -193,7 +194,7 @@ def main() -> None:
     if "hair_dryer" in names and not has_daisy():
         print(NO_DAISY)
         names.remove("hair_dryer")
-    print(f"{'Model':24} Ours, s     Gap Violation   SCS, s Difference Violation  Ratio")
+    print(f"{'Model':27} Ours, s     Gap Violation   SCS, s Difference Violation  Ratio")
     if ratios := [compare(name, models[name]) for name in names]:
         print(f"Geometric mean {np.exp(np.mean(np.log(ratios))):.1f}; worst {min(ratios):.2f}")
 

@@ -258,7 +258,8 @@ def _as_composite(name: str, part: Any, count: int, has_complex_x: bool) -> Comp
         term, bound = part.norm, part.bound
         if part.slope is not None and part.slope.any():
             slope = as_variable(f"{name}.slope", part.slope, count, has_complex_x)
-    A, B = argument_of(name, term, count, has_complex_x)
+    product = _as_product(getattr(term, "F", None), count, has_complex_x)
+    A, B = argument_of(name, term, count, has_complex_x, product)
     f, weight = term, term.weight
     if isinstance(term, SumSquares) and bound is not None:  # the same ball, of the square root
         f, weight, bound = L2Norm(), weight**0.5, float(np.sign(bound) * abs(bound) ** 0.5)
@@ -270,12 +271,14 @@ def _as_composite(name: str, part: Any, count: int, has_complex_x: bool) -> Comp
     return composite
 
 
-def argument_of(name: str, term: Any, count: int, has_complex_x: bool) -> tuple[Operator, Array]:
+def argument_of(
+    name: str, term: Any, count: int, has_complex_x: bool, product: Operator | None = None
+) -> tuple[Operator, Array]:
     """Return a term's operator on the real variables, and a B of the operator's type."""
     F, B = (term.A, term.B) if isinstance(term, MatrixTerm) else (term.F, term.g)
     if isinstance(F, LinearOperator):
         A: Operator = with_real_variables(Column(_real_rows(name, term, has_complex_x)))
-    elif product := _as_product(F, count, has_complex_x):
+    elif product:
         A = product
     else:
         if F is None:
