@@ -179,7 +179,7 @@ def slra(
     poles, order = result.poles, structure.sequence()
     if poles is None and order is not None and result.success:
         signal = result.parameters[order]
-        poles = subspace_poles(signal / (np.abs(signal).max() or 1.0), rank, limits)
+        poles = subspace_poles(signal / (np.abs(signal).max() or 1.0), rank)
     if poles is not None:
         poles = poles[np.lexsort([np.abs(poles), np.angle(poles + 0.0j)])]
     return replace(result, poles=poles, solve_time=limits.elapsed)

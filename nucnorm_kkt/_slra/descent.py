@@ -14,6 +14,8 @@ from .status import SlraStatus
 _EPS = float(np.finfo(float).eps)
 #: The rounding error of a residual, for data of unit norm and a well-conditioned model.
 ROUNDING = 100 * _EPS
+#: The distance from the rank, relative to the data, at which a penalty method has reached it.
+RANK_TOL = 1e-10
 #: A start gets this many iterations to show its worth.
 TRIAL = 30
 
@@ -66,6 +68,11 @@ class Descender(Budget):
             return SlraStatus.ITERATION_LIMIT
         return SlraStatus.TIME_LIMIT if self.is_late else None
 
+    def count(self, misfit: float) -> None:
+        """Record an iteration."""
+        self.used += 1
+        self._log.row(self.used, misfit)
+
     def descend(self, point: P, most: float = TRIAL, tol: float | None = None) -> Descent[P]:
         """Minimize the residual, until the cosine of its angle to the Jacobian's range is tol."""
         descent = self._descend(point, self.used + most, tol or self.tol)
@@ -108,8 +115,7 @@ class Descender(Budget):
                     break
                 return Descent(point, SlraStatus.STALLED)
             point = better
-            self.used += 1
-            self._log.row(self.used, misfit_of(point))
+            self.count(misfit_of(point))
         return Descent(point, SlraStatus.CONVERGED)
 
 

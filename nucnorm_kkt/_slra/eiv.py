@@ -192,7 +192,7 @@ def _minimize_misfit(
 
     longest = max(np.split(misfit.p.reshape(-1, channels), firsts[1:]), key=len)
     longest = longest[: len(longest) - bool(behavior.short)]
-    kernels = signal_kernels(longest, rows, behavior.inputs, behavior.order, descender.limits)
+    kernels = signal_kernels(longest, rows, behavior.inputs, behavior.order)
     kernels.append(svd_kernel(problem.data, behavior.rank))
     # Dependent equations lower the rank just as well, but leave an output free.
     search = KernelSearch(problem, project, descender, needs_independent=True)

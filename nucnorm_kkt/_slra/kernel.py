@@ -8,10 +8,11 @@ from scipy import sparse
 from scipy.linalg import block_diag, norm
 from scipy.sparse.csgraph import structural_rank
 
+from .._linalg import median
 from .._memory import require_memory
-from .._validation import Array, Sparse
+from .._validation import Array
 from .descent import ROUNDING, as_real
-from .misfit import FAINT, Misfit
+from .misfit import Misfit
 from .saddle import SaddleSystem
 from .structure import AffineStructure
 
@@ -45,15 +46,16 @@ class KernelProblem:
         arrays = 6 * parts * rank * (misfit.n + self.nullity * columns)
         size = 8 * self.nullity * (20 * structure.terms + arrays)
         require_memory("variable projection", size, memory_limit)
-        self.basis, self.gain = _normalized(structure.basis[:, self.free])
+        basis = structure.basis[:, self.free]
+        self.gain = median(np.abs(basis.data)) or 1.0
+        self.basis = basis / self.gain
         terms = self.basis.tocoo()
 
         data = structure.apply(misfit.p)
         self.scale = float(norm(data.ravel())) / np.sqrt(rows) or 1.0
         self.data = data / self.scale
         missing = misfit.missing[self.free]
-        faint = FAINT * sparse.identity(len(self.free), format="csr")[missing]
-        self.root = sparse.vstack([_normalized(misfit.root()[:, self.free])[0], faint], "csr")
+        self.root = misfit.scaled_root()[:, self.free]
 
         # Equation (a, j) is row a of R times column j of the matrix.
         self.term_rows, term_columns = np.divmod(terms.row.astype(np.intp), columns)
@@ -140,9 +142,3 @@ class KernelProjection:
         if not self.mu:
             return as_real(self.problem.root @ x)
         return as_real(np.concatenate([self.problem.root @ x, self.mu**0.5 * multipliers]))
-
-
-def _normalized(matrix: Sparse) -> tuple[Sparse, float]:
-    """Return the matrix divided by the size of a typical entry, and that size."""
-    size = float(np.median(np.abs(matrix.data))) if matrix.nnz else 1.0
-    return matrix / size, size

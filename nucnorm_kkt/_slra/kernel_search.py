@@ -8,12 +8,10 @@ from typing import Any
 import numpy as np
 
 from .._validation import Array
-from .descent import Descender, Descent, misfit_of
+from .descent import RANK_TOL, Descender, Descent, misfit_of
 from .kernel import KernelProblem, KernelProjection
 from .status import SlraStatus
 
-# The largest relative ‖R S(p̂)‖ at which the penalty method has reached the rank.
-_RANK_TOL = 1e-10
 _PENALTY_PARAMETERS = 10.0 ** -np.array([0, 1, 2, 3, 4, 5, 6, 8, 10, 12, 14, 16, 18])
 
 
@@ -71,7 +69,7 @@ class KernelSearch:
             exact = self._projection(kernel)
             if exact is not None and misfit_of(exact) <= 1.01 * penalized.misfit:
                 return descend(exact)
-            if penalized.point.violation <= _RANK_TOL:
+            if penalized.point.violation <= RANK_TOL:
                 return descend(penalized.point)
         return replace(penalized, status=SlraStatus.RANK_NOT_REACHED)
 

@@ -1,16 +1,18 @@
 """The local method: the search that suits the structure, and the check of its result."""
 
+from contextlib import suppress
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import linalg
 
-from .._linalg import numerical_rank, singular_values
+from .._linalg import adjoint, numerical_rank, singular_values
 from .._operators import block_hankel
 from .._status import warn
 from .._validation import Array, Indices
-from .descent import ROUNDING, Descender
+from .descent import RANK_TOL, ROUNDING, Descender
+from .factor_search import fit_factors
 from .kernel import KernelProblem, KernelProjection
 from .kernel_search import KernelSearch
 from .misfit import Misfit
@@ -19,8 +21,7 @@ from .status import SlraStatus
 from .structure import AffineStructure
 from .tones import fit_tones
 
-_RANK_TOL = 3e-9  # for numerical_rank: singular values below 3e-8 of their sum are zero
-_SPARE_COLUMNS = 10  # beyond the rank, in the sketch of a large matrix
+_SMALL_KERNEL = 50  # unknowns
 
 
 class LocalFit(NamedTuple):
@@ -44,7 +45,7 @@ def fit_locally(
         parameters = np.where(misfit.fixed, misfit.p, descent.point.signal[np.argsort(order)])
         fit = LocalFit(parameters, descent.status, descent.point.poles)
     if fit is None or (misfit.fixed.any() and not has_rank(fit.parameters)):
-        fit = _fit_kernel(structure, misfit, rank, start, descender)
+        fit = _fit_matrix(structure, misfit, rank, start, descender)
     is_valid = has_rank(fit.parameters)
     if fit.status == SlraStatus.CONVERGED and not is_valid:
         fit = LocalFit(fit.parameters, SlraStatus.RANK_NOT_REACHED)
@@ -56,7 +57,7 @@ def fit_locally(
     return fit
 
 
-def _fit_kernel(
+def _fit_matrix(
     structure: AffineStructure, misfit: Misfit, rank: int, start: Array | None, descender: Descender
 ) -> LocalFit:
     places = structure.signal()
@@ -64,7 +65,9 @@ def _fit_kernel(
         # A scalar Hankel matrix of any shape has this rank if the one with rank + 1 rows has.
         index: Indices = block_hankel(places.astype(float), rank + 1).astype(np.intp) + 1
         structure = AffineStructure(structure.n, np.zeros(index.shape), index)
-    problem = KernelProblem(structure, misfit, rank, descender.limits.memory_limit)
+    problem = _small_kernel(structure, misfit, rank, descender.limits.memory_limit)
+    if problem is None:
+        return LocalFit(*fit_factors(structure, misfit, rank, start, descender))
     _warn_of_freedom(problem.undetermined)
     kernels = [svd_kernel(problem.data if start is None else structure.apply(start), rank)]
     if start is None and places is not None:
@@ -73,10 +76,25 @@ def _fit_kernel(
         block_rows, inputs = structure.shape[0] // channels, max(channels - problem.nullity, 0)
         if (states := rank - inputs * block_rows) >= 0:
             signal = misfit.p[places]
-            kernels[:0] = signal_kernels(signal, block_rows, inputs, states, descender.limits)
+            kernels[:0] = signal_kernels(signal, block_rows, inputs, states)
     search = KernelSearch(problem, partial(KernelProjection, problem), descender)
     descent = search.run(kernels, is_given=start is not None)
     return LocalFit(descent.point.parameters, descent.status)
+
+
+def _small_kernel(
+    structure: AffineStructure, misfit: Misfit, rank: int, memory_limit: float
+) -> KernelProblem | None:
+    """Return the problem in the kernel, unless the one in the factors is the cheaper."""
+    nullity, columns = structure.shape[0] - rank, structure.shape[1]
+    if nullity == 1 or (nullity <= rank and nullity * columns <= misfit.n):
+        return KernelProblem(structure, misfit, rank, memory_limit)
+    # The factors converge slowly on a long matrix with few rows, where the kernel is still cheap.
+    if nullity * rank <= _SMALL_KERNEL:
+        with suppress(MemoryError):
+            problem = KernelProblem(structure, misfit, rank, memory_limit)
+            return problem if problem.system.bandwidth <= 2 * _SMALL_KERNEL else None
+    return None
 
 
 def _warn_of_freedom(degrees: int) -> None:
@@ -93,11 +111,12 @@ def _has_rank(structure: AffineStructure, rank: int, data: Array, parameters: Ar
     matrix = structure.apply(parameters)
     # An approximation that is rounding error beside the data is zero.
     size = max(np.abs(matrix).max(), 1e-4 * np.abs(structure.apply(data)).max()) or 1.0
-    matrix, rest = matrix / size, 0.0
-    if len(matrix) > 2 * (rank + _SPARE_COLUMNS):
-        probes = np.random.default_rng(0).standard_normal((matrix.shape[1], rank + _SPARE_COLUMNS))
-        basis = np.linalg.qr(matrix @ probes)[0]
-        sketch = basis.conj().T @ matrix
-        # What the sketch misses bounds the singular values that it misses.
-        matrix, rest = sketch, linalg.norm(matrix - basis @ sketch)
-    return numerical_rank(singular_values(matrix) + rest, _RANK_TOL, floor=1.0) <= rank
+    matrix = matrix / size
+    # What the sketch misses bounds the other singular values.
+    count = min(rank + 10, len(matrix))
+    basis = np.linalg.qr(
+        matrix @ np.random.default_rng(0).standard_normal((matrix.shape[1], count))
+    )[0]
+    sketch = adjoint(basis) @ matrix
+    sigma = singular_values(sketch) + linalg.norm(matrix - basis @ sketch)
+    return numerical_rank(sigma, 30 * RANK_TOL, floor=1.0) <= rank

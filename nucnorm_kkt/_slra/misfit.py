@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from scipy import linalg, sparse
 
 from .._cvxopt import from_cvxopt
+from .._linalg import median
 from .._validation import Array, Sparse, as_array, as_vector
 
 #: The square root of a missing value's weight in the local method, beside a typical one of 1.
@@ -48,6 +49,11 @@ class Misfit:
         known = np.flatnonzero(self.weights)
         entries = np.sqrt(self.weights[known]) if self.norm == 2 else self.weights[known]
         return sparse.csr_array((entries, (np.arange(len(known)), known)), (len(known), self.n))
+
+    def scaled_root(self) -> Sparse:
+        """Return `root` with a typical entry of 1, and a faint row for each missing parameter."""
+        root, faint = self.root(), FAINT * sparse.identity(self.n, format="csr")[self.missing]
+        return sparse.csr_array(sparse.vstack([root / (median(abs(root.data)) or 1.0), faint]))
 
     def __call__(self, parameters: Array) -> float:
         errors = self.root() @ (parameters - self.p)

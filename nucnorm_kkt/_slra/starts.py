@@ -1,9 +1,11 @@
 """First guesses of a kernel or of poles, from singular value decompositions."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy import fft
 
-from .._limits import Limits
+from .._linalg import adjoint
 from .._models.realization import realize
 from .._operators import block_hankel
 from .._validation import Array
@@ -29,9 +31,21 @@ def svd_kernel(matrix: Array, rank: int) -> Array:
     return left_vectors(matrix)[:, rank:].conj().T
 
 
-def signal_kernels(
-    signal: Array, block_rows: int, inputs: int, order: int, limits: Limits
-) -> list[Array]:
+def leading_vectors(
+    times: Callable[[Array], Array],
+    coordinates: Callable[[Array], Array],
+    shape: tuple[int, ...],
+    rank: int,
+) -> Array:
+    """Estimate the leading left singular vectors of M by subspace iteration, from M X and Qᴴ M."""
+    rows = np.random.default_rng(0).standard_normal((min(rank + _SPARE_VECTORS, *shape), shape[1]))
+    for _ in range(_SWEEPS):
+        basis = np.linalg.qr(times(adjoint(rows)))[0]
+        rows = coordinates(basis)
+    return basis @ left_vectors(rows)[:, :rank]
+
+
+def signal_kernels(signal: Array, block_rows: int, inputs: int, order: int) -> list[Array]:
     """Return guesses of the kernel of a (samples, channels) signal's block Hankel matrix.
 
     Depth averages the noise out. Every window of the dominant singular vectors of a deeper
@@ -43,7 +57,7 @@ def signal_kernels(
         depth = min(depth, max(4 * block_rows, 20))
     if depth > block_rows:
         rank = inputs * depth + order
-        basis = _dominant_subspace(signal, depth, rank, limits, is_dense=inputs > 0)
+        basis = _dominant_subspace(signal, depth, rank, is_dense=inputs > 0)
         windows = block_hankel(basis.reshape(depth, channels, rank), block_rows)
         kernels.append(svd_kernel(windows, inputs * block_rows + order))
     if channels == 1 and (poles := kung_poles(signal[:, 0], order)) is not None:
@@ -51,13 +65,13 @@ def signal_kernels(
     return kernels
 
 
-def subspace_poles(signal: Array, count: int, limits: Limits, depth: int | None = None) -> Array:
+def subspace_poles(signal: Array, count: int, depth: int | None = None) -> Array:
     """Return the poles that shift the dominant subspace of a Hankel matrix by one sample.
 
     They are exact if the signal is a sum of that many tones. The default depth is the greatest.
     """
     depth = max(depth or (len(signal) + 1) // 2, count + 1)
-    basis = _dominant_subspace(signal[:, None], depth, count, limits)
+    basis = _dominant_subspace(signal[:, None], depth, count)
     # Total least squares, unlike the plain kind, allows a pole at infinity.
     windows = np.hstack([basis[1:], basis[:-1]])
     pencil = left_vectors(windows.T)[:, :count].T
@@ -71,9 +85,7 @@ def kung_poles(signal: Array, count: int) -> Array | None:
     return np.linalg.eigvals(realize(np.append(0.0, signal), count).A).astype(complex)
 
 
-def _dominant_subspace(
-    signal: Array, depth: int, rank: int, limits: Limits, is_dense: bool = False
-) -> Array:
+def _dominant_subspace(signal: Array, depth: int, rank: int, is_dense: bool = False) -> Array:
     """Return the leading left singular vectors of a block Hankel matrix."""
     samples, channels = signal.shape
     if is_dense or depth * channels <= max(_DENSE_ROWS, rank + _SPARE_VECTORS):
@@ -84,18 +96,12 @@ def _dominant_subspace(
     spectrum = forward(signal.T, size)
 
     # A product of a Hankel matrix with a conjugate is a correlation, so no matrix is formed.
-    def times_conjugate(rows: Array) -> Array:
-        products = inverse(spectrum * forward(rows, size).conj()[:, None], size)
+    def times(vectors: Array) -> Array:
+        products = inverse(spectrum * forward(adjoint(vectors), size).conj()[:, None], size)
         return products[:, :, :depth].transpose(2, 1, 0).reshape(depth * channels, -1)
 
     def coordinates(basis: Array) -> Array:
         transformed = forward(basis.reshape(depth, channels, -1).T, size)
         return inverse((spectrum * transformed.conj()).sum(axis=1), size)[:, :columns]
 
-    rows = np.random.default_rng(0).standard_normal((min(rank + _SPARE_VECTORS, columns), columns))
-    for _ in range(_SWEEPS):
-        basis = np.linalg.qr(times_conjugate(rows))[0]
-        rows = coordinates(basis)
-        if not limits.time_left:
-            break
-    return basis @ left_vectors(rows)[:, :rank]
+    return leading_vectors(times, coordinates, (depth * channels, columns), rank)

@@ -28,17 +28,17 @@ def fit_tones(
     problem = ToneProblem(misfit, order)
     if start is not None:
         guess = start[order] / (np.abs(start).max() or 1.0)
-        point = _projections(problem, [subspace_poles(guess, rank, limits)])[0]
+        point = _projections(problem, [subspace_poles(guess, rank)])[0]
         return descender.descend(point, np.inf)
 
-    guesses, is_short = [subspace_poles(problem.data, rank, limits)], misfit.n <= _SHORT * rank
+    guesses, is_short = [subspace_poles(problem.data, rank)], misfit.n <= _SHORT * rank
     if limits.time_left and (kung := kung_poles(problem.data, rank)) is not None:
         guesses.append(kung)
     if is_short:
-        guesses.append(subspace_poles(problem.data, rank, limits, depth=rank + 1))
+        guesses.append(subspace_poles(problem.data, rank, depth=rank + 1))
     run = _longest_run(~misfit.missing[order])
     if has_gaps := 2 * rank < len(run) < misfit.n and limits.time_left > 0:
-        guesses.append(subspace_poles(problem.data[run], rank, limits))  # zeros bias the others
+        guesses.append(subspace_poles(problem.data[run], rank))  # zeros bias the others
     points = sorted(_projections(problem, guesses), key=misfit_of)
     followed = points if is_short or has_gaps else points[:1]
     tol = max(descender.tol, _ROUGH_TOL)

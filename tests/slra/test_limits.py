@@ -12,9 +12,11 @@ from nucnorm_kkt import (
 )
 
 P, HANKEL = np.cos(np.arange(11.0) ** 2), hankel_structure(4, 8)
+DEEP = hankel_structure(12, 19, block_shape=(2, 1))
 CALLS = {
     "tones": lambda **limits: slra(HANKEL, P, 2, **limits),
     "kernel": lambda **limits: slra(HANKEL[[1, 0, 2, 3]], P, 3, **limits),
+    "factors": lambda **limits: slra(DEEP, np.cos(np.arange(60) ** 2), 3, **limits),
     "nuclear": lambda **limits: slra(hankel_structure(2, 2), P[:3], 1, method="nuclear", **limits),
     "regularized": lambda **limits: slra_regularized(HANKEL, P, 2, **limits),
     "bounded": lambda **limits: slra_bounded(HANKEL, P, 2, **limits),
