@@ -4,8 +4,10 @@ The matrices are products of Gaussian factors, with noise of deviation 0.1. "Noi
 gamma whose threshold 1/(2 gamma) is a quarter above the spectral norm of the noise.
 """
 
+import importlib.util
 import warnings
 from functools import partial
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -31,13 +33,23 @@ def noisy_sample(p: int, q: int, count: int) -> tuple[sparse.coo_array, np.ndarr
     return sparse.coo_array((values, (rows, columns)), shape=(p, q)), L.T, R.T
 
 
-def complete(p: int, q: int, count: int, form: str = "noise level") -> tuple[float, str]:
+def as_long_table(M: sparse.coo_array) -> Any:
+    import pandas
+
+    labels = [np.arange(size) for size in M.shape]
+    return pandas.Series(M.data, pandas.MultiIndex(labels, [M.row, M.col]))
+
+
+def complete(
+    p: int, q: int, count: int, form: str = "noise level", is_long: bool = False
+) -> tuple[float, str]:
     M, L, R = noisy_sample(p, q, count)
     keywords = {
         "noise level": {"gamma": 0.4 / (NOISE * (np.sqrt(M.nnz / p) + np.sqrt(M.nnz / q)))},
         "max_error": {"max_error": NOISE * np.sqrt(M.nnz)},
         "cv": {"gamma": "cv"},
     }[form]
+    M = as_long_table(M) if is_long else M
     seconds, result = timed(partial(complete_matrix, M, **keywords))
     rows, columns = np.random.default_rng(1).integers([p, q], size=(10_000, 2)).T
     error = np.sqrt(np.mean((result.predict(rows, columns) - np.sum(L[rows] * R[columns], 1)) ** 2))
@@ -65,6 +77,9 @@ def at_scale(quick: bool) -> None:
         times.append(seconds)
         print(f"{line}; {peak:.2f} GB", flush=True)
     print(f"The larger took {times[1] / times[0]:.1f} times as long.")
+    if importlib.util.find_spec("pandas"):
+        (seconds, _), long_peak = in_fresh_process(complete, *large, "noise level", True)
+        print(f"As a long table: {seconds:.2f} s and {long_peak:.2f} GB")
 
 
 def with_outliers(quick: bool) -> None:

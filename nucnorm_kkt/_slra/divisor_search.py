@@ -60,11 +60,12 @@ class DivisorSearch:
 
     def without_descent(self, degree: int) -> Descent[ImageProjection]:
         """Return Algorithm 2's divisor."""
-        c = self.starts.by_svd(degree)
+        c = self.starts.by_svd(degree, self.split(self.own_sizes))
         points = [point for point in self._projections([c], self.own_sizes) if _is_exact(point)]
-        return Descent(
-            self._some(points or self._projections([c], self.sizes)), SlraStatus.CONVERGED
-        )
+        if not points:
+            c = self.starts.by_svd(degree, self.split(self.sizes))
+            points = self._projections([c], self.sizes)
+        return Descent(self._some(points), SlraStatus.CONVERGED)
 
     def run(self, degree: int, start: Array | None = None) -> Descent[ImageProjection]:
         """Return an exact divisor if the starts lead to one, and else the best local minimum."""
@@ -78,7 +79,9 @@ class DivisorSearch:
                 if _is_exact(point):
                     return Descent(point, SlraStatus.CONVERGED)
         if start is None and not descender.is_late:
-            guesses += self.starts.by_cost(degree, self.split(self.sizes), _STARTS)
+            sizes = self.split(self.sizes)
+            guesses += [] if self.is_relative else [self.starts.by_svd(degree, sizes)]
+            guesses += self.starts.by_cost(degree, sizes, _STARTS)
         points = sorted(self._projections(guesses, self.sizes), key=misfit_of)
         minima = [descender.descend(self._some(points))]
         for point in points[1:]:
@@ -88,7 +91,7 @@ class DivisorSearch:
         return descender.finish(minima[0])
 
     def _likely(self, degree: int) -> Iterator[Array]:
-        yield self.starts.by_svd(degree)
+        yield self.starts.by_svd(degree, self.split(self.own_sizes))
         # The Sylvester matrix cannot choose among the factors of a divisor of higher degree,
         # nor see roots of very different sizes at once.
         if not self.descender.is_late:

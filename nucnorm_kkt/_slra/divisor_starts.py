@@ -4,16 +4,15 @@ from functools import cached_property
 
 import numpy as np
 from numpy.polynomial.polynomial import polyroots, polyval
+from scipy import linalg
 from scipy.optimize import linear_sum_assignment
 
 from .._linalg import singular_values
 from .._validation import Array
-from .index_matrices import shifts
+from .index_matrices import shifts, sylvester_structure
 from .polynomials import HUGE, from_roots, leja_order, log_envelope
 from .starts import svd_kernel
 
-# The variable is rescaled if that changes the ratio of the end coefficients by more than this.
-_UNBALANCED = 1e3
 _SHARED = 1e-11  # roots whose relative distance is less are one, to rounding
 _SCAN = 16  # points on the real line, for each coefficient
 _SWAPS = 2  # runners-up that are tried in place of the last root chosen
@@ -25,30 +24,27 @@ class DivisorStarts:
     def __init__(self, p: Array, q: Array) -> None:
         self.pair = p, q
         envelopes = [log_envelope(p), log_envelope(q)]
-        rise = sum(own[0] - own[-1] for own in envelopes) / (len(p) + len(q) - 2)
-        #: The logarithm of a typical root's size, or zero if that is near enough.
-        self._log_unit = rise * (abs(rise) * (max(len(p), len(q)) - 1) > np.log(_UNBALANCED))
-        balanced = [_rescaled(own, self._log_unit) for own in self.pair]
-        # The divisor does not depend on the polynomials' scales, so its estimate should not.
-        self._balanced = [own / np.linalg.norm(own) for own in balanced]
+        #: The logarithm of a typical root's size.
+        self._log_unit = sum(own[0] - own[-1] for own in envelopes) / (len(p) + len(q) - 2)
 
-    def by_svd(self, degree: int) -> Array:
-        """Algorithm 2: the cofactors from p v = q u, and then c from (3.1)."""
-        sylvester, (p, q) = self._sylvester(degree), self._balanced
-        v, u = np.split(svd_kernel(sylvester, len(sylvester) - 1)[0], [len(q) - degree])
-        cofactors = np.hstack([shifts(u, degree + 1), shifts(v, degree + 1)]).T
-        c = np.linalg.lstsq(cofactors, np.concatenate([p, q]), rcond=None)[0]
-        return _rescaled(c, -self._log_unit) if c.any() else np.ones(degree + 1)
+    def by_svd(self, degree: int, sizes: list[Array]) -> Array:
+        """Algorithm 2, for errors of these sizes: the cofactors from p v = q u, then c by (3.1)."""
+        # The divisor does not depend on the polynomials' scales, so its estimate should not.
+        sizes = [size * linalg.norm(own / size) for own, size in zip(self.pair, sizes, strict=True)]
+        sylvester, _, scales = self._sylvester(degree, sizes)
+        kernel = scales * svd_kernel(sylvester, len(sylvester) - 1)[0]
+        v, u = np.split(kernel, [len(self.pair[1]) - degree])
+        size = np.concatenate(sizes)
+        cofactors = np.hstack([shifts(u, degree + 1), shifts(v, degree + 1)]) * (size.min() / size)
+        gains = np.abs(cofactors).max(axis=1) + np.finfo(float).tiny
+        c = np.linalg.lstsq(cofactors.T / gains, np.concatenate(self.pair) / size, rcond=None)[0]
+        return c * (gains.min() / gains) if c.any() else np.ones(degree + 1)
 
     def highest_degree(self, changes: list[Array]) -> int:
         """Bound the degree that changes of these sizes, to the coefficients, could give."""
-        reach = 0.0
-        for own, balanced, change in zip(self.pair, self._balanced, changes, strict=True):
-            k = np.argmax(np.abs(balanced))
-            logs = np.log(change) + self._log_unit * (np.arange(len(own)) - k)
-            # The 1-norm of a polynomial bounds the 2-norm of the matrix of its shifts.
-            reach += np.exp(np.minimum(logs + np.log(abs(balanced[k]) / abs(own[k])), 0)).sum()
-        nullity = int(np.sum(singular_values(self._sylvester(1)) <= reach))
+        sylvester, errors, _ = self._sylvester(1, changes)
+        reach = np.sqrt(errors.sum(axis=0).max() * errors.sum(axis=1).max())  # bounds its 2-norm
+        nullity = int(np.sum(singular_values(sylvester) <= reach))
         return min(nullity, *(len(own) - 1 for own in self.pair))
 
     def by_closeness(self, degree: int) -> list[Array]:
@@ -72,16 +68,31 @@ class DivisorStarts:
         choices = _choices(line[is_dip], costs[is_dip], upper, self._costs(upper, sizes), degree)
         return [from_roots(own) for own in choices[:count]]
 
-    def _sylvester(self, degree: int) -> Array:
-        p, q = self._balanced
-        return np.vstack([shifts(p, len(q) - degree), shifts(-q, len(p) - degree)])
+    def _sylvester(self, degree: int, sizes: list[Array]) -> tuple[Array, Array, Array]:
+        """Return the equilibrated Sylvester submatrix, that of the sizes, and their rows' scales.
+
+        A row is scaled by the likely size of its coefficient in v or u, and a column by its largest
+        size. Otherwise the SVD sees only the largest coefficients, which for multiple roots are
+        many decades above the rest.
+        """
+        (p, q), logs = self.pair, [np.log(size) for size in sizes]
+        index = sylvester_structure(len(p) - 1, len(q) - 1, degree)
+        rows = np.concatenate([_cofactor_envelope(own, degree) for own in logs[::-1]])
+        entries = np.concatenate([[-np.inf], *logs])[index] + rows[:, None]
+        errors = np.exp(entries - entries.max(axis=0))
+        data = np.concatenate([[0], p / sizes[0], -q / sizes[1]])
+        return errors * data[index], errors, np.exp(rows - rows.max())
 
     @cached_property
     def _roots(self) -> list[Array]:
-        unit, trimmed = np.exp(self._log_unit), []
-        for own in self._balanced:  # a leading coefficient may have underflowed
-            trimmed.append(np.append(own[:-1], own[-1] or HUGE**-5))
-        return [unit * polyroots(own).astype(complex) for own in trimmed]
+        roots = []
+        for own in self.pair:
+            with np.errstate(divide="ignore"):
+                logs = np.log(np.abs(own)) + self._log_unit * np.arange(len(own))
+            balanced = np.sign(own) * np.exp(logs - logs.max())
+            balanced[-1] = balanced[-1] or HUGE**-5  # it may have underflowed
+            roots.append(np.exp(self._log_unit) * polyroots(balanced).astype(complex))
+        return roots
 
     @cached_property
     def _matches(self) -> tuple[Array, Array]:
@@ -133,10 +144,8 @@ def _choices(
     return [np.append(roots[k], roots[k[k >= len(real)]].conj()) for k in sets]
 
 
-def _rescaled(coefficients: Array, log_unit: float) -> Array:
-    """Return a multiple of p(unit z) whose largest coefficient is 1."""
-    with np.errstate(divide="ignore"):
-        logs = np.log(np.abs(coefficients)) + log_unit * np.arange(len(coefficients))
-    if not log_unit:
-        return coefficients / np.abs(coefficients).max()
-    return np.sign(coefficients) * np.exp(logs - logs.max())
+def _cofactor_envelope(logs: Array, degree: int) -> Array:
+    """Guess the logarithms of a cofactor's sizes: its roots are a fair sample of the whole's."""
+    whole, part = len(logs) - 1, len(logs) - 1 - degree
+    rise = np.interp(np.linspace(0, whole, part + 1), np.arange(whole + 1), logs - logs[0])
+    return logs[0] + rise * part / whole

@@ -186,3 +186,11 @@ def test_stopping_short_is_reported():
 def test_bad_input(p, degree, message):
     with pytest.raises(ValueError, match=message):
         approximate_gcd(p, [1, 2, 3, 4], degree)
+
+
+@pytest.mark.parametrize("roots", [(1, 2, 3, 4), (-0.5, 1.5, 30, -7)])
+@pytest.mark.parametrize("k", [2, 5])
+def test_roots_of_high_multiplicity_are_shared_with_the_derivative(roots, k):
+    p = Polynomial.fromroots(np.repeat(roots, [4 * k, 3 * k, 2 * k, k]))
+    result = approximate_gcd(p.coef, p.deriv().coef)
+    assert result.success and result.degree == 10 * k - len(roots)
