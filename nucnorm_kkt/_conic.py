@@ -12,9 +12,9 @@ from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
 from ._linalg import in_best_form
-from ._newton import epigraph_variables
 from ._operators import DenseOperator, append_variables, columns_of
 from ._problem.cones import Cones
+from ._problem.epigraph import epigraph_variables
 from ._problem.model import Composite, Point, Problem
 from ._problem.realify import joined, real_system, split
 from ._terms import ConeForm, NuclearNorm

@@ -13,13 +13,11 @@ import numpy as np
 from scipy import sparse
 
 from . import _factors as factors
-from ._linalg import add_gram, column_squares, densified, diagonal_matrix, row_norms, scaled
+from ._linalg import add_gram, densified, diagonal_matrix, row_norms, scaled
 from ._operators import select_variables
+from ._problem.epigraph import epigraph_variables
 from ._problem.model import Composite, Problem
-from ._validation import Array, Mask, Matrix, Sparse
-
-_MOST_ROWS = 4  # an epigraph variable in more rows than this would fill them in
-_FEWEST_ELIMINATED = 4  # fewer do not repay the sparse products
+from ._validation import Array, Matrix, Sparse
 
 
 class NewtonSystem:
@@ -45,21 +43,6 @@ class NewtonSystem:
             A = select_variables(A, self.kept, np.ones(len(self.kept)))
             slope = None if slope is None else slope[self.kept]
         return replace(norm, A=A._with_buffers(), slope=slope)
-
-
-def epigraph_variables(problem: Problem) -> Mask:
-    is_epigraph = problem.smooth.diagonal == 0
-    for norm in problem.composites:
-        is_epigraph[norm.A._used()] = False
-        is_epigraph &= True if norm.slope is None else norm.slope == 0
-    if is_epigraph.sum() < _FEWEST_ELIMINATED:
-        return np.zeros(problem.n, dtype=bool)
-    linear = (problem.G[: problem.cones.linear] != 0).astype(float)
-    count = np.ones(problem.cones.linear) @ linear
-    is_epigraph &= (count > 0) & (count <= _MOST_ROWS)
-    is_epigraph &= column_squares(problem.rows[problem.cones.linear :]) == 0
-    is_shared = linear @ is_epigraph > 1
-    return is_epigraph & (is_shared @ linear == 0)
 
 
 class NewtonEquations:

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._conic import ConicSize
 from .._linalg import count_entries, entries_by_row
-from .._newton import epigraph_variables
+from .._problem.epigraph import epigraph_variables
 from .._problem.model import Composite, Problem
 from .options import Options
 from .proximal_gradient import refusal

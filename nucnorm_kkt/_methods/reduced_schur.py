@@ -8,8 +8,9 @@ import numpy as np
 from .._conic import ConicSize
 from .._factors import bandwidth, is_worth_banding
 from .._linalg import longest_span
-from .._newton import NewtonEquations, NewtonSystem, epigraph_variables
+from .._newton import NewtonEquations, NewtonSystem
 from .._operators import Workspace, paired_rows
+from .._problem.epigraph import epigraph_variables
 from .._problem.model import Composite, Problem
 from .._validation import Array, Matrix
 from .reduced_cones import NormCone, NuclearCone, SpectralCone
