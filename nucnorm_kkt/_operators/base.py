@@ -17,7 +17,7 @@ _PROBES = 24
 
 
 class Operator(ABC):
-    """A linear map ``A(x) = x[0] A_0 + ... + x[n-1] A_{n-1}`` from vectors to matrices.
+    """A linear map ``A(x) = Σ x[i] A_i`` from vectors to matrices.
 
     A subclass sets ``n`` and ``shape``, and defines `apply` and `adjoint`. That is enough for
     every method. The interior-point methods also call `gram` and `congruence` once an

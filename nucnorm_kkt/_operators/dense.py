@@ -12,7 +12,7 @@ from .workspace import Workspace
 
 
 class DenseOperator(Operator):
-    """The map ``A(x) = x[0] A_0 + ... + x[n-1] A_{n-1}`` with dense ``A_i``.
+    """The map ``A(x) = Σ x[i] A_i`` with dense ``A_i``.
 
     Parameters
     ----------

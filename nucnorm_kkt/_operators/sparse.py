@@ -17,7 +17,7 @@ _CROSSED_COST = 100  # of the same, in multiplications of a matrix product
 
 
 class SparseOperator(Operator):
-    """The map ``A(x) = x[0] A_0 + ... + x[n-1] A_{n-1}`` with sparse ``A_i``.
+    """The map ``A(x) = Σ x[i] A_i`` with sparse ``A_i``.
 
     Parameters
     ----------
