@@ -70,7 +70,7 @@ def against_an_svd(quick: bool) -> None:
 
 def at_scale(quick: bool) -> None:
     """The smaller table has a tenth of the entries, and as many of them for each parameter."""
-    large = (2000, 1000, 200_000) if quick else (50_000, 10_000, 5_000_000)
+    large = (2000, 1000, 100_000) if quick else (50_000, 10_000, 5_000_000)
     times = []
     for size in (tuple(n // 10 for n in large), large):
         (seconds, line), peak = in_fresh_process(complete, *size)
