@@ -150,3 +150,26 @@ def test_outliers_are_marked_and_left_out_of_the_fit(rng):
     ax = plot.outputs(found, u, y)
     assert ax.lines[2].get_xydata().tolist() == [[70, 40]]
     assert float(ax.get_title("left")[4:-1]) == pytest.approx(found.fit, abs=0.2)
+
+
+def test_a_wild_input_is_left_out_too(rng):
+    u = np.repeat(rng.normal(size=50), 6)
+    y = MODEL.simulate(u)[:, 0] + 0.1 * rng.normal(size=300)
+    u[140] = -9999
+    with pytest.warns(UserWarning, match="outlier"):
+        found = identify(u, y, 1, gamma=np.inf, delay=0)
+    assert float(plot.outputs(found, u, y).get_title("left")[4:-1]) > found.fit - 1
+    assert np.nanmax(np.abs(plot.residuals(found, u, y)[0, 0].lines[0].get_ydata())) < 2
+
+
+def test_an_identification_has_bands_about_its_responses(rng):
+    u = np.repeat(rng.normal(size=20), 20)
+    found = identify(u, MODEL.with_delay(4).simulate(u)[:, 0] + 0.3 * rng.normal(size=400))
+    x, y = plot.step_response(found, samples=400).collections[0].get_paths()[0].vertices.T
+    assert not y[x <= 3].any()
+    assert_allclose([y[x > 390].min(), y[x > 390].max()], found.gain_interval.ravel(), rtol=1e-3)
+    gain, phase = plot.bode(found, frequencies=[1e-6, 0.1])
+    x, y = gain.collections[0].get_paths()[0].vertices.T
+    ends = 10 ** (np.array([y[x < 0.1].min(), y[x < 0.1].max()]) / 20)
+    assert_allclose(ends, found.gain_interval.ravel(), rtol=2e-3)
+    assert len(phase.collections) == 1 and not plot.bode(found.plant)[0].collections

@@ -47,7 +47,8 @@ def table_4(count: int) -> None:
     print_headings(rivals, "validated", "paper")
     for (name, case), paper in zip(cases(count), TABLE_4, strict=False):
         validated = identify(case.u, case.y, validation=(case.u_test, case.y_test)).model
-        rows.append([*compare(case, rivals)[:-1], case.fit(validated), paper])
+        fits = compare(case, identify(case.u, case.y), rivals)
+        rows.append([*fits, case.fit(validated), paper])
         print_row(name, rows[-1])
     print_row("mean", list(np.mean(rows, axis=0)))
 

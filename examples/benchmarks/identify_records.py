@@ -23,6 +23,8 @@ class Case:
     u_test: np.ndarray
     y_test: np.ndarray
     from_rest: bool = False  # the test is short runs from rest, since a long one would run away
+    gain: Any = np.nan  # the true steady-state gain, (outputs, inputs), if the plant has one
+    clean: Any = None  # y without its noise, if that does not act on u
 
     def fit(self, model: StateSpace, level: bool = False) -> float:
         """Return the model's fit on the test, with the outputs' levels refitted or not."""
@@ -30,6 +32,11 @@ class Case:
             return safe_fit(with_free_level(model) if level else model, self.u_test, self.y_test)
         runs = np.array([model.simulate(model.u0 + u, x0=0) - model.y0 for u in self.u_test])
         return max(100 * (1 - np.linalg.norm(runs - self.y_test) / np.linalg.norm(self.y_test)), 0)
+
+    def gain_error(self, gain: np.ndarray) -> float:
+        """Return the largest error, as a share of the largest true gain to the same output."""
+        true = np.abs(np.broadcast_to(self.gain, gain.shape))
+        return float(np.max(np.abs(gain - self.gain) / true.max(axis=1, keepdims=True)))
 
 
 def random_dynamics(rng: np.random.Generator, order: int, slowest: float = 0.0) -> np.ndarray:
@@ -52,13 +59,18 @@ def respond(A: np.ndarray, B: np.ndarray, C: np.ndarray, u: np.ndarray) -> np.nd
     return signal.dlsim((A, B, C, np.zeros((len(C), B.shape[1])), 1), u)[1]
 
 
+def steady_gain(A: np.ndarray, B: np.ndarray, C: np.ndarray) -> np.ndarray:
+    return C @ np.linalg.solve(np.eye(len(A)) - A, B)
+
+
 def paper_study(rng: np.random.Generator) -> Case:
     """Section 5.1 of the 2013 paper: orders 4 to 20, a random Kalman gain, 300 samples."""
     n = int(rng.integers(4, 21))
     A, C = random_dynamics(rng, n), rng.normal(size=(1, n))
     u, e = rng.integers(2, 11) * rng.normal(size=(1800, 1)), rng.normal(size=(1800, 1))
-    y = respond(A, rng.normal(size=(n, 2)), C, np.hstack([u, e])) + rng.normal() * u + e
-    return Case(u[:300], y[:300], u[300:], y[300:])
+    B, D = rng.normal(size=(n, 2)), rng.normal()
+    y = respond(A, B, C, np.hstack([u, e])) + D * u + e
+    return Case(u[:300], y[:300], u[300:], y[300:], gain=steady_gain(A, B[:, :1], C) + D)
 
 
 def plant(
@@ -80,7 +92,9 @@ def plant(
     A = random_dynamics(rng, n, slowest)
     B = np.sqrt(1 - np.abs(np.linalg.eigvals(A)))[:, None] * rng.normal(size=(n, m))
     late = np.column_stack([np.roll(*pair) for pair in zip(u.T, np.resize(delay, m), strict=True)])
-    clean = respond(A, B, rng.normal(size=(p, n)), late)
+    C = rng.normal(size=(p, n))
+    clean = respond(A, B, C, late)
+    gain = steady_gain(A, B, C) / clean.std(axis=0)[:, None]
     clean /= clean.std(axis=0)
     clean += curvature * clean**2
     noise = signal.lfilter([1], [1, -noise_pole], rng.normal(size=(N, p)), axis=0)
@@ -88,7 +102,7 @@ def plant(
     offset = 20 * rng.normal(size=p)
     y = clean[:N] + 0.05 * 8 ** rng.uniform(size=p) * noise + offset
     u = u + 5 * rng.normal(size=m)
-    return Case(u[:N], y, u[N:], clean[N:] + offset)
+    return Case(u[:N], y, u[N:], clean[N:] + offset, gain=gain, clean=clean[:N] + offset)
 
 
 def several_channels(rng: np.random.Generator) -> tuple[int, int]:
@@ -146,7 +160,71 @@ def loop(rng: np.random.Generator, poles: list[float], controller: Any) -> Case:
     u_test = np.repeat(rng.normal(size=shape), hold, axis=1)[:, : shape[1]]
     y_test = signal.lfilter(b, a, u_test, axis=1)
     test = (u_test, y_test) if poles else (u_test[0] + u0, y_test[0] + y0)
-    return Case(u[:, None] + u0, y[:, None] + y0, *test, from_rest=bool(poles))
+    gain = np.nan if poles else b.sum() / a.sum()
+    return Case(u[:, None] + u0, y[:, None] + y0, *test, from_rest=bool(poles), gain=gain)
+
+
+def set_point_loop(rng: np.random.Generator, moves: int) -> Case:
+    """A PI loop under a wandering load. Nothing else excites it but these set point changes."""
+    (b, a), N = lags(rng, []), int(rng.choice([500, 1000]))
+    s, r = pi_controller(b, a)
+    s, gain = rng.uniform(0.3, 1) * s, b.sum() / a.sum()
+    target = np.repeat(np.r_[0, rng.normal(size=moves)], -(-N // (moves + 1)))[:N]
+    load = signal.lfilter([1], [1, -rng.choice([0.9, 0.99])], rng.normal(size=N))
+    noise = rng.uniform(0.03, 0.15) * load / load.std() + 0.02 * rng.normal(size=N)
+    closed = np.convolve(a, r) + np.convolve(b, s)
+    u = signal.lfilter(np.convolve(a, s), closed, target - noise)
+    y = signal.lfilter(b, a, u) + noise
+    u_test = np.repeat(rng.normal(size=(TEST_SAMPLES // 8, 1)), 8, axis=0)
+    y_test = signal.lfilter(b, a, u_test, axis=0)
+    logged = (50 + u[:, None]).round(3), (80 + y[:, None]).round(3)
+    return Case(*logged, 50 + u_test, 80 + y_test, gain=gain)
+
+
+def plant_test(rng: np.random.Generator, levels: Any, curvature: float = 0.0) -> Case:
+    """A process at rest for 3 to 30 samples, whose input then holds each level until it settles.
+
+    It has one to three lags, and may have dead time, coloured noise and a coarse sensor. With
+    ``curvature``, the valve's slope changes by that share from its middle to each end. The true
+    gain is then the slope in the middle.
+    """
+    slowest = 5 * (30 / len(levels)) ** rng.uniform()
+    constants = slowest * np.r_[1, rng.uniform(0.05, 0.6, rng.integers(3))]
+    a, delay = np.poly(np.exp(-1 / constants)), int(rng.integers(2) * rng.uniform(0, 0.5) * slowest)
+    gain, hold = rng.choice([-1, 1]) * rng.uniform(0.3, 3), rng.uniform(3, 10) * constants.sum()
+    b = np.r_[np.zeros(delay + 1), gain * a.sum()]
+    u = np.r_[np.zeros(rng.integers(3, 31)), np.repeat(levels, int(hold) + 30)]
+    span = np.ptp(u)
+    clean = signal.lfilter(b, a, u + curvature * u * (u - u.max() - u.min()) / span)
+    size = abs(gain) * span * 0.003 * 10 ** rng.uniform()
+    noise = signal.lfilter([1], [1, -rng.choice([0, 0, 0.7])], rng.normal(size=len(u)))
+    y = clean + size * noise / noise.std()
+    if rng.random() < 0.3:
+        y = 2 * size * np.round(y / (2 * size))
+    u_test = np.repeat(rng.uniform(u.min(), u.max(), (20, 1)), int(2 * slowest), axis=0)
+    y_test, (u0, y0) = signal.lfilter(b, a, u_test, axis=0), rng.normal(size=2) * [5, 20]
+    u, y, clean = u[:, None] + u0, y[:, None] + y0, clean[:, None] + y0
+    return Case(u, y, u_test + u0, y_test + y0, gain=gain, clean=clean)
+
+
+def binary_test(rng: np.random.Generator) -> Case:
+    """A process of up to three lags or a resonance, whose input switches between two levels."""
+    slowest, N = 3 * 15 ** rng.uniform(), int(rng.choice([400, 800, 1500]))
+    poles = np.exp(-1 / (slowest * np.r_[1, rng.uniform(0.05, 0.6, rng.integers(3))]))
+    if rng.random() < 0.3:
+        poles = np.exp((-1 + rng.uniform(0.5, 4) * np.array([1j, -1j])) / slowest)
+    a, gain = np.poly(poles).real, rng.choice([-1, 1]) * rng.uniform(0.3, 3)
+    b = np.r_[np.zeros(1 + rng.integers(2) * rng.integers(10)), gain * a.sum()]
+    hold, total = int(slowest * rng.uniform(0.3, 2)) + 1, 200 + N + TEST_SAMPLES
+    u = np.repeat(rng.choice([-1.0, 1.0], (total, 1)), hold, axis=0)[:total]
+    u, clean = u[200:] + 5 * rng.normal(), signal.lfilter(b, a, u, axis=0)[200:]
+    noise = signal.lfilter([1], [1, -rng.choice([0, 0.5, 0.9])], rng.normal(size=N))[:, None]
+    y = clean[:N] + 0.02 * 15 ** rng.uniform() * clean.std() * noise / noise.std()
+    return Case(u[:N], y + 20, u[N:], clean[N:] + 20, gain=gain, clean=clean[:N] + 20)
+
+
+def staircase(rng: np.random.Generator) -> Case:
+    return plant_test(rng, np.arange(1.0, rng.integers(4, 9)), rng.uniform(-0.3, 0.3))
 
 
 def integrating(rng: np.random.Generator) -> Case:
@@ -204,4 +282,10 @@ KINDS: dict[str, Callable[[np.random.Generator], Case]] = {
     "spikes": spikes,
     "short": lambda rng: plant(rng, noise_pole=rng.choice([0, 0.5]), lengths=(40, 60, 100, 150)),
     "gaps": gaps,
+    "single step": lambda rng: plant_test(rng, [1.0]),
+    "doublet": lambda rng: plant_test(rng, [1.0, -1.0, 0.0]),
+    "curved staircase": staircase,
+    "moving set point": lambda rng: set_point_loop(rng, int(rng.integers(2, 9))),
+    "fixed set point": lambda rng: set_point_loop(rng, 0),
+    "binary test": binary_test,
 }

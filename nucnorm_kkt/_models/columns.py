@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._validation import Array, as_array
-from .timeline import looks_like_a_date
+from .indexes import looks_like_a_date
 
 _DECIMAL_COMMA = re.compile(r"\s*[-+]?[\d.]*,\d+([eE][-+]?\d+)?\s*")
 

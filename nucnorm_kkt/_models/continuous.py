@@ -37,6 +37,13 @@ class ContinuousModel:
     u0, y0 : ndarray
         The operating point.
     input_names, output_names : tuple of str
+
+    Examples
+    --------
+    >>> from nucnorm_kkt import StateSpace
+    >>> model = StateSpace(0.5, 0.5, 2, 0, dt=10).with_delay(3).to_continuous()
+    >>> model.poles.real.round(3).tolist(), model.delay.tolist()
+    ([-0.069], [30.0])
     """
 
     A: Array

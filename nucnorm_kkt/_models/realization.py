@@ -35,6 +35,13 @@ def realize(
     Returns
     -------
     StateSpace
+
+    Examples
+    --------
+    >>> from nucnorm_kkt import realize
+    >>> model = realize([0, 1, 0.5, 0.25, 0.125])
+    >>> model.order, round(model.A.item(), 6), round(model.gain.item(), 6)
+    (1, 0.5, 2.0)
     """
     h = _as_markov_parameters(impulse_response)
     tol = as_positive("tol", tol, zero=True)

@@ -9,14 +9,11 @@ import numpy as np
 from .._status import warn
 from .._validation import Array, Indices, as_positive
 from .columns import as_numbers, column_names
-from .timeline import align, time_index, unread_index
+from .indexes import IdentificationWarning, as_times, time_indexes
+from .timeline import Rows, align
 
 Names = tuple[str, ...]
 _SAME_PERIOD = 0.02  # the relative difference that jitter and rounded stamps can explain
-
-
-class IdentificationWarning(UserWarning):
-    """The data do not determine the model well. The message says why."""
 
 
 @dataclass(frozen=True)
@@ -39,6 +36,11 @@ class Signals:
     def is_flat(self) -> bool:
         """Whether the caller gave one channel as a 1-D array."""
         return _is_flat(self.templates[0])
+
+    @property
+    def is_dated(self) -> bool:
+        """Whether the time index holds dates or durations, so that its step is in seconds."""
+        return any(times is not None and times.dtype.kind in "Mm" for times in self.times)
 
     def like(self, arrays: list[Array]) -> Any:
         """Return new values in the caller's form: 1-D, pandas, or a list of experiments."""
@@ -103,8 +105,7 @@ def sampling_period(dt: Any, signals: Signals) -> float:
     else:
         return as_positive("dt", dt)  # in the caller's own unit
     seconds = as_positive("dt", seconds)
-    is_dated = any(times is not None and times.dtype.kind in "Mm" for times in signals.times)
-    if is_dated and not same_period(seconds, signals.dt):
+    if signals.is_dated and not same_period(seconds, signals.dt):
         raise ValueError(f"dt is {seconds:g} s, but the time index steps by {signals.dt:g} s")
     return seconds
 
@@ -201,25 +202,22 @@ def _on_common_samples(sides: dict[str, Signals]) -> list[Signals]:
     signals, steps = list(sides.values()), []
     for k in range(len(signals[0].arrays)):
         labels = [f"{label}[{k}]" if side.is_list else label for label, side in sides.items()]
-        indexes = [time_index(side.templates[k]) for side in signals]
-        timed = [i for i, index in enumerate(indexes) if index is not None]
-        if not timed:
-            if reason := unread_index(signals[-1].templates[k]):
-                message = (
-                    f"the rows of {labels[-1]} are taken as consecutive samples, but its index"
-                )
-                warn(f"{message} {reason}", IdentificationWarning)
+        indexes = time_indexes([side.templates[k] for side in signals], labels)
+        if not (timed := [i for i, index in enumerate(indexes) if index is not None]):
             continue
         if len(timed) < len(signals) and len({len(side.arrays[k]) for side in signals}) > 1:
             continue  # the caller is told that the lengths differ
         # A plain array shares the rows of the table beside it.
-        indexes = [indexes[timed[0]] if index is None else index for index in indexes]
-        line = align(indexes, [labels[i if i in timed else timed[0]] for i in range(len(labels))])
-        for side, samples, index in zip(signals, line.samples, line.indexes, strict=True):
-            array = np.full((len(index), len(side.names)), np.nan)
-            array[samples[samples >= 0]] = side.arrays[k][samples >= 0]
-            side.arrays[k], side.samples[k], side.times[k] = array, samples, index
-        steps += [line.step] if line.step else []
+        owners = [i if i in timed else timed[0] for i in range(len(signals))]
+        tables = [
+            Rows(labels[i], indexes[i], side.arrays[k], name.endswith("u"))
+            for i, (name, side) in zip(owners, sides.items(), strict=True)
+        ]
+        aligned, step = align(tables)
+        for side, samples in zip(signals, aligned, strict=True):
+            side.arrays[k], side.samples[k], side.times[k] = samples
+        if step and not (step == 1 and indexes[timed[0]].dtype.kind == "i"):  # mere row numbers
+            steps.append(step)
     if not all(same_period(step, steps[0]) for step in steps):
         raise ValueError(f"the experiments have different sampling periods: {steps}")
     return [replace(side, dt=steps[0] if steps else None) for side in signals]
@@ -232,7 +230,7 @@ def _is_flat(value: Any) -> bool:
 def _like(template: Any, times: Any, array: Array) -> Any:
     if not hasattr(template, "iloc"):
         return array[:, 0] if _is_flat(template) else array
-    is_unmoved = times is None or times.equals(time_index(template))
+    is_unmoved = times is None or times.equals(as_times(template.index, "the table"))
     index = template.index if is_unmoved else times
     if template.ndim == 1:
         return type(template)(array[:, 0], index=index, name=template.name)

@@ -27,9 +27,16 @@ from .signals import (
 )
 from .storage import read_fields, write_fields
 from .subspaces import Part
-from .transfer import ComplexArray, evaluate, limit_at_zero, slowest_first, transmission_zeros
+from .transfer import (
+    ComplexArray,
+    Mode,
+    evaluate,
+    limit_at_zero,
+    modes_of,
+    slowest_first,
+    transmission_zeros,
+)
 
-_SECONDS = (1e-6, 1e-3, 1, 60, 3600, 86400)  # in the units that a caller may have given dt in
 _START_SAMPLES = 20  # beyond the order, to start a predictor from; it soon forgets its start
 
 
@@ -65,6 +72,18 @@ class StateSpace:
         The covariance of e, or None if it is unknown.
     input_names, output_names : sequence of str, optional
         The channels' names.
+    time_unit : float, optional
+        The unit of dt, as a time index measures it: 60 if dt is in minutes and the index holds
+        dates, which count in seconds. It serves only to warn of data with another period.
+
+    Examples
+    --------
+    >>> from nucnorm_kkt import StateSpace
+    >>> heater = StateSpace(0.5, 0.5, 2, 0, dt=10, y0=20)
+    >>> heater.simulate([1, 1, 1, 1]).tolist()
+    [20.0, 21.0, 21.5, 21.75]
+    >>> heater.gain.item(), round(heater.modes[0].time_constant, 1)
+    (2.0, 14.4)
     """
 
     A: Array
@@ -79,6 +98,7 @@ class StateSpace:
     innovation_covariance: Array | None
     input_names: tuple[str, ...]
     output_names: tuple[str, ...]
+    time_unit: float = 1.0
 
     def __init__(
         self,
@@ -95,6 +115,7 @@ class StateSpace:
         innovation_covariance: Any = None,
         input_names: Any = None,
         output_names: Any = None,
+        time_unit: float = 1.0,
     ) -> None:
         n = len(np.atleast_2d(as_array("A", A))) if np.size(A) else 0
         p, m = np.atleast_2d(as_array("D", D)).shape[:2]
@@ -113,6 +134,7 @@ class StateSpace:
             innovation_covariance=innovation_covariance,
             input_names=_as_names("input_names", input_names, "u", m),
             output_names=_as_names("output_names", output_names, "y", p),
+            time_unit=as_positive("time_unit", time_unit),
         )
 
     @property
@@ -138,6 +160,17 @@ class StateSpace:
         """The steady-state gain, shape (p, m); infinite through an integrator."""
         rest = self._split()
         return limit_at_zero(Part(rest.A - np.eye(len(rest.A)), rest.B, rest.C), rest.D)
+
+    @property
+    def modes(self) -> tuple[Mode, ...]:
+        """A named tuple for each real pole and each pair, from the slowest to the fastest.
+
+        It holds the ``time_constant`` in units of time, the natural ``frequency`` in radians per
+        unit of time, and the ``damping_ratio``, which is 1 for a plain lag. A mode that grows has
+        a negative time constant. Dead time has no modes, nor do states that no input moves.
+        """
+        poles = visible_poles(self) if self.u0.size else self.poles
+        return modes_of(slowest_first(poles, -np.abs(poles)), self.dt)
 
     @property
     def delay(self) -> Indices:
@@ -375,11 +408,10 @@ class StateSpace:
         return np.array([self._nearest_start(v[:samples], y[:samples]) for v, y in runs])
 
     def _deviations(self, inputs: Signals) -> list[Array]:
-        # A period of 1 is the default, which claims nothing.
-        if self.dt != 1 and not any(same_period(self.dt * unit, inputs.dt) for unit in _SECONDS):
+        if not same_period(period := self.dt * self.time_unit, inputs.dt):
             warn(
-                f"the time index steps by {inputs.dt:g}, but the model's dt is {self.dt:g}: "
-                "each step is taken as one sample",
+                f"the time index steps by {inputs.dt:g}, but the model's samples are {period:g} "
+                "apart (its dt times its time_unit): each step is taken as one sample",
                 IdentificationWarning,
             )
         for array in inputs.arrays:

@@ -34,6 +34,7 @@ def read_fields(path: str | os.PathLike[str], names: Collection[str]) -> dict[st
         raise ValueError(
             f"it has version {content.get('version')!r}, and this nucnorm_kkt reads {_VERSION}"
         )
+    content.setdefault("time_unit", 1.0)  # earlier files lack it
     if missing := [name for name in names if name not in content]:
         raise ValueError(f"it lacks {', '.join(missing)}")
     return {name: content[name] for name in names}

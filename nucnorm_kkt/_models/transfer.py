@@ -1,6 +1,6 @@
-"""The transfer function G(z) = C (zI − A)⁻¹ B + D: its values, its limit at rest and its zeros."""
+"""The transfer function G(z) = C (zI − A)⁻¹ B + D: its values, limit at rest, zeros and modes."""
 
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -55,9 +55,8 @@ def transmission_zeros(part: Part, D: Array) -> ComplexArray:
     # D is now invertible, but may be small: restrict the pencil to the null space of [C D].
     null = np.linalg.qr(np.hstack([C, D]).T, mode="complete")[0][:, len(C) :]
     zeros = np.asarray(linalg.eigvals(np.hstack([A, B]) @ null, null[: len(A)]))
-    upper = zeros[
-        zeros.imag > 0
-    ]  # LAPACK's pairs differ by rounding, which would decide their order
+    # LAPACK's pairs differ by rounding, which would decide their order.
+    upper = zeros[zeros.imag > 0]
     return np.concatenate([upper, upper.conj(), zeros[~(np.abs(zeros.imag) > 0)]])
 
 
@@ -83,6 +82,23 @@ def _split_range(M: Array, threshold: float) -> tuple[Array, Array]:
     U, s, _ = np.linalg.svd(M)
     rank = np.count_nonzero(s > threshold)
     return U[:, :rank], U[:, rank:]
+
+
+class Mode(NamedTuple):
+    time_constant: float
+    frequency: float
+    damping_ratio: float
+
+
+def modes_of(poles: ComplexArray, dt: float) -> tuple[Mode, ...]:
+    """Return the modes of the continuous poles s that have these samples, exp(s dt)."""
+    poles = poles[poles.imag >= 0]
+    with np.errstate(divide="ignore"):
+        decay, turn = 0.0 - np.log(np.abs(poles)) / dt, np.abs(np.angle(poles)) / dt
+        damping = np.where(turn > 0, np.sin(np.arctan2(decay, turn)), np.copysign(1, decay))
+        return tuple(
+            map(Mode._make, np.transpose([1 / decay, np.hypot(decay, turn), damping]).tolist())
+        )
 
 
 def slowest_first(roots: ComplexArray, speeds: Array) -> ComplexArray:

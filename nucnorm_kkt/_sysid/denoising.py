@@ -34,6 +34,12 @@ class DenoisedOutputs:
         Those of Y U_perp, for ``y`` and for the measured outputs (with gaps interpolated).
     result : Result
         The last solve. Its ``rank`` is the order of the system that explains ``y``.
+
+    Examples
+    --------
+    >>> from nucnorm_kkt import denoise_outputs
+    >>> denoise_outputs(None, [8.1, 3.9, 2.1, 0.9, 0.5, 0.3], gamma=1, block_rows=3).result.rank
+    1
     """
 
     y: Any
@@ -105,6 +111,14 @@ def denoise_outputs(
     Returns
     -------
     DenoisedOutputs
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from nucnorm_kkt import denoise_outputs
+    >>> y = np.where(np.arange(20) == 5, np.nan, 0.9 ** np.arange(20))
+    >>> denoise_outputs(None, y, max_error=0, block_rows=5).y[4:7].round(2).tolist()
+    [0.66, 0.59, 0.53]
     """
     limits = read_limits(tol, max_iter, time_limit, memory_limit, verbose)
     reweight = as_count("reweight", reweight)

@@ -39,6 +39,14 @@ def impulse_response(u: Any, y: Any, order: int, length: int) -> Array:
     -----
     IdentificationWarning
         If no system of this order fits the record exactly. For noisy data use `identify`.
+
+    Examples
+    --------
+    >>> from nucnorm_kkt import StateSpace, impulse_response
+    >>> u = [1, -2, 0, 3, 1, 1, -1, 2]
+    >>> h = impulse_response(u, StateSpace(0.5, 1, 1, 2).simulate(u), order=1, length=4)
+    >>> h.round(6).tolist()
+    [2.0, 1.0, 0.5, 0.25]
     """
     inputs, outputs = read_record(u, y)
     order, length = as_count("order", order), as_count("length", length, 1)

@@ -44,6 +44,7 @@ def identify(
     input_gamma: float = np.inf,
     bounds: Any = None,
     operating_point: Any = True,
+    at_rest: bool | None = None,
     drift: bool | None = None,
     outliers: bool = True,
     feedthrough: bool | None = None,
@@ -69,7 +70,8 @@ def identify(
     u : (samples, inputs) or (samples,) array_like, list of arrays, or None
     y : (samples, outputs) or (samples,) array_like, or list of arrays
         NaN is missing. A list of arrays is several experiments. pandas names are kept, and an
-        index of dates, durations or floats is read as time: absent rows are missing.
+        index of dates, durations or numbers is read as time: absent rows are missing, and uneven
+        ones are resampled.
     order : int, optional
         The number of states, apart from those for dead time and levels. By default it is chosen.
     delay : int, sequence of int or mapping from input names, optional
@@ -100,6 +102,10 @@ def identify(
         The model is fitted to measurements clipped to them.
     operating_point : bool or (u0, y0), default True
         True estimates it with the model, and False takes it to be zero.
+    at_rest : bool, optional
+        True starts each experiment in equilibrium: with its first inputs, or at a given operating
+        point, so that a step may come on the first row. False leaves the initial states free. By
+        default the better score decides, if the inputs make only a few moves.
     drift : bool, optional
         Whether each output gets a further state, a random walk that carries its level. By
         default all do if the experiments differ in level. Otherwise an output gets one if its
@@ -112,9 +118,8 @@ def identify(
         True reflects unstable poles into the unit disc, and False leaves them. By default the
         model is unstable only if that predicts clearly better.
     refine : bool or {"simulation", "whitened", "prediction"}, default True
-        The errors to minimize from the subspace models; True tries each, and then blends the
-        plausible models. A refined model is kept only if the rule prefers it. False also leaves
-        gaps as the nuclear norm fills them.
+        The errors to minimize from the subspace models; True tries each. A refined model is kept
+        only if the rule prefers it. False also leaves gaps as the nuclear norm fills them.
     dt : float or timedelta, optional
         The model's sampling period. By default the time index's step (in seconds, for dates and
         durations), or else 1.
@@ -138,8 +143,18 @@ def identify(
     Warns
     -----
     IdentificationWarning
-        If outliers were set aside, if the model explains little, if the inputs are nearly
-        collinear or do not excite the model above the noise, or if the record is short for it.
+        If the record does not determine a gain, if the model explains little, if the record is
+        short for it, or if outliers were set aside or rows resampled.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from nucnorm_kkt import StateSpace, identify
+    >>> u = np.repeat([40.0, 50.0], [10, 190])
+    >>> y = StateSpace(0.95, 0.05, 0.6, 0, u0=40, y0=21).simulate(u)
+    >>> found = identify(u, y + 0.01 * np.random.default_rng(0).normal(size=200))
+    >>> round(found.plant.gain.item(), 2), round(found.plant.modes[0].time_constant, 1)
+    (0.6, 19.5)
     """
     limits = read_limits(tol, max_iter, time_limit, memory_limit, verbose)
     inputs, outputs = read_record(u, y)
@@ -154,6 +169,7 @@ def identify(
         instruments=instruments,
         formulation=parse.as_formulation(formulation),
         centre=parse.as_operating_point(operating_point, m, p),
+        at_rest=parse.as_optional_flag("at_rest", at_rest),
         delay=parse.as_delay(delay, inputs.names),
         outliers=as_flag("outliers", outliers),
         feedthrough=parse.as_optional_flag("feedthrough", feedthrough),
@@ -184,7 +200,8 @@ def _identify(
 
     found = survey(side_by_side(inputs, outputs), m, settings)
     record = found.record.delayed(found.delay)
-    check_independent(np.vstack(record.measured)[:, :m], inputs.names)
+    before = [] if record.rest is None else [record.rest]
+    check_independent(np.vstack([*before, *(w[:, :m] for w in record.measured)]), inputs.names)
     note(
         f"Survey: dead time {found.delay}, "
         f"{max(record.constants, 1)} level(s); {limits.elapsed:.2f} s"
@@ -204,6 +221,7 @@ def _identify(
         inputs=m,
         feedthrough=found.feedthrough,
         stable=settings.stable is not False,
+        rest=record.rest,
         drift=settings.may_drift or record.constants > 1,
         feedback=found.feedback,
         filled=record.missing_inputs,
@@ -220,7 +238,7 @@ def _identify(
 
     sides = inputs, outputs
     result = summarize(sides, held_out, found, sweep.completed, choice, fitter, settings, dt)
-    warn_if_unsupported(result, choice, fitter, settings)
+    warn_if_unsupported(result, found, choice, fitter, settings)
     return result
 
 
@@ -228,7 +246,7 @@ def _check(inputs: Signals, outputs: Signals, settings: IdentifySettings) -> Non
     """Refuse, before any heavy work, what cannot be done."""
     m, p, lengths = len(inputs.names), len(outputs.names), list(map(len, outputs.arrays))
     rows = max(choose_block_rows(settings, lengths, m, p))
-    check_channels("input", inputs)
+    check_channels("input", inputs, None if settings.at_rest is False else settings.centre)
     check_channels("output", outputs)
     check_executor(settings.executor)
     parse.check_solver(settings)

@@ -4,8 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._models.signals import IdentificationWarning, Signals, interpolate
-from .._status import warn
+from .._models.signals import Signals, interpolate
 from .._validation import Array, Indices
 from .fitting.estimate import Experiment
 
@@ -18,16 +17,23 @@ def side_by_side(inputs: Signals, outputs: Signals) -> list[Array]:
     return [np.hstack(pair) for pair in zip(inputs.arrays, outputs.arrays, strict=True)]
 
 
-def check_channels(kind: str, signals: Signals) -> None:
-    for name, values in zip(signals.names, signals.stacked.T, strict=True):
+def check_channels(kind: str, signals: Signals, before: Array | None = None) -> None:
+    """Refuse a channel that says nothing. ``before`` holds the values before the first row."""
+    for i, (name, values) in enumerate(zip(signals.names, signals.stacked.T, strict=True)):
         values = values[~np.isnan(values)]
         if not values.size:
             raise ValueError(f"{kind} {name!r} is wholly missing: every sample is NaN")
-        if np.ptp(values) <= 1e-14 * np.abs(values).max():
-            hint = " For a step, include some samples from before it." * (kind == "input")
+        if (
+            np.ptp(values if before is None else np.r_[values, before[i]])
+            <= 1e-14 * np.abs(values).max()
+        ):
+            hint = (
+                "If it stepped on the first row, give the rest before it as "
+                "operating_point=(u0, y0). Otherwise leave it out"
+            )
             raise ValueError(
-                f"{kind} {name!r} is constant, so it says nothing about the dynamics: "
-                f"leave it out.{hint}"
+                f"{kind} {name!r} is constant, so it says nothing about the dynamics. "
+                + (hint if kind == "input" else "Leave it out")
             )
 
 
@@ -38,11 +44,11 @@ def check_independent(inputs: Array, names: tuple[str, ...]) -> None:
         return
     _, values, directions = np.linalg.svd(inputs - inputs.mean(axis=0), full_matrices=False)
     involved = [n for n, share in zip(names, directions[-1], strict=True) if abs(share) > 0.01]
-    cause = "collinear, so their effects cannot be told apart: leave one out"
     if values[-1] <= 1e-6 * values[0]:
-        raise ValueError(f"the inputs {involved} are {cause}")
-    if values[-1] <= 1e-3 * values[0]:
-        warn(f"the inputs {involved} are nearly {cause}", IdentificationWarning)
+        raise ValueError(
+            f"the inputs {involved} are collinear, so their effects cannot be told apart: "
+            "leave one out"
+        )
 
 
 @dataclass(frozen=True)
@@ -56,6 +62,10 @@ class Scale:
     def of(cls, signals: list[Array], centre: Array | None = None) -> "Scale":
         """Scale about a given centre, or about the mean."""
         values = np.vstack(signals)
+        if centre is not None:  # a step on the first row has its size from the centre
+            values = np.vstack(
+                [values, np.where(np.nanmax(values, 0) > np.nanmin(values, 0), np.nan, centre)]
+            )
         mean = np.nanmean(values, axis=0)
         peak = np.nanmax(np.abs(values - mean), axis=0)  # so that no square overflows
         size = peak * np.nanstd((values - mean) / np.where(peak, peak, 1), axis=0)
@@ -80,6 +90,7 @@ class Record:
     # Constant inputs: the first carries the operating point, and any others the levels of the
     # experiments after the first.
     constants: int
+    rest: Array | None = None  # the inputs that held each experiment in equilibrium at its start
 
     @property
     def lengths(self) -> list[int]:
@@ -127,18 +138,24 @@ class Record:
         liveliest = max(parts, key=lambda part: np.nanstd(part[:, : self.inputs], axis=0).min())
         return Record([liveliest], self.inputs, min(self.constants, 1))
 
+    def first_row(self, delay: Indices) -> int:
+        """Return the first sample whose delayed inputs are known. After a rest, all are."""
+        return int(delay.max(initial=0)) if self.rest is None else 0
+
     def places(self, delay: Indices, first: int | None = None) -> list[tuple[Indices, Indices]]:
         """Return the entries of each experiment that make up its rows (u(t − delay), y(t)).
 
-        By default they start once the inputs are known. Before that, the first input is held.
-        A last row always remains.
+        A last row always remains. Times before the record count as its first.
         """
         lags = np.pad(delay, (0, self.outputs))
-        first = int(lags.max()) if first is None else first
+        first = self.first_row(delay) if first is None else first
         times = [np.arange(min(first, length - 1), length) for length in self.lengths]
         return [(np.maximum(t[:, None] - lags, 0), np.arange(len(lags))) for t in times]
 
     def delayed(self, delay: Indices, first: int | None = None) -> "Record":
         """Return the record of the plant without its dead time."""
         pairs = zip(self.measured, self.places(delay, first), strict=True)
-        return replace(self, measured=[w[places] for w, places in pairs])
+        measured = [w[places] for w, places in pairs]
+        for w, rest in zip(measured, () if self.rest is None else self.rest, strict=False):
+            np.copyto(w[:, : self.inputs], rest, where=np.arange(len(w))[:, None] < delay)
+        return replace(self, measured=measured)

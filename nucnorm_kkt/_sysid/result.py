@@ -22,7 +22,14 @@ class Trial(NamedTuple):
 
 
 class Outlier(NamedTuple):
-    """A measurement that `identify` set aside. ``time`` is its stamp, or else its sample."""
+    """A measurement that `identify` set aside. ``time`` is its stamp, or else its sample.
+
+    Examples
+    --------
+    >>> from nucnorm_kkt import Outlier
+    >>> Outlier(experiment=0, sample=41, time=20.5, channel="flow", value=-9999.0).channel
+    'flow'
+    """
 
     experiment: int
     sample: int
@@ -41,6 +48,8 @@ class Identification:
         With its operating point, Kalman gain and innovation covariance.
     plant : StateSpace
         The same without drift states, for design: it has the same response to the inputs.
+    gain_interval : (2, outputs, inputs) ndarray
+        The lower and upper ends of a 95% interval for each entry of ``plant.gain``.
     order : int
         The number of the model's states, with those for dead time and drift.
     delay : (inputs,) ndarray of int
@@ -60,7 +69,6 @@ class Identification:
         The first row is ``model.x0``.
     refinement : str or None
         The error whose minimization gave the model, or None if the subspace model was kept.
-        ``"consensus"`` is the distance from the median response of the plausible models.
     stabilized : bool
         Whether unstable poles were reflected into the unit disc on the way to this model.
     fit : float
@@ -77,6 +85,8 @@ class Identification:
         The convex solve behind u and y, in scaled units, if there was one.
     feedback : bool
         Whether the inputs were found to react to the outputs.
+    at_rest : bool
+        Whether the experiments were taken to start in equilibrium.
     outliers : tuple of Outlier
         The experiment, sample, time, channel and value of each measurement that was set aside.
     residuals : array, pandas object or list of them
@@ -84,6 +94,15 @@ class Identification:
         set aside, or within the first dead time.
     solve_time : float
         Wall-clock seconds.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from nucnorm_kkt import StateSpace, identify
+    >>> u = np.repeat([0.0, 1.0], [10, 60])
+    >>> found = identify(u, StateSpace(0.8, 0.2, 3, 0).with_delay(2).simulate(u))
+    >>> found.gain_interval.round(2).ravel().tolist(), found.delay.tolist(), found.at_rest
+    ([3.0, 3.0], [2], True)
     """
 
     model: StateSpace
@@ -106,9 +125,19 @@ class Identification:
     result: Result | None
     fit_by: str = "simulation"
     feedback: bool = False
+    at_rest: bool = False
     outliers: tuple[Outlier, ...] = ()
     residuals: Any = None
     solve_time: float = float("nan")
+    _interval: Array | None = None
+    _allowed: tuple[tuple[Array, Array], ...] = ()  # the models behind the intervals
+    _unit: str = ""  # of time, for printing
+
+    @property
+    def gain_interval(self) -> Array:
+        """The lower and upper ends of each gain's 95% interval, shape (2, outputs, inputs)."""
+        unknown = np.multiply.outer([-np.inf, np.inf], np.ones(self.model.D.shape))
+        return unknown if self._interval is None else self._interval
 
     @property
     def delay(self) -> Indices:
@@ -116,19 +145,34 @@ class Identification:
         return self.model.delay
 
     def __repr__(self) -> str:
-        p, m = self.model.D.shape
-        lines = [f"Identification: order {self.order}, {m} input(s), {p} output(s)"]
+        plant, (p, m), unit = self.plant, self.model.D.shape, self._unit
+        lines = [f"Identification: {m} input(s), {p} output(s), sampled every {plant.dt:g}{unit}"]
+        gain, (lower, upper) = plant.gain, self.gain_interval
+        for j, source in enumerate(plant.input_names):
+            lines += [
+                f"gain from {source} to {target}: {gain[i, j]:.4g} "
+                f"(95% interval {lower[i, j]:.4g} to {upper[i, j]:.4g})"
+                for i, target in enumerate(plant.output_names)
+            ]
+            lines.append(f"dead time of {source}: {self.delay[j] * plant.dt:g}{unit}")
+        modes, per = plant.modes, unit or " unit of time"
+        if lags := [f"{lag:.4g}{unit}" for lag, _, damping in modes if abs(damping) == 1]:
+            lines.append(f"time constant(s): {', '.join(lags)}")
+        lines += [
+            f"oscillation: {frequency:.4g} rad per{per}, damping ratio {damping:.3g}"
+            for _, frequency, damping in modes
+            if abs(damping) < 1
+        ]
         validated = "" if self.validation_fit is None else f", {self.validation_fit:.1f}% validated"
         by = " by prediction" * (self.fit_by == "prediction")
-        lines.append(f"fit {self.fit:.1f}%{by}{validated}; the choice of {len(self.trials)} models")
+        lines.append(f"fit {self.fit:.1f}%{by}{validated}")
+        lines.append(f"order {self.order}, the choice of {len(self.trials)} models")
         step = "plain SVD" if np.isinf(self.gamma) else f"nuclear norm with gamma {self.gamma:.3g}"
         lines.append(f"{step}, {self.block_rows} block rows, weighting {self.weighting!r}")
-        if self.refinement == "consensus":
-            lines.append("refined toward the median of the plausible models")
-        elif self.refinement:
+        if self.refinement:
             lines.append(f"refined by minimizing the {self.refinement} error")
-        if self.delay.any():
-            lines.append(f"the first {self.delay.sum()} state(s) hold the dead time {self.delay}")
+        if self.at_rest:
+            lines.append("the record starts at rest")
         if self.feedback:
             lines.append("the inputs react to the outputs")
         if self.outliers:

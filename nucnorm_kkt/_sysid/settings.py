@@ -29,6 +29,7 @@ class IdentifySettings:
     instruments: bool
     formulation: str | None
     centre: Array | None  # the operating point
+    at_rest: bool | None
     delay: Indices | None
     outliers: bool
     feedthrough: bool | None

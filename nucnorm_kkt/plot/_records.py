@@ -1,5 +1,6 @@
 """Pictures of a model against a record: its outputs, and its prediction errors."""
 
+import itertools
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from .._models import StateSpace
 from .._models.recursion import longest_simulation
 from .._models.signals import Signals, interpolate, read_record
 from .._sysid import Identification
-from .._validation import Array, Mask, as_count
+from .._validation import Array, as_count
 from ._axes import as_model, grid, legend
 
 _QUANTILE = 2.576  # of the normal distribution, for a band that holds 99%
@@ -42,15 +43,20 @@ def outputs(
     Returns
     -------
     matplotlib.axes.Axes, or an array of them if there are several outputs
+
+    Examples
+    --------
+    >>> from nucnorm_kkt import StateSpace, plot
+    >>> plot.outputs(StateSpace(0.5, 1, 1, 0), [1, 1, 1], [0, 1, 1.5]).get_title("left")
+    'fit 100.0%'
     """
     wants_prediction = getattr(model, "fit_by", None) == "prediction"
-    outliers, model = getattr(model, "outliers", ()), as_model(model)
+    found, model = model, as_model(model)
     inputs, measured = read_record(u, y, (model.input_names, model.output_names))
     if len(measured.arrays) > 1:
         raise ValueError("u and y must be one experiment: plot each in turn")
-    u, raw = inputs.arrays[0], measured.arrays[0]
-    is_outlier = _find_outliers(outliers, raw, model.output_names)
-    y = np.where(is_outlier, np.nan, raw)
+    raw, (u,), (y,) = measured.arrays[0], _sound(found, inputs), _sound(found, measured)
+    is_outlier = np.isnan(y) & ~np.isnan(raw)
     is_unstable = longest_simulation(model.without_delay().A) < len(y)
     if model.K.any() and (wants_prediction or is_unstable or not u.size):
         kind, modelled = "predicted one step ahead", _predictions(model, u, y, x0)
@@ -108,13 +114,19 @@ def residuals(
     Returns
     -------
     (outputs, 3) array of matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> from nucnorm_kkt import StateSpace, plot
+    >>> plot.residuals(StateSpace(0.5, 1, 1, 0), [1, 0, 1, 1], [0, 1, 0.6, 1.2], lags=2).shape
+    (1, 3)
     """
     model, lags = as_model(found), as_count("lags", lags, 1)
     names = model.input_names, model.output_names
     own = getattr(found, "residuals", None)
     if y is not None:
         inputs, record = read_record(u, y, names)
-        runs = zip(inputs.arrays, record.arrays, strict=True)
+        runs = zip(_sound(found, inputs), _sound(found, record), strict=True)
         errors = [y - _predictions(model, u, y, None) for u, y in runs]
     elif u is None and isinstance(found, Identification) and own is not None:
         inputs, record = read_record(found.u, own, names)
@@ -126,7 +138,7 @@ def residuals(
     options = {"sharex": "col", "width_ratios": [2, 1, 1][:columns]}
     panels = grid(ax, len(model.output_names), columns, f"{columns} for each output", **options)
     time, reach = _time_axis(panels[-1, 0], record, model.dt), lags + model.delay.max(initial=0)
-    e, v = _apart(errors, reach), _apart(inputs.arrays, reach)
+    e, v = _apart(errors, reach), _apart(_sound(found, inputs), reach)
     for i, (series, auto, *cross) in enumerate(panels):
         series.plot(time, np.vstack(errors)[:, i], ".-", ms=2, lw=0.5)
         series.set_ylabel(f"error in {model.output_names[i]}")
@@ -143,14 +155,15 @@ def residuals(
     return panels
 
 
-def _find_outliers(outliers: Any, y: Array, names: tuple[str, ...]) -> Mask:
-    """Mark those of an identification's outliers that this record holds."""
-    marks = np.zeros(y.shape, dtype=bool)
-    for outlier in outliers:
-        if outlier.channel in names and outlier.sample < len(y):
-            entry = outlier.sample, names.index(outlier.channel)
-            marks[entry] |= np.isclose(y[entry], outlier.value, rtol=1e-12, atol=0)
-    return marks
+def _sound(found: Any, signals: Signals) -> list[Array]:
+    """Return the signals without those of an identification's outliers that they hold."""
+    arrays = [array.copy() for array in signals.arrays]
+    for outlier, array in itertools.product(getattr(found, "outliers", ()), arrays):
+        if outlier.channel in signals.names and outlier.sample < len(array):
+            entry = outlier.sample, signals.names.index(outlier.channel)
+            if np.isclose(array[entry], outlier.value, rtol=1e-12, atol=0):
+                array[entry] = np.nan
+    return arrays
 
 
 def _predictions(model: StateSpace, u: Array, y: Array, x0: Any) -> Array:

@@ -9,6 +9,7 @@ from .._control import ControllerDesign
 from .._models import StateSpace
 from .._models.statespace import visible_poles
 from .._sysid import Identification
+from .._sysid.uncertainty import frequency_band, step_band
 from .._validation import Array, as_count, as_vector
 from ._axes import as_model, grid, legend, one_axes
 
@@ -31,6 +32,7 @@ def step_response(
     ----------
     design : ControllerDesign, StateSpace or Identification
         A model starts at rest, and its outputs are shown as changes from the operating point.
+        An identification gets a 95% band.
     ax : matplotlib.axes.Axes, or an (outputs, inputs) array of them, optional
     samples : int, optional
         How many to show. By default, enough for a model to settle, and all of a design's.
@@ -38,6 +40,12 @@ def step_response(
     Returns
     -------
     matplotlib.axes.Axes, or an (outputs, inputs) array of them if there are several
+
+    Examples
+    --------
+    >>> from nucnorm_kkt import StateSpace, plot
+    >>> plot.step_response(StateSpace(0.5, 1, 1, 0), samples=3).lines[0].get_ydata().tolist()
+    [0.0, 1.0, 1.5]
     """
     samples = None if samples is None else as_count("samples", samples, 2)
     if isinstance(design, ControllerDesign):
@@ -46,12 +54,17 @@ def step_response(
     (p, m), gain = model.D.shape, model.gain
     samples = samples or _settling_samples(model)
     panels = grid(ax, p, m, "one for each output and input", sharex=True)
+    time, allowed = model.dt * np.arange(samples), getattr(design, "_allowed", ())
     about_zero = StateSpace(model.A, model.B, model.C, model.D)
     is_stable = np.abs(visible_poles(model)).max(initial=0) < 1 - _UNDAMPED
     for j, step in enumerate(np.eye(m)):
         response = about_zero.simulate(np.tile(step, (samples, 1)))
+        band = step_band(allowed, m, j, samples) if allowed else None
         for i, panel in enumerate(panels[:, j]):
-            panel.plot(model.dt * np.arange(samples), response[:, i], drawstyle="steps-post")
+            panel.plot(time, response[:, i], drawstyle="steps-post")
+            if band is not None:
+                late = np.pad(band[:, :, i], [(0, 0), (model.delay[j], 0)])[:, :samples]
+                _shade(panel, time, late, step="post", label="95% band")
             if is_stable:
                 panel.axhline(
                     gain[i, j], color="0.3", ls="--", lw=1, label=f"gain {gain[i, j]:.4g}"
@@ -71,6 +84,7 @@ def bode(model: StateSpace | Identification, ax: Any = None, *, frequencies: Any
     Parameters
     ----------
     model : StateSpace or Identification
+        An identification gets 95% bands.
     ax : (2, inputs) array of matplotlib.axes.Axes, optional
     frequencies : array_like, optional
         In radians per unit of time. By default from below the slowest mode to π/dt.
@@ -78,8 +92,13 @@ def bode(model: StateSpace | Identification, ax: Any = None, *, frequencies: Any
     Returns
     -------
     (2, inputs) array of matplotlib.axes.Axes, or (2,) for one input
+
+    Examples
+    --------
+    >>> from nucnorm_kkt import StateSpace, plot
+    >>> gain, phase = plot.bode(StateSpace(0.9, 0.1, 2, 0, dt=5))
     """
-    model = _with_inputs(as_model(model))
+    allowed, model = getattr(model, "_allowed", ()), _with_inputs(as_model(model))
     omega = _frequencies(model) if frequencies is None else as_vector("frequencies", frequencies)
     if not omega.size or omega.min() <= 0:
         raise ValueError("frequencies must be positive, since their axis is logarithmic")
@@ -89,12 +108,18 @@ def bode(model: StateSpace | Identification, ax: Any = None, *, frequencies: Any
     response = model.without_delay().frequency_response(omega)
     response[(response == 0) | ~np.isfinite(response)] = np.nan
     lags = np.outer(omega * model.dt, model.delay)
+    points = zip(np.exp(1j * omega * model.dt), response, strict=True)
+    band = np.stack([frequency_band(allowed, *each) for each in points], -1) if allowed else None
     for j, (above, below) in enumerate(panels.T):
         own = np.column_stack([_phase(channel) for channel in response[:, :, j].T])
         phases = np.degrees(own - lags[:, [j]])
         for i, name in enumerate(model.output_names):
-            above.semilogx(omega, 20 * np.log10(np.abs(response[:, i, j])), label=name)
+            decibels = 20 * np.log10(np.abs(response[:, i, j]))
+            above.semilogx(omega, decibels, label=name)
             below.semilogx(omega, phases[:, i])
+            if band is not None:
+                _shade(above, omega, decibels + 20 / np.log(10) * band[:, 0, i, j])
+                _shade(below, omega, phases[:, i] + np.degrees(band[:, 1, i, j]))
         shown = np.degrees(own[np.isfinite(own)])
         if shown.size and np.nanmin(phases) < (lowest := min(shown.min(), -_LAG_SHOWN)):
             below.set_ylim(lowest, np.nanmax(phases) + 0.05 * _LAG_SHOWN)
@@ -108,6 +133,15 @@ def bode(model: StateSpace | Identification, ax: Any = None, *, frequencies: Any
     if p > 1:
         legend(panels[0, 0])
     return panels[:, 0] if m == 1 else panels
+
+
+def _shade(ax: Axes, x: Array, band: Array, **style: Any) -> None:
+    """Draw a band about the last line. A very wide one is cut, or it would flatten the line."""
+    line = ax.lines[-1]
+    y = np.ma.masked_invalid(line.get_ydata())
+    reach = np.ma.ptp(y) or abs(y.max())
+    lower, upper = np.clip(band, y.min() - reach, y.max() + reach)
+    ax.fill_between(x, lower, upper, color=line.get_color(), alpha=0.2, lw=0, **style)
 
 
 def _within_bounds(design: ControllerDesign, ax: Axes, samples: int | None) -> Axes:

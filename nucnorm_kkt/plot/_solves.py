@@ -29,6 +29,11 @@ def singular_values(result: Any, ax: Axes | None = None, *, count: int = 20) -> 
     Returns
     -------
     matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> from nucnorm_kkt import denoise_outputs, plot
+    >>> ax = plot.singular_values(denoise_outputs(None, [8, 4, 2, 1.1, 0.5], 1, block_rows=2))
     """
     name, kept = _cut(result)
     result = result.result if isinstance(result, ControllerDesign) else result
@@ -69,6 +74,12 @@ def trade_off(curve: TradeOffCurve, ax: Axes | None = None) -> Axes:
     Returns
     -------
     matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> from nucnorm_kkt import HankelOperator, nucnorm_path, plot
+    >>> curve = nucnorm_path(HankelOperator(2, 2), [[0, 0], [0, 0]], 1, [4, 2, 3], [0.5, 1, 2])
+    >>> ax = plot.trade_off(curve)
     """
     ax, order = one_axes(ax), np.argsort(curve.misfits)
     misfits, norms = curve.misfits[order], curve.nuclear_norms[order]

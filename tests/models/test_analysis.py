@@ -159,3 +159,10 @@ def test_a_bad_file_is_named(spoil, message, model, tmp_path):
     path.write_text(spoil(json.loads(path.read_text())))
     with pytest.raises(ValueError, match=f"pump.json.*{message}"):
         StateSpace.load(path)
+
+
+def test_modes_are_those_of_the_continuous_poles():
+    poles = np.exp(0.5 * np.array([-1 / 8, -0.6 + 0.8j, -0.6 - 0.8j, 0.01]))
+    model = StateSpace(*signal.tf2ss([1], np.poly(poles).real), dt=0.5).with_delay(2)
+    expected = [(-100, 0.01, -1), (8, 1 / 8, 1), (1 / 0.6, 1, 0.6)]
+    assert_allclose(model.modes, expected, rtol=1e-6)

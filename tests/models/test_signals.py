@@ -49,9 +49,12 @@ def test_a_clock_may_drift_and_a_calendar_is_even(log, rng):
     log.index = np.cumsum(rng.uniform(0.5, 0.56, N))
     outputs = read_record(None, log.level)[1]
     assert len(outputs.stacked) == N and outputs.dt == pytest.approx(0.53, rel=0.01)
-    for index in (pd.bdate_range("2020", periods=N), pd.period_range("2001", periods=N, freq="M")):
-        outputs = read_record(None, log.level.set_axis(index))[1]
-        assert outputs.like(outputs.arrays).index.equals(index)
+    months, days = pd.period_range("2001", periods=N, freq="M"), pd.bdate_range("2020", periods=N)
+    outputs = read_record(None, log.level.set_axis(months))[1]
+    assert outputs.like(outputs.arrays).index.equals(months)
+    with pytest.warns(IdentificationWarning, match="counts working time"):
+        outputs = read_record(None, log.level.set_axis(days))[1]
+    assert outputs.like(outputs.arrays).index.equals(days)
 
 
 def test_u_and_y_are_aligned(log):
@@ -66,13 +69,37 @@ def test_u_and_y_are_aligned(log):
 
 
 @pytest.mark.parametrize(
+    "times",
+    [
+        np.cumsum(np.random.default_rng(1).exponential(size=N)),
+        np.cumsum(np.random.default_rng(1).uniform(0.5, 1.5, N)),
+        np.cumsum(np.repeat([1, 1.3], N // 2)),
+        np.r_[: N - 1, 50.1],
+    ],
+)
+def test_uneven_rows_are_resampled(times):
+    u, y = pd.Series(1.0 * (times > 100), times), pd.Series(3 * times, times)
+    with pytest.warns(IdentificationWarning, match="resampled"):
+        inputs, outputs = read_record(u, y)
+    grid, known = times.min() + outputs.dt * np.arange(len(outputs.stacked)), outputs.stacked >= 0
+    assert known.mean() > 0.5
+    assert_allclose(outputs.stacked[known][:-1], 3 * grid[known[:, 0]][:-1])
+    # The input keeps its integral, and so the time of its step.
+    before = np.sum(1 - pd.Series(inputs.stacked[:, 0]).ffill()) * inputs.dt
+    assert times.min() + before == pytest.approx(times[times > 100].min(), abs=inputs.dt)
+
+
+def test_the_last_row_of_a_stamp_counts():
+    with pytest.warns(IdentificationWarning, match="repeats 2"):
+        outputs = read_record(None, pd.Series([5.0, 6, 7, 8, 9], [0.0, 1, 2, 2, 3]))[1]
+    assert_array_equal(outputs.stacked[:, 0], [5, 6, 8, 9])
+
+
+@pytest.mark.parametrize(
     ("times", "message"),
     [
-        (np.cumsum(np.random.default_rng(1).exponential(size=N)), "irregular"),
-        (np.cumsum(np.random.default_rng(1).uniform(0.5, 1.5, N)), "irregular"),
-        (np.cumsum(np.repeat([1, 1.3], N // 2)), "irregular"),
-        (np.r_[: N - 1, 50.1], "within one"),
-        (np.r_[: N - 1, 17.0], "repeats 17"),
+        (np.r_[:150, 100:150] * 1.0, "repeats 100.0 to 149"),
+        ([f"{1 + k % 12}/02/{2000 + k // 12}" for k in range(N)], "several ways"),
         (np.r_[: N - 1, np.nan], "empty in row 199"),
         (np.r_[: N - 1, 1e9], "jumps from 198"),
     ],
@@ -93,12 +120,51 @@ def test_records_that_do_not_go_together(log):
         MODEL.simulate(log.iloc[::2])
 
 
-def test_an_index_that_is_not_time_counts_rows(log):
+@pytest.mark.parametrize(
+    "relabel",
+    [
+        lambda index: 4 * np.arange(N),
+        lambda index: index.astype(str),
+        lambda index: pd.date_range("2020-01-01 23:55", periods=N, freq="4s").time,
+    ],
+    ids=["whole numbers", "text", "times of day, past midnight"],
+)
+def test_other_indexes_are_time(relabel, log):
+    is_kept = np.arange(N) != 8
+    outputs = read_record(None, log.level.set_axis(relabel(log.index))[is_kept])[1]
+    assert outputs.dt == 4
+    assert_array_equal(outputs.stacked[:, 0], np.where(is_kept, log.level, np.nan))
+
+
+def test_row_numbers_pair_the_rows_and_give_no_period(log):
     plain = log.reset_index(drop=True)
-    assert read_record(plain.feed[3:], plain.level[:-3])[1].dt is None
-    for series in (plain.level.drop(8), log.level.set_axis(log.index.astype(str))):
-        with pytest.warns(IdentificationWarning, match="consecutive samples"):
-            read_record(None, series)
+    inputs, outputs = read_record(plain.feed[3:], plain.level[:-3])
+    assert outputs.dt is None
+    assert_array_equal(np.c_[inputs.stacked, outputs.stacked], plain[["feed", "level"]][3:-3])
+    with pytest.warns(IdentificationWarning, match="skips some numbers"):
+        assert np.isnan(read_record(None, plain.level.drop(8))[1].stacked[8, 0])
+
+
+@pytest.mark.parametrize(
+    "numbers",
+    [
+        np.arange(N) % 100,
+        np.arange(N) // 50,
+        pd.date_range("2020", periods=N).strftime("%Y%m%d").astype(int),
+    ],
+    ids=["two tables joined", "batches", "20200131"],
+)
+def test_numbers_that_cannot_be_time_count_rows(numbers, log):
+    with pytest.warns(IdentificationWarning, match="consecutive samples"):
+        outputs = read_record(None, log.level.set_axis(numbers))[1]
+    assert_array_equal(outputs.stacked[:, 0], log.level)
+
+
+@pytest.mark.parametrize(("dt", "unit"), [(1, 1), (4 / 60, 1), (240, 1), (4, 60)])
+def test_data_of_another_period_always_warn(dt, unit, log):
+    with pytest.warns(IdentificationWarning, match="steps by 4"):
+        StateSpace(0.5, 1, 1, 0, dt=dt, time_unit=unit).simulate(log.feed)
+    StateSpace(0.5, 1, 1, 0, dt=dt, time_unit=4 / dt).simulate(log.feed)
 
 
 def test_the_sampling_period(log):

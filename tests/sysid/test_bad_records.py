@@ -45,6 +45,7 @@ def test_bad_signals(u, y, message):
         ({"weighting": "cva", "instruments": False}, "needs instruments"),
         ({"formulation": "projected", "input_gamma": 1}, "exact inputs"),
         ({"refine": "always"}, "unknown refine"),
+        ({"at_rest": "yes"}, "at_rest must be True or False"),
         ({"stable": "no"}, "stable must be True or False"),
         ({"bounds": (1, 0)}, "below its upper bound"),
         ({"operating_point": ([1, 2, 3], 0)}, "operating_point must have length 2"),
@@ -67,9 +68,9 @@ def test_bad_settings(keywords, message):
 
 def test_doubtful_records_get_a_warning(plant, record, rng):
     sine = 3 + np.sin(0.3 * np.arange(300))
-    with pytest.warns(IdentificationWarning, match="does not excite a model of order 3"):
+    with pytest.warns(IdentificationWarning, match="does not determine the gain"):
         identify(sine, plant.simulate(sine), 3)
-    with pytest.warns(IdentificationWarning, match="nearly collinear"):
+    with pytest.warns(IdentificationWarning, match="does not determine the gain|explains little"):
         identify(replaced(U, U[:, 0] + 1e-4 * rng.normal(size=100)), Y, 1, gamma=np.inf)
     with pytest.warns(IdentificationWarning, match="too short to trust"):
         identify(record[0][:30], record[2][:30], 3)

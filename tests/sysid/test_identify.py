@@ -95,7 +95,9 @@ def test_the_nuclear_norm_sharpens_the_order(record):
 @pytest.mark.parametrize("kind", ["simulation", "whitened", "prediction"])
 def test_refinement_mends_a_poor_subspace(kind, plant, record, fit_to):
     poor = {"gamma": np.inf, "block_rows": 4, "instruments": False}
-    before, after = (identify(record[0], record[2], 3, refine=r, **poor) for r in (False, kind))
+    with pytest.warns(IdentificationWarning, match="does not determine the gain"):
+        before = identify(record[0], record[2], 3, refine=False, **poor)
+    after = identify(record[0], record[2], 3, refine=kind, **poor)
     assert after.refinement == kind
     assert fit_to(plant, before.model) < 97 < fit_to(plant, after.model)
 
@@ -139,7 +141,9 @@ def test_drift_gets_a_state_and_spares_the_dynamics(plant, record, rng, pole_err
 def test_a_short_record_of_a_slow_plant_does_not_run_away(daisy):
     """Models of nearly equal score fit the glass furnace's next samples by 5% to 58%."""
     u, y = daisy("glassfurnace")
-    assert identify(u[:220], y[:220], max_order=7).model.fit(u[220:970], y[220:970]) > 45
+    with pytest.warns(IdentificationWarning, match="does not determine the gain"):
+        model = identify(u[:220], y[:220], max_order=7).model
+    assert model.fit(u[220:970], y[220:970]) > 45
 
 
 def test_operating_point_and_feedthrough(plant, record):
@@ -148,7 +152,8 @@ def test_operating_point_and_feedthrough(plant, record):
     steady = plant.simulate(np.full(500, model.u0[0]))[-1]
     assert model.y0[0] == pytest.approx(steady, abs=1e-8)
     assert identify(u, clean, operating_point=(3, 50)).model.y0[0] == 50
-    assert identify(u, clean, operating_point=False).order == 4  # the offset costs a state
+    with pytest.warns(IdentificationWarning, match="gain"):  # the offset costs a pole at 1
+        assert identify(u, clean, operating_point=False).order == 4
     assert not identify(u, clean, 3, feedthrough=False).model.D.any()
 
 

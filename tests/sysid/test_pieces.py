@@ -81,13 +81,15 @@ def test_convex_problems_against_clarabel(problem, random_system, rng):
     assert found.result.objective == pytest.approx(expected, rel=1e-5)
 
 
+@pytest.mark.parametrize("at_rest", [False, True])
 @pytest.mark.parametrize("kept", [0.8, 1])
-def test_the_jacobian_agrees_with_finite_differences(kept, random_system, rng):
+def test_the_jacobian_agrees_with_finite_differences(kept, at_rest, random_system, rng):
     system, K = random_system(3, 2, 2), 0.05 * rng.normal(size=(3, 2))
     estimate = Estimate(system.A, system.B, system.C, system.D, K, rng.normal(size=(2, 3)))
     record = [Experiment(*rng.normal(size=(2, N, 2)), rng.random((N, 2)) < kept) for N in (40, 25)]
-    chart = LocalCoordinates.about(estimate, dynamics=True, B=True, D=True, K=True)
-    filters, theta = rng.normal(size=(2, 3)), 0.003 * rng.normal(size=chart.size)
+    rest = rng.normal(size=(2, 2)) if at_rest else None
+    chart = LocalCoordinates.about(estimate, rest, dynamics=True, B=True, D=True, K=True)
+    filters, theta = np.tril(rng.normal(size=(2, 3, 3))), 0.003 * rng.normal(size=chart.size)
 
     def errors(point):
         pairs = zip(filters, chart.at(point).errors(record), strict=True)

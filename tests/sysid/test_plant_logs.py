@@ -1,5 +1,7 @@
 """Records as plants give them: with dead time, feedback, spikes, levels and a time index."""
 
+import warnings
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -81,7 +83,9 @@ def in_closed_loop(rng, b, a, s, r, probe, load):
     ids=["lag", "double integrator", "unstable"],
 )
 def test_plants_under_feedback(loop, rng):
-    found = identify(*in_closed_loop(rng, *loop))
+    with warnings.catch_warnings():  # a controller hides the slow response, and so the gain
+        warnings.filterwarnings("ignore", "the record does not determine the gain")
+        found = identify(*in_closed_loop(rng, *loop))
     assert found.feedback and not found.model.D.any() and found.fit > 20
     theirs, ours = signal.freqz(*loop[:2], [0.3])[1], found.plant
     resolvent = np.linalg.inv(np.exp(0.3j) * np.eye(ours.order) - ours.A)
@@ -117,6 +121,37 @@ def test_a_sensor_that_sticks_during_a_step_test(noise):
         assert identify(u, y).plant.gain.item() == pytest.approx(2, rel=0.03)
 
 
+def test_a_burst_of_dropouts_spares_the_samples_among_them(noise):
+    u = np.repeat([1.0, 3, 0, 2, 4], 80)
+    y, dropouts = lag(u, 0.95) + noise + 10, [70, 340, 342, 343, 345, 346, 347]
+    y[dropouts] = 6
+    with pytest.warns(IdentificationWarning, match="7 gross outlier"):
+        found = identify(u, y)
+    assert [outlier.sample for outlier in found.outliers] == dropouts
+    assert found.plant.gain.item() == pytest.approx(2, rel=0.02) and not found.delay.any()
+
+
+def test_a_fast_edge_that_comes_late_is_no_outlier(rng):
+    u = np.repeat(rng.uniform(0, 8, 40), 15)
+    y = lag(u, 0.2)
+    for edge in (106, 241, 466):
+        y[edge] = 0.95 * y[edge - 1] + 0.05 * y[edge]
+    assert not identify(u, y + 0.01 * rng.normal(size=600)).outliers
+
+
+def test_a_polling_loop_is_resampled(rng):
+    pandas = pytest.importorskip("pandas")
+    t, u, y = np.cumsum(rng.uniform(0.4, 1.6, 400)), np.repeat(rng.normal(size=10), 40), [0.0]
+    for held, decay in zip(u, np.exp(-np.diff(t) / 12), strict=False):
+        y.append(decay * y[-1] + 2 * (1 - decay) * held)
+    with pytest.warns(IdentificationWarning, match="resampled with a step of 1"):
+        plant = identify(
+            pandas.Series(u, t), pandas.Series(y, t) + 0.01 * rng.normal(size=400)
+        ).plant
+    assert plant.gain.item() == pytest.approx(2, rel=0.01)
+    assert plant.modes[0].time_constant == pytest.approx(12, rel=0.03)
+
+
 def test_a_pulse_is_no_outlier(noise, rng):
     u = 0.01 * rng.normal(size=400)
     u[[50, 220]] = 10, -6
@@ -148,13 +183,13 @@ def test_a_log_with_a_time_index(steps, noise, rng):
 
 @pytest.mark.parametrize("pole", [0, 1])
 def test_outputs_that_ignore_the_inputs(pole, steps, noise):
-    with pytest.warns(IdentificationWarning, match="explains little"):
+    with pytest.warns(IdentificationWarning, match="explains little|does not determine"):
         identify(steps, signal.lfilter([1], [1, -pole], noise))
 
 
 def test_rounding_does_not_excite(noise):
     u = (3 * np.sin(0.45 * np.arange(400))).round(2)
-    with pytest.warns(IdentificationWarning, match="does not excite"):
+    with pytest.warns(IdentificationWarning, match="does not determine the gain"):
         identify(u, signal.lfilter([0, 1], [1, -0.5, 0.6], u) + noise)
 
 
@@ -190,7 +225,6 @@ def test_a_predictor_is_not_credited_with_what_filled_outputs_give_away():
     assert found.model.fit(None, y[500:], horizon=1) > 30
 
 
-@pytest.mark.filterwarnings("ignore::nucnorm_kkt.IdentificationWarning")
 @pytest.mark.parametrize(
     ("kind", "seed"),
     [("integrating", 0), ("integrating", 4), ("integrating", 21), ("unstable", 24)],
@@ -198,4 +232,6 @@ def test_a_predictor_is_not_credited_with_what_filled_outputs_give_away():
 )
 def test_a_sluggish_plant_is_not_lost_to_a_model_that_hardly_responds(kind, seed):
     case = KINDS[kind](np.random.default_rng([78, seed]))
-    assert case.fit(identify(case.u, case.y).model) > 65
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", IdentificationWarning)
+        assert case.fit(identify(case.u, case.y).model) > 65

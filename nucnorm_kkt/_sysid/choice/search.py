@@ -3,13 +3,13 @@
 from dataclasses import replace
 from typing import NamedTuple
 
-from ..fitting.candidates import Candidate, Fitter, attempts, best_of, exact_among
+from ..fitting.candidates import Candidate, Fitter, Spread, attempts, best_of, exact_among
 from ..fitting.least_squares import EXACT
-from ..fitting.scores import GOOD_ERROR
 from ..settings import IdentifySettings
 from ..subspaces.sweep import SubspaceEstimate, SubspaceSweep
-from .averaging import ModelAverage
+from .averaging import most_central
 from .prediction import better_predictor
+from .rivals import find_rivals
 
 _ALWAYS_TRIED = 8  # orders
 _PATIENCE = 5  # orders past the best so far
@@ -19,6 +19,8 @@ class Choice(NamedTuple):
     chosen: Candidate
     tried: list[Candidate]
     sources: list[SubspaceEstimate]  # which the candidates refer to by their index
+    rivals: list[Spread]  # the models that the record allows
+    is_bent: bool  # a curve or a drift has taken the place of a slow pole
 
 
 def search(sweep: SubspaceSweep, fitter: Fitter, settings: IdentifySettings) -> Choice:
@@ -34,10 +36,17 @@ def search(sweep: SubspaceSweep, fitter: Fitter, settings: IdentifySettings) -> 
     orders = sorted({candidate.order for candidate in tried})
     finalists = [best_of([c for c in tried if c.order == order]) for order in orders]
     refined = _refine(finalists, fitter, settings)
+    kinds = settings.refinements
+    if fitter.rest is not None and kinds and settings.limits.time_left:
+        kind = "whitened" if "whitened" in kinds else kinds[0]
+        refined += fitter.grown(best_of(finalists + refined), settings.orders[-1], kind)
     chosen = _choose(finalists + refined, fitter, settings)
     if fitter.simulates(chosen.estimate.A) and chosen.error >= EXACT and settings.limits.time_left:
         chosen = better_predictor(chosen, tried + refined, sources, fitter, settings) or chosen
-    return Choice(chosen, tried + refined, sources)
+    # A caller who fixes the method, or the record to choose by, gets what that gives.
+    may_replace = len(kinds) > 1 and fitter.validation is None and not fitter.feedback
+    sound, rivals = find_rivals(chosen, finalists + refined, fitter, may_replace)
+    return Choice(sound, tried + refined, sources, rivals, sound is not chosen)
 
 
 def _sweep_orders(
@@ -108,16 +117,7 @@ def _choose(finalists: list[Candidate], fitter: Fitter, settings: IdentifySettin
         return min(exact, key=lambda c: (c.order, c.error))
     best = best_of(finalists)
     is_decided = fitter.validation is not None or settings.order_is_given
-    if is_decided or not fitter.simulates(best.estimate.A):
-        return best
     # Under feedback the models that simulate the record best are those of the controller.
-    if fitter.is_held_back(best) or (fitter.feedback and best.error > GOOD_ERROR):
+    if is_decided or not fitter.simulates(best.estimate.A) or fitter.is_held_back(best):
         return best
-    average = ModelAverage([c for c in finalists if fitter.simulates(c.estimate.A)], fitter)
-    if average.is_moot:
-        return best
-    # Averaging moves the static gain, which only an estimated operating point can make up for.
-    may_average = len(settings.refinements) > 1 and settings.centre is None
-    if may_average and not fitter.brief and settings.limits.time_left:
-        return average.toward_median(average.winner())
-    return average.winner()
+    return most_central([c for c in finalists if fitter.simulates(c.estimate.A)], fitter)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from scipy import linalg
 
 from ..._models.recursion import spectral_radius
 from ..._parallel import run_jobs
@@ -12,13 +13,23 @@ from ..._validation import Array, Mask
 from ..subspaces.factorization import Factorization, Subspace
 from .estimate import Estimate, Experiment, LocalCoordinates, count_measured
 from .kalman import kalman_gain, stabilize
-from .least_squares import EXACT, equalizer, largest_usable_radius, minimize_error, solve_linear
+from .least_squares import (
+    EXACT,
+    equalizer,
+    largest_usable_radius,
+    minimize_error,
+    solve_linear,
+    standard_deviations,
+)
 from .scores import GOOD_ERROR, information_criterion, relative_errors, whiten
 
 # The errors' weights come from the errors, so they are renewed until they grow less than this.
 _SETTLED = 1.2
 _ROUNDS = 5
 _HELD_BACK = 1.1  # a ratio of variances that a chance disturbance seldom gives
+_FASTER = 0.3  # where an added lag starts, as a share of the slowest
+
+Spread = tuple[Estimate, Array]  # a model, and the axes of an ellipsoid about it
 
 
 @dataclass(frozen=True)
@@ -34,6 +45,12 @@ class Candidate:
     @property
     def order(self) -> int:
         return len(self.estimate.A)
+
+    @property
+    def slowest(self) -> float:
+        """One over the lowest corner frequency: the longest lag in samples, and at least 1."""
+        rates = np.abs(np.log(np.linalg.eigvals(self.estimate.A) + 1e-9j))
+        return float(1 / rates.min(initial=1))
 
     def halves_error_of(self, other: "Candidate") -> bool:
         return 4 * self.error < other.error  # they are squares
@@ -74,6 +91,7 @@ class Fitter:
     inputs: int  # not counting the constant
     feedthrough: bool
     stable: bool
+    rest: Array | None = None  # the inputs that held each experiment in equilibrium at its start
     drift: bool = True
     whitens: bool = True  # False scores the simulation error as it is
     feedback: bool = False
@@ -86,9 +104,15 @@ class Fitter:
         """The number of measured output values."""
         return int(count_measured(self.record).sum())
 
+    @property
+    def samples(self) -> int:
+        """The length of the longest experiment."""
+        return max(len(experiment.y) for experiment in self.record)
+
     def parameters(self, order: int) -> int:
         outputs, levels = self.record[0].y.shape[1], int(self._constant[self.inputs + 1 :].sum())
-        return order * (self.inputs + outputs + len(self.record)) + outputs * levels
+        starts = len(self.record) * (self.rest is None)
+        return order * (self.inputs + outputs + starts) + outputs * levels
 
     def from_subspace(self, subspace: Subspace, order: int, source: int) -> Candidate:
         """Take A and C by shift invariance, and B, D and x0 by least squares."""
@@ -99,7 +123,7 @@ class Fitter:
         estimate = Estimate(A, B, C, np.zeros((p, m)), K, x0)
         if not self.simulates(A):
             estimate = self._with_gain(estimate)
-        estimate = self._fit_linear(estimate, np.ones((p, 1)))
+        estimate = self._fit_linear(estimate, np.ones((p, 1, 1)))
         return self._score(estimate, source, None, A is not found)
 
     def refine(self, start: Candidate, kind: str) -> Candidate:
@@ -115,13 +139,10 @@ class Fitter:
         is_coupled = self.feedback and kind == "whitened" and start.error > GOOD_ERROR
         rounds, settled = (4 * _ROUNDS, 1 + 0.2 / self.count) if is_coupled else (_ROUNDS, _SETTLED)
         for _ in range(1 if self.brief else rounds):
-            has_gain, before = bool(estimate.K.any()), filters
-            local = LocalCoordinates.about(
-                estimate, dynamics=True, B=self._driving, D=self._direct, K=has_gain
-            )
-            estimate = minimize_error(local, self.record, filters, self.brief)
+            before = filters
+            estimate = minimize_error(self._coordinates(estimate), self.record, filters, self.brief)
             filters = self._filters(estimate, kind)
-            if np.max(filters[:, 0] / before[:, 0]) < settled:
+            if np.max(filters[:, -1, -1] / before[:, -1, -1]) < settled:
                 break
         A = stabilize(estimate.A) if self.stable else estimate.A
         stabilized = A is not estimate.A
@@ -137,22 +158,47 @@ class Fitter:
             estimate = self._fit_level(estimate)
         return self._score(estimate, start.source, kind, start.stabilized or stabilized)
 
-    def refine_toward(self, start: Candidate, u: Array, y: Array) -> Candidate:
-        """Refine a candidate to follow another response from rest, in place of the record."""
-        # A stretch at rest keeps the initial state from taking part.
-        rest, constants = len(u) // 4, start.estimate.B.shape[1] - self.inputs
-        u, y = np.pad(u, [(rest, 0), (0, constants)]), np.pad(y, [(rest, 0), (0, 0)])
-        other = replace(self, record=[Experiment(u, y, np.ones(y.shape, dtype=bool))])
-        ones, x0 = np.ones((y.shape[1], 1)), start.estimate.x0
-        estimate = other._fit_linear(replace(start.estimate, x0=x0[:1]), ones)
-        local = LocalCoordinates.about(estimate, dynamics=True, B=self._driving, D=self._direct)
-        estimate = minimize_error(local, other.record, ones)
-        A = stabilize(estimate.A) if self.stable else estimate.A
-        stabilized = start.stabilized or A is not estimate.A
-        estimate = replace(other._fit_linear(replace(estimate, A=A), ones), x0=0 * x0)
-        if not self.simulates(estimate.A):
-            return start
-        return self._score(self._fit_level(estimate), start.source, "consensus", stabilized)
+    def grown(self, start: Candidate, highest: int, kind: str) -> list[Candidate]:
+        """Add faster lags while they pay. A subspace misses them on a finely sampled step."""
+
+        def with_faster_lag(model: Candidate) -> Candidate:
+            filters = self._filters(model.estimate.without_gain(), "whitened")
+            estimate = self._fit_linear(self._with_lag(model, _FASTER), filters)
+            return self.refine(replace(model, estimate=estimate), kind)
+
+        models, p = [start], len(start.estimate.C)
+        while (
+            self.simulates(start.estimate.A) and start.error > EXACT and start.order + p <= highest
+        ):
+            models += attempts(with_faster_lag, [(start,)])
+            if best_of(models) is start:
+                break
+            start = models[-1]
+        return models[1:]
+
+    def spread(self, model: Candidate) -> Spread:
+        """Return the model with its `standard_deviations`, for errors that are made white."""
+        estimate = model.estimate
+        filters = self._filters(estimate, "prediction" if estimate.K.any() else "whitened")
+        return estimate, standard_deviations(self._coordinates(estimate), self.record, filters)
+
+    def spread_with_hidden_lag(self, model: Candidate, ratio: float, share: float) -> Spread:
+        """Return the `spread` if each output may have one more lag, with a share of its gain.
+
+        The lag is this many times the slowest, and the share is a prior standard deviation.
+        """
+        estimate, n, p = self._with_lag(model, ratio), model.order, len(model.estimate.C)
+        local, old = self._coordinates(estimate), model.estimate
+        gain = old.C @ np.linalg.lstsq(np.eye(n) - old.A, old.B, rcond=None)[0] + old.D
+        size = np.abs(gain[:, : self.inputs]).max(axis=1, initial=1) * (1 - estimate.A[-1, -1])
+        precision = np.zeros(local.free.shape)
+        precision[n : n + p, p : p + self.inputs] = (share * size[:, None]) ** -2
+        local.free[n : n + p] = precision[n : n + p] > 0
+        filters = self._filters(estimate, "whitened")
+        return estimate, standard_deviations(local, self.record, filters, precision[local.free])
+
+    def levelled(self, model: Candidate) -> Candidate:
+        return self.rescore(replace(model, estimate=self._fit_level(model.estimate)))
 
     def rescore(self, model: Candidate) -> Candidate:
         return self._score(model.estimate, model.source, model.refinement, model.stabilized)
@@ -163,8 +209,7 @@ class Fitter:
 
     def integrates(self, model: Candidate) -> bool:
         """Say whether a model's slowest time constant is longer than the record."""
-        samples = max(len(experiment.y) for experiment in self.record)
-        return spectral_radius(model.estimate.A) > np.exp(-1 / samples)
+        return spectral_radius(model.estimate.A) > np.exp(-1 / self.samples)
 
     def is_held_back(self, model: Candidate) -> bool:
         """Say whether the outputs move less than the model's response: the work of a controller."""
@@ -182,12 +227,21 @@ class Fitter:
 
     @property
     def _driving(self) -> Mask:
-        """The inputs that move the state. The experiments' levels only shift the outputs."""
-        return np.arange(self.record[0].u.shape[1]) <= self.inputs
+        """The inputs that move the state. Levels only shift the outputs, as does one at rest."""
+        return np.arange(self.record[0].u.shape[1]) < self.inputs + (self.rest is None)
 
     @property
     def _direct(self) -> Mask:
         return self._constant | self.feedthrough
+
+    def _coordinates(self, estimate: Estimate) -> LocalCoordinates:
+        has_gain = bool(estimate.K.any())
+        return self._about(estimate, dynamics=True, B=self._driving, D=self._direct, K=has_gain)
+
+    def _about(self, estimate: Estimate, **free: Any) -> LocalCoordinates:
+        constants = [(0, 0), (0, estimate.B.shape[1] - self.inputs)]
+        rest = None if self.rest is None else np.pad(self.rest, constants)
+        return LocalCoordinates.about(estimate, rest, **free)
 
     def _is_usable(self, A: Array) -> bool:
         return spectral_radius(A) <= largest_usable_radius(self.record + (self.validation or []))
@@ -196,6 +250,14 @@ class Fitter:
         if kind == "whitened":
             return whiten(estimate.errors(self.record))[0]
         return equalizer(estimate, self.record)
+
+    def _with_lag(self, model: Candidate, ratio: float) -> Estimate:
+        """Give each output a lag that nothing moves yet, of this many times the longest one."""
+        old, p = model.estimate.without_gain(), len(model.estimate.C)
+        pole = np.exp(-1 / (ratio * min(model.slowest, self.samples)))
+        A, C = linalg.block_diag(old.A, pole * np.eye(p)), np.hstack([old.C, np.eye(p)])
+        B, K, x0 = (np.pad(M, [(0, p), (0, 0)]) for M in (old.B, old.K, old.x0.T))
+        return Estimate(A, B, C, old.D, K, x0.T)
 
     def _with_gain(self, estimate: Estimate) -> Estimate:
         return replace(estimate, K=kalman_gain(estimate.A, estimate.C, self.innovations))
@@ -206,15 +268,15 @@ class Fitter:
         # From zero, since the old B and x0 may be far off for a new A or K.
         zero = replace(estimate, B=0 * estimate.B, D=0 * estimate.D, x0=0 * estimate.x0)
         return solve_linear(
-            LocalCoordinates.about(zero, B=self._driving, D=self._direct), self.record, filters
+            self._about(zero, B=self._driving, D=self._direct), self.record, filters
         )
 
     def _fit_level(self, estimate: Estimate) -> Estimate:
         """Fit the operating point and the initial states by simulation."""
-        local = LocalCoordinates.about(
+        local = self._about(
             estimate.without_gain(), B=self._constant & self._driving, D=self._constant
         )
-        return solve_linear(local, self.record, np.ones((len(estimate.C), 1)))
+        return solve_linear(local, self.record, np.ones((len(estimate.C), 1, 1)))
 
     def _score(
         self, estimate: Estimate, source: int, refinement: str | None, stabilized: bool

@@ -7,7 +7,7 @@ channel that is constant.
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import fft
+from scipy import fft, linalg
 
 from ..._models.recursion import filter_states, observability, propagate, spectral_radius
 from ..._validation import Array, Indices, Mask
@@ -75,12 +75,16 @@ class Estimate:
         return [[errors[known[:, i], i] for errors, known in runs] for i in range(len(self.C))]
 
 
-def apply_filter(taps: Array, sequences: Array) -> Array:
-    """Filter along the last axis, keeping the samples that have a full past."""
-    length = max(sequences.shape[-1] - len(taps) + 1, 0)
-    filtered = taps[-1] * sequences[..., :length]
-    for shift, tap in enumerate(taps[-2::-1], 1):
-        filtered += tap * sequences[..., shift : shift + length]
+def apply_filter(W: Array, sequences: Array) -> Array:
+    """Filter along the last axis. W is lower triangular, with the taps in its last row.
+
+    Its other rows serve the first samples, which have a shorter past. They must count: before a
+    step, they are all that shows where the plant started.
+    """
+    filtered, head = W[-1, -1] * sequences, min(len(W) - 1, sequences.shape[-1])
+    for lag, tap in enumerate(W[-1, -2::-1], 1):
+        filtered[..., lag:] += tap * sequences[..., :-lag]
+    filtered[..., :head] = sequences[..., :head] @ W[:head, :head].T
     return filtered
 
 
@@ -93,15 +97,19 @@ class LocalCoordinates:
 
     Output injection reaches every nearby system of the same order, so A needs n p
     coordinates and not n^2, and no canonical form spoils its conditioning.
+
+    With ``rest``, the initial states are not free: each is the equilibrium for its row of inputs.
     """
 
     centre: Estimate
     free: Mask
+    rest: Array | None = None
 
     @classmethod
     def about(
         cls,
         centre: Estimate,
+        rest: Array | None = None,
         *,
         dynamics: bool = False,
         B: Mask | bool = False,
@@ -116,25 +124,27 @@ class LocalCoordinates:
         free[:n, p : p + m] = B
         free[n:, p : p + m] = D
         free[:n, p + m :] = K
-        return cls(centre, free)
+        return cls(centre, free, rest)
 
     @property
     def size(self) -> int:
-        return int(self.free.sum()) + self.centre.x0.size
+        return int(self.free.sum()) + self.centre.x0.size * (self.rest is None)
 
     def at(self, theta: Array) -> Estimate:
-        old, count = self.centre, self.free.sum()
-        (p, m), n = old.D.shape, len(old.A)
-        step = np.zeros(self.free.shape)
-        step[self.free] = theta[:count]
-        return Estimate(
-            old.A + step[:n, :p] @ old.C,
-            old.B + step[:n, p : p + m],
-            old.C + step[n:, :p] @ old.C,
-            old.D + step[n:, p : p + m],
-            old.K + step[:n, p + m :],
-            old.x0 + theta[count:].reshape(old.x0.shape),
-        )
+        old, (n, m), step = self.centre, self.centre.B.shape, self.steps(theta)
+        A, B = old.A + step[:n, :n], old.B + step[:n, n : n + m]
+        C, D = old.C + step[n:, :n], old.D + step[n:, n : n + m]
+        if self.rest is None:
+            x0 = old.x0 + theta[self.free.sum() :].reshape(old.x0.shape)
+        else:
+            x0 = _equilibrium(A, B @ self.rest.T).T
+        return Estimate(A, B, C, D, old.K + step[:n, n + m :], x0)
+
+    def steps(self, theta: Array) -> Array:
+        """Return the change of [A B K; C D 0] for a vector of coordinates, or for each row."""
+        step, p = np.zeros(theta.shape[:-1] + self.free.shape), len(self.centre.C)
+        step[..., self.free] = theta[..., : self.free.sum()]
+        return np.concatenate([step[..., :p] @ self.centre.C, step[..., p:]], axis=-1)
 
     def gram(self, estimate: Estimate, record: list[Experiment], filters: Array) -> Array:
         """Return [e J]'[e J], for the errors e and the predictions' Jacobian J, both filtered.
@@ -151,29 +161,45 @@ class LocalCoordinates:
             N, kernel = len(e), responses[:, :, : len(e) + 1]
             length = fft.next_fast_len(N + kernel.shape[2] + filters.shape[1], real=True)
             signals = fft.rfft(np.hstack([x @ self.centre.C.T, experiment.u, e]).T, length)
-            place = np.r_[: 1 + count, 1 + count + k * n + np.arange(n)]
-            columns = np.empty((len(place), N))
-            for output, taps in enumerate(filters):
+            columns, part = np.empty((1 + count + n, N)), np.zeros((1 + count + n,) * 2)
+            for output, W in enumerate(filters):
                 known, spectra = experiment.known[:, output], fft.rfft(kernel[output], length)
                 columns[0] = e[:, output]
                 columns[1 + count :] = 0
                 columns[1 + count :, : kernel.shape[2] - 1] = kernel[output, :n, 1:]
-                if is_whole := known.all():
-                    spectra *= fft.rfft(taps, length)  # the convolution filters these for free
+                if is_whole := known.all() and len(W) < N:
+                    # The convolution filters these for free.
+                    spectra *= fft.rfft(W[-1, ::-1], length)
                 for first in range(0, count, _COLUMNS_AT_ONCE):
                     some = slice(first, min(first + _COLUMNS_AT_ONCE, count))
                     product = spectra[equations[some]]
                     product *= signals[sources[some]]
                     columns[1:][some] = fft.irfft(product, length, overwrite_x=True)[:, :N]
                 if is_whole:
-                    filtered = columns[:, len(taps) - 1 :]
-                    filtered[0] = apply_filter(taps, columns[0])
-                    free = columns[1 + count :, : kernel.shape[2] + len(taps)]
-                    free[:, len(taps) - 1 :] = apply_filter(taps, free)
-                else:
-                    filtered = apply_filter(taps, columns[:, known])
-                gram[np.ix_(place, place)] += filtered @ filtered.T
+                    # The convolution took the past for zero, so the first samples are redone.
+                    head, taps = columns[1 : 1 + count, : len(W)], W[-1, ::-1]
+                    head[:] = head @ np.linalg.solve(np.triu(linalg.toeplitz(taps)), W.T)
+                    columns[0] = apply_filter(W, columns[0])
+                    free = columns[1 + count :, : kernel.shape[2] + len(W)]
+                    free[:] = apply_filter(W, free)
+                filtered = columns if is_whole else apply_filter(W, columns[:, known])
+                part += filtered @ filtered.T
+            if self.rest is None:
+                place = np.r_[: 1 + count, 1 + count + k * n + np.arange(n)]
+                gram[np.ix_(place, place)] += part
+            else:  # the chain rule, since the equilibrium moves with A and B
+                held = np.r_[self.centre.C @ estimate.x0[k], self.rest[k], np.zeros(len(filters))]
+                slopes = _equilibrium(
+                    estimate.A, np.eye(n, len(self.free))[:, equations] * held[sources]
+                )
+                chain = np.vstack([np.eye(1 + count), np.hstack([np.zeros((n, 1)), slopes])])
+                gram += chain.T @ part @ chain
         return gram
+
+
+def _equilibrium(A: Array, forcing: Array) -> Array:
+    """Solve x = A x + forcing. With no forcing, an integrator can rest too."""
+    return np.linalg.solve(np.eye(len(A)) - A, forcing) if forcing.any() else forcing
 
 
 def _responses(estimate: Estimate, samples: int) -> Array:

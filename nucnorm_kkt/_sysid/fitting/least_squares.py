@@ -1,6 +1,6 @@
 """Least-squares fits of a model's simulation error (K = 0) or prediction error.
 
-``filters`` has a row of taps for each output, which weights or whitens its errors.
+``filters`` has a matrix for each output, with which `apply_filter` weights or whitens its errors.
 """
 
 from functools import lru_cache
@@ -24,7 +24,7 @@ def largest_usable_radius(record: list[Experiment]) -> float:
 
 def equalizer(estimate: Estimate, record: list[Experiment]) -> Array:
     """Return the filters that give every output's error unit variance."""
-    return (estimate.mean_squares(record)[:, None] + EXACT) ** -0.5
+    return (estimate.mean_squares(record)[:, None, None] + EXACT) ** -0.5
 
 
 def solve_linear(local: LocalCoordinates, record: list[Experiment], filters: Array) -> Estimate:
@@ -54,8 +54,8 @@ def minimize_error(
         estimate, rotated = local.at(theta), np.zeros(1 + local.size)
         if spectral_radius(estimate.A - estimate.K @ estimate.C) > limit:
             return rotated + 1e100
-        for taps, runs in zip(filters, estimate.errors(record), strict=True):
-            rotated[0] += sum(np.sum(apply_filter(taps, run) ** 2) for run in runs)
+        for W, runs in zip(filters, estimate.errors(record), strict=True):
+            rotated[0] += sum(np.sum(apply_filter(W, run) ** 2) for run in runs)
         return np.sqrt(rotated)
 
     @lru_cache(maxsize=1)
@@ -74,6 +74,23 @@ def minimize_error(
         errors, np.zeros(local.size), lambda theta: jacobian(tuple(theta)), method="lm", **settings
     )
     return local.at(solution.x)
+
+
+def standard_deviations(
+    local: LocalCoordinates, record: list[Experiment], filters: Array, prior: Array | None = None
+) -> Array:
+    """Return changes of [A B K; C D 0] whose outer products sum to its covariance, σ² (J'J)⁻¹.
+
+    ``prior`` holds the inverse variances of the first coordinates, as known before the record.
+    """
+    gram = local.gram(local.centre, record, filters)
+    variance = gram[0, 0] / max(count_measured(record).sum() - local.size, 1)
+    # Exact data leave no error, but must not seem to determine what they do not excite.
+    variance = max(variance, EXACT**0.75 * filters[:, -1, -1].min() ** 2)
+    if prior is not None:
+        gram[1:, 1:][np.diag_indices(len(prior))] += variance * prior
+    matrix, scale = _equilibrate(gram[1:, 1:])
+    return local.steps(np.sqrt(variance) * np.linalg.inv(np.linalg.cholesky(matrix)) / scale)
 
 
 def _equilibrate(gram: Array) -> tuple[Array, Array]:

@@ -5,7 +5,7 @@ import numpy as np
 from ..._models.recursion import observability
 from ..._operators import block_hankel
 from ..._validation import Array, Mask
-from .estimate import Estimate, Experiment, count_measured
+from .estimate import Estimate, Experiment, apply_filter, count_measured
 from .least_squares import EXACT
 
 GOOD_ERROR, USELESS_ERROR = 0.3**2, 0.8**2  # mean squares, in scaled units: fits of 70% and 20%
@@ -15,27 +15,33 @@ _CLEAR_LEAD = 0.1  # a tenth of the errors' variance
 _PENALTY = 1.5  # times Schwarz's, since real errors are not quite those of the noise model
 
 
+def clear_lead(record: list[Experiment]) -> float:
+    """Return the lead in the score that neither chance nor a model's imperfection explains."""
+    return _CLEAR_LEAD + information_criterion(np.ones(record[0].y.shape[1]), 2, record)
+
+
 def is_clearly_better(score: float, other: float, record: list[Experiment]) -> bool:
-    """Say whether a score is ahead by more than chance or a model's imperfection can explain."""
-    return score < other - _CLEAR_LEAD - information_criterion(
-        np.ones(record[0].y.shape[1]), 2, record
-    )
+    return score < other - clear_lead(record)
 
 
-def whiten(errors: list[list[Array]]) -> tuple[Array, Array]:
+def whiten(errors: list[list[Array]], most_lags: int = _NOISE_LAGS) -> tuple[Array, Array]:
     """Fit an autoregression to each output's errors.
 
-    Return the filters that leave white errors of unit variance, and the variances removed.
+    Return the filters that leave white errors of unit variance, and the variances of white errors
+    that would be as likely as these.
     """
     longest = min(max(map(len, runs)) for runs in errors)
-    lags = min(_NOISE_LAGS, longest // 20)
-    filters = []
+    lags = min(most_lags, longest // 20)
+    filters, variances = [], []
     for runs in errors:
         windows = np.hstack([block_hankel(run, lags + 1) for run in runs if len(run) > lags])
         moments = windows @ windows.T / windows.shape[1]
         moments += (EXACT + 1e-13 * moments[0, 0]) * np.eye(lags + 1)
-        filters.append(np.linalg.inv(np.linalg.cholesky(moments))[-1, ::-1])
-    return np.array(filters), np.array(filters)[:, 0] ** -2.0
+        filters.append(W := np.linalg.inv(np.linalg.cholesky(moments)))
+        rows = np.concatenate([np.minimum(np.arange(len(run)), lags) for run in runs])
+        white = np.concatenate([apply_filter(W, run) for run in runs])
+        variances.append(np.mean(white**2) / np.exp(2 * np.log(np.diag(W))[rows].mean()) + EXACT)
+    return np.array(filters), np.array(variances)
 
 
 def drifting_outputs(errors: list[list[Array]]) -> Mask:
@@ -43,10 +49,10 @@ def drifting_outputs(errors: list[list[Array]]) -> Mask:
 
     The sum of an autoregression's coefficients is 0 for white errors, and 1 for a random walk.
     """
-    filters = whiten(errors)[0]
+    filters = whiten(errors)[0][:, -1]
     counts = np.array([sum(map(len, runs)) for runs in errors])
     chance = 3 * np.sqrt((filters.shape[1] - 1) / counts)
-    sums = 1 - filters.sum(axis=1) / filters[:, 0]
+    sums = 1 - filters.sum(axis=1) / filters[:, -1]
     coloured = sums > chance
     # A slow disturbance seldom keeps to one output, but may be masked by noise in the others.
     return coloured & np.any(sums[coloured] > _SLOW)

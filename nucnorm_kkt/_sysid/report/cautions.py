@@ -1,44 +1,38 @@
 """Warnings about a chosen model that the record does not support."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from ..._models.signals import IdentificationWarning
-from ..._operators import block_hankel
 from ..._status import warn
 from ..choice.search import Choice
-from ..fitting.candidates import Candidate, Fitter, best_of
-from ..fitting.estimate import Experiment
+from ..fitting.candidates import Candidate, Fitter
 from ..fitting.least_squares import EXACT
-from ..fitting.scores import USELESS_ERROR, information_criterion, whiten
+from ..fitting.scores import USELESS_ERROR
 from ..result import Identification
 from ..settings import IdentifySettings
+from ..survey.survey import Survey
 
 USELESS_FIT = 100 * (1 - USELESS_ERROR**0.5)
 _VALUES_PER_PARAMETER = 5
-_SIGNAL_TO_NOISE = 3  # over the whole record, for a direction of the input to count as excited
-_SHARP_EDGE = 30  # a ratio of neighbouring singular values, as a sum of sinusoids gives
-_OUTLIERS_NAMED = 3
+_UNDETERMINED = 0.2  # of a gain: how far its interval may reach from it
 
 
 def warn_if_unsupported(
     found: Identification,
+    survey: Survey,
     choice: Choice,
     fitter: Fitter,
     settings: IdentifySettings,
 ) -> None:
     chosen = choice.chosen
-    noise = float(np.sqrt(chosen.error / chosen.memory))
-    cautions = [
-        _outliers(found),
-        *(
-            _excitation(fitter.record, i, name, chosen.order, noise)
-            for i, name in enumerate(found.model.input_names)
-        ),
-        _length(chosen, fitter),
-        _usefulness(found, choice, fitter, settings),
-    ]
+    # Each of these would explain those after it.
+    doubt = _loop(found, survey) or _usefulness(found, chosen, settings) or _length(chosen, fitter)
+    cautions = [_outliers(found), doubt or _gain(found, survey)]
+    if choice.is_bent:
+        cautions.append(
+            "a curved response to the inputs, or a drift, explains the record better than a slow "
+            "pole does. The model leaves it out, and its gain is the mean over the record's range"
+        )
     if chosen.order < settings.orders[0]:
         cautions.append(
             f"the model has order {chosen.order}, not {settings.orders[0]}: the nuclear norm "
@@ -51,40 +45,50 @@ def warn_if_unsupported(
 def _outliers(found: Identification) -> str | None:
     if not found.outliers:
         return None
-    named = [f"{o.channel} = {o.value:g} at {o.time}" for o in found.outliers[:_OUTLIERS_NAMED]]
+    named = [f"{o.channel} = {o.value:g} at {o.time}" for o in found.outliers[:3]]
     return (
         f"{len(found.outliers)} gross outlier(s) were set aside as missing, such as "
         f"{', '.join(named)}. The result's outliers lists them; outliers=False keeps them"
     )
 
 
-def _excitation(
-    record: list[Experiment], i: int, name: str, order: int, noise: float
-) -> str | None:
-    """Find whether an input is persistently exciting, above the noise, of the order needed."""
-    runs = [experiment.u[:, i] for experiment in record]
-    # After a step the transient shows the poles; in a steady state the input must.
-    is_steps = np.mean(np.concatenate([np.abs(np.diff(run)) < 1e-9 for run in runs])) > 0.5
-    lag = -(-order // record[0].y.shape[1])
-    rows = order + 1 if is_steps else 2 * max(lag, 1) + 1
-    windows = np.vstack(
-        [np.zeros((0, rows)), *(block_hankel(run, rows).T for run in runs if len(run) >= rows)]
-    )
-    if len(windows) <= 2 * rows:
-        return None
-    values = np.linalg.svd(windows - windows.mean(axis=0), compute_uv=False)
-    rank = int(np.sum(values > max(1e-7 * values[0], _SIGNAL_TO_NOISE * noise * (not is_steps))))
-    # A smooth input fades into the noise by degrees, and has shown the plant within its band.
-    if rank == rows or (rank > lag + 1 and values[rank - 1] < _SHARP_EDGE * values[rank]):
+def _loop(found: Identification, survey: Survey) -> str | None:
+    if not survey.unexcited.any():
         return None
     return (
-        f"input {name!r} does not excite a model of order {order}: above the noise it is "
-        f"persistently exciting of order {rank} (a sinusoid gives 2), and {rows} is needed. "
-        "The model may be wrong for other inputs"
+        f"input {found.model.input_names[survey.unexcited.argmax()]!r} only answers the outputs, "
+        "as in a loop at a fixed set point. Such a record does not determine the gain, and the "
+        "model may be the inverse of the controller. Move the set point, or add a test signal"
+    )
+
+
+def _gain(found: Identification, survey: Survey) -> str | None:
+    """Name the gain that the record determines least, if its interval is wide."""
+    model, gain, (lower, upper) = found.plant, found.plant.gain, found.gain_interval
+    if not gain.size:
+        return None
+    w, m = np.vstack(survey.record.measured), gain.shape[1]
+    ranges = (np.nanmax(w, axis=0, initial=0) - np.nanmin(w, axis=0, initial=0)) * survey.scale.size
+    share = ranges[:m] / ranges[m:, None]  # turns a gain into a share of its output's range
+    with np.errstate(invalid="ignore"):
+        # A gain that is surely small beside the output's moves is known well enough.
+        size = np.abs(gain * share).max(axis=1, keepdims=True, initial=_UNDETERMINED)
+        reach = np.nan_to_num(np.maximum(upper - gain, gain - lower) * share / size, nan=0)
+    if reach.max() <= _UNDETERMINED:
+        return None
+    i, j = np.unravel_index(reach.argmax(), reach.shape)
+    return (
+        f"the record does not determine the gain from {model.input_names[j]!r} to "
+        f"{model.output_names[i]!r}: it is {gain[i, j]:.3g} in this model, but anything from "
+        f"{lower[i, j]:.3g} to {upper[i, j]:.3g} fits about as well. Unless the plant integrates, "
+        "step that input alone, and hold it until the output settles"
+        + ". If the plant started in equilibrium, pass at_rest=True"
+        * (not found.at_rest)
     )
 
 
 def _length(chosen: Candidate, fitter: Fitter) -> str | None:
+    """On so few values, the intervals cannot be trusted either."""
     parameters = fitter.parameters(chosen.order) + len(chosen.estimate.C) * (fitter.inputs + 1)
     missing = fitter.filled  # each is one more unknown
     needed = max(_VALUES_PER_PARAMETER * parameters, missing + 2 * parameters)
@@ -97,37 +101,17 @@ def _length(chosen: Candidate, fitter: Fitter) -> str | None:
     )
 
 
-def _usefulness(
-    found: Identification, choice: Choice, fitter: Fitter, settings: IdentifySettings
-) -> str | None:
-    chosen = choice.chosen
-    if settings.stable and chosen.stabilized and fitter.inputs and chosen.error > 0.25:
+def _usefulness(found: Identification, chosen: Candidate, settings: IdentifySettings) -> str | None:
+    if settings.stable and chosen.stabilized and found.model.u0.size and chosen.error > 0.25:
         return (
             "stability was enforced, and the model fits badly: if the plant is unstable, "
             "pass stable=False"
         )
-    fits = {"record": found.fit, "validation record": found.validation_fit}
-    for name, fit in fits.items():
+    for name, fit in {"record": found.fit, "validation record": found.validation_fit}.items():
         if fit is not None and not fit >= USELESS_FIT:
             return (
                 f"the model explains little of the {name}: its fit is {fit:.0f}%, where a "
                 "constant gives 0. Look for a missing input, a strong disturbance, a dead time "
                 "beyond an eighth of the record, or a plant that is far from linear"
             )
-    # Smooth outputs flatter a fit: anything slow follows a random walk for a while.
-    if fitter.inputs and not _inputs_matter(choice, fitter):
-        return (
-            "the model explains little of the record: the outputs' own past predicts them about "
-            "as well without the inputs. Excite the plant more, or look for a missing input"
-        )
     return None
-
-
-def _inputs_matter(choice: Choice, fitter: Fitter) -> bool:
-    """Say whether any model scores better than an autoregression of the outputs alone."""
-    p = len(choice.chosen.estimate.C)
-    outputs = [[e.y[e.known[:, i], i] for e in fitter.record] for i in range(p)]
-    centred = [[run - run.mean() for run in runs if run.size] for runs in outputs]
-    alone = information_criterion(whiten(centred)[1], -1, fitter.record)  # less a chance gain
-    scorer = replace(fitter, validation=None, whitens=True)
-    return any(scorer.rescore(c).score < alone for c in (choice.chosen, best_of(choice.tried)))

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..._models.signals import Signals, interpolate
+from ..._models.signals import Signals, interpolate, same_period
 from ..._models.statespace import StateSpace
 from ..._validation import Array
 from ..choice.search import Choice
@@ -14,6 +14,7 @@ from ..result import Identification, Outlier, Trial
 from ..settings import IdentifySettings
 from ..subspaces.nuclear_norm import Solution
 from ..survey.survey import Survey
+from ..uncertainty import gain_interval
 from .cautions import USELESS_FIT
 from .noise_model import (
     find_drift,
@@ -22,7 +23,7 @@ from .noise_model import (
     with_kalman_gain,
     with_levels_as_states,
 )
-from .units import to_state_space, with_dead_time
+from .units import to_ellipsoid, to_state_space, with_dead_time
 
 
 def summarize(
@@ -35,7 +36,7 @@ def summarize(
     settings: IdentifySettings,
     dt: float,
 ) -> Identification:
-    (inputs, outputs), (chosen, tried, sources) = sides, choice
+    (inputs, outputs), (chosen, tried, sources, rivals, _) = sides, choice
     m, given, source = fitter.inputs, side_by_side(*sides), sources[chosen.source]
     # The record as the model saw it: its inputs completed, and only its sound outputs.
     seen = _unscaled(completed.signals, given, survey, settings)
@@ -48,20 +49,23 @@ def summarize(
         drifts |= find_drift(bare, fitter)
     drifting = with_drift_states(bare, fitter, drifts)
     labels = {"dt": dt, "input_names": inputs.names, "output_names": outputs.names}
+    labels["time_unit"] = (outputs.dt or dt) / dt
     models: list[tuple[StateSpace, Array]] = []
     for estimate, fitted in ((bare, bare), (with_levels_as_states(drifting, m), drifting)):
         covariance = innovation_covariance(fitted, fitter.record)
         model, starts = to_state_space(estimate, survey.scale, m, covariance, **labels)
         # Without drift states, the plant has the level of the first experiment alone.
         count = None if models else 1
-        models.append(
-            with_dead_time(model, starts[:count], survey.delay, seen[:count], survey.scale)
-        )
+        models.append(with_dead_time(model, starts[:count], survey, seen[:count]))
     (plant, _), (model, starts) = models
 
     fit, fit_by = _fit(model, starts, seen, chosen, fitter)
     horizon = 1 if fit_by == "prediction" and model.K.any() else None
     denoised = _unscaled(source.solution.signals, given, survey, settings)
+    allowed = tuple(to_ellipsoid(rival, survey.scale, m) for rival in rivals)
+    interval = gain_interval(allowed, m)
+    interval = np.array([np.fmin(interval[0], plant.gain), np.fmax(interval[1], plant.gain)])
+    interval[:, :, survey.unexcited] = [[[-np.inf]], [[np.inf]]]
     return Identification(
         model=model,
         plant=plant,
@@ -87,9 +91,15 @@ def summarize(
         ),
         result=source.solution.result,
         feedback=survey.feedback,
+        at_rest=survey.record.rest is not None,
         outliers=_outliers(sides, survey),
-        residuals=outputs.like(_residuals(model, starts, seen, int(survey.delay.max(initial=0)))),
+        residuals=outputs.like(
+            _residuals(model, starts, seen, survey.record.first_row(survey.delay))
+        ),
         solve_time=settings.limits.elapsed,
+        _interval=interval,
+        _allowed=allowed,
+        _unit=" s" if outputs.is_dated and same_period(dt, outputs.dt) else "",
     )
 
 

@@ -4,17 +4,14 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy import linalg
 
-from ..._models.delays import Delayed
-from ..._models.recursion import observability, propagate
-from ..._models.simulation import early_response
 from ..._models.statespace import StateSpace
-from ..._validation import Array, Indices
+from ..._validation import Array
+from ..fitting.candidates import Spread
 from ..fitting.estimate import Estimate
 from ..record import Scale
-
-_FIRM = 1e3  # the weight of the identified state, against a measured output
+from ..survey.survey import Survey
+from ..uncertainty import Ellipsoid
 
 
 def to_state_space(
@@ -41,37 +38,26 @@ def to_state_space(
 
 
 def with_dead_time(
-    model: StateSpace, starts: Array, delay: Indices, signals: list[Array], scale: Scale
+    model: StateSpace, starts: Array, survey: Survey, signals: list[Array]
 ) -> tuple[StateSpace, Array]:
-    """Add the shift states, and carry the starts back to the first samples of the signals.
-
-    The inputs before a record are unknown. They are given the likeliest values that explain its
-    first outputs and lead to the identified state.
-    """
-    if not delay.any():
+    """Add the shift states, which start with the inputs from before each experiment."""
+    if not survey.delay.any():
         return model, starts
-    whole, m, shifts = model.with_delay(delay), len(delay), int(delay.sum())
-    ends = np.cumsum(delay)
-    lines = [np.arange(end - length, end) for length, end in zip(delay, ends, strict=True)]
-    kept = shifts + np.arange(model.order)
-    parts = Delayed(lines, kept, model.A, model.B, model.C, model.D, model.K)
-    assert model.innovation_covariance is not None
-    size = scale.size[m:]
-    noise = max(float(np.sqrt(np.mean(np.diag(model.innovation_covariance) / size**2))), 1e-9)
-    prior = np.r_[np.repeat(scale.size[:m], delay), np.full(model.order, 10.0)]
-    found = []
-    for w, later in zip(signals, starts, strict=True):
-        wait = min(int(delay.max()), len(w) - 1)
-        u = parts.inputs(w[: wait + 1, :m] - model.u0, np.zeros(whole.order))
-        x = propagate(model.A, u @ model.B.T, np.zeros(model.order))
-        errors = (w[: wait + 1, m:] - model.y0 - x @ model.C.T - u @ model.D.T)[:wait] / size
-        outputs, state = early_response(parts, observability(model.A, model.C, wait), wait)
-        known = ~np.isnan(errors)
-        matrix = np.vstack([(outputs / size[:, None])[known], _FIRM * state]) * prior
-        target = np.r_[errors[known], _FIRM * (later - x[wait]), np.zeros(whole.order)]
-        matrix = np.vstack([matrix, noise * np.eye(whole.order)])
-        found.append(prior * linalg.lstsq(matrix, target, lapack_driver="gelsy")[0])
-    return replace(whole, x0=found[0]), np.array(found)
+    whole, m, rest = model.with_delay(survey.delay), len(survey.delay), survey.record.rest
+    if rest is None:
+        starts = np.array([whole.initial_state(w[:, :m], w[:, m:]) for w in signals])
+    else:
+        held = rest[: len(starts)] * survey.scale.size[:m]
+        starts = np.hstack([np.repeat(held, survey.delay, axis=1), starts])
+    return replace(whole, x0=starts[0]), starts
+
+
+def to_ellipsoid(rival: Spread, scale: Scale, m: int) -> Ellipsoid:
+    """Return a rival's [A B; C D] and its allowed changes, in the caller's units."""
+    (e, axes), n = rival, len(rival[0].A)
+    units = np.outer(np.r_[np.ones(n), scale.size[m:]], np.r_[np.ones(n), 1 / scale.size[:m]])
+    S = np.block([[e.A, e.B], [e.C, e.D]])
+    return units * S[:, : n + m], units * axes[:, :, : n + m]
 
 
 def _nearest_equilibrium(estimate: Estimate, m: int) -> tuple[Array, Array, Array]:
@@ -82,8 +68,8 @@ def _nearest_equilibrium(estimate: Estimate, m: int) -> tuple[Array, Array, Arra
     A, C, n = estimate.A, estimate.C, len(estimate.A)
     B, b = estimate.B[:, :m], estimate.B[:, m : m + 1].sum(axis=1)
     D, d = estimate.D[:, :m], estimate.D[:, m : m + 1].sum(axis=1)
-    if not b.any() and not d.any():
-        return np.zeros(n), np.zeros(m), np.zeros(len(C))
+    if not b.any():  # the caller's point, or the rest before the first experiment
+        return np.zeros(n), np.zeros(m), d
     balance = np.hstack([np.eye(n) - A, -B])
     point = np.linalg.lstsq(balance, b, rcond=None)[0]
     directions = np.linalg.svd(balance)[2][n:].T

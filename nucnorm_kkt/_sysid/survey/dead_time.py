@@ -5,13 +5,16 @@ from collections.abc import Callable
 import numpy as np
 
 from ..._limits import Limits
+from ..._models.signals import interpolate
 from ..._validation import Indices
 from ..fitting.scores import USELESS_ERROR, information_criterion, is_clearly_better
 from ..record import Record
 from .quick_fit import QuickFit
 from .regression import Regression
+from .rest import MOVE
 
 _TIE = 6  # a fall in the sum of squares, in variances of the noise, that chance can give
+_CLEAR = 8  # a move of an output, in median errors: over five standard deviations
 
 
 def rough_delay(regression: Regression) -> Indices:
@@ -34,21 +37,22 @@ def settled_delay(
     ``fit`` takes a record and the highest order. With ``only_if_vital`` they must halve the error.
     """
     longest = min(int(rough.max()) + regression.lags, regression.longest)
-    skip = 0 if regression.starts_at_rest else longest  # all are scored on the same samples
     record = record.excerpt(longest)
+    skip = record.first_row(np.array([longest]))  # all are scored on the same samples
     first = fit(record.delayed(rough, skip), None)
     experiments, tried = first.fitter.record, {tuple(rough): first}
+    latest = _latest(record, first, longest)
     penalty = information_criterion(np.ones(record.outputs), 1, experiments)
 
     def cost(delay: Indices) -> float:
-        if delay.min() < 0 or delay.max() > longest or not limits.time_left:
+        if delay.min() < 0 or (delay > latest).any() or not limits.time_left:
             return np.inf
         if tuple(delay) not in tried:
             highest = first.model.order + 1 if delay.any() else None
             tried[tuple(delay)] = fit(record.delayed(delay, skip), highest)
         return tried[tuple(delay)].score + penalty * np.count_nonzero(delay)
 
-    delay = rough
+    delay = np.minimum(rough, latest)
     for step in np.eye(len(rough), dtype=np.intp)[rough > 0]:
         delay = _descend(cost, delay, step)
         # One sample more, with feedthrough, is the same model: report the shorter.
@@ -64,6 +68,31 @@ def settled_delay(
     saves_states = late.order < prompt.order and late.error < USELESS_ERROR
     is_better = saves_states or is_clearly_better(late.score, prompt.score, experiments)
     return delay if is_better else none
+
+
+def _latest(record: Record, rough: QuickFit, longest: int) -> Indices:
+    """Bound the dead time of the input that moves first, by the outputs' first clear move.
+
+    A model may score better if it waits out a part of the response that it cannot follow.
+    """
+    m, w = record.inputs, interpolate(max(record.measured, key=len))
+    u, y, bounds = w[:, :m], w[:, m:], np.full(m, longest)
+    moved = np.abs(u - u[0]) > MOVE * np.ptp(u, axis=0)
+    starts = np.where(moved.any(axis=0), moved.argmax(axis=0), len(w))
+    if (start := starts.min()) <= longest * (record.rest is None):
+        return bounds  # an input from before the record may still be on its way
+    errors = rough.model.estimate.without_gain().errors(rough.fitter.record)
+    noise = np.maximum(
+        [np.median(np.abs(np.concatenate(e))) for e in errors], y[:start].std(axis=0)
+    )
+    is_clear = np.abs(y - y[:start].mean(axis=0)) > np.maximum(
+        _CLEAR * noise, np.ptp(y, axis=0) / 100
+    )
+    # One sample alone may be an outlier.
+    waits = np.flatnonzero((is_clear[:-1] & is_clear[1:]).any(axis=1)[start:])
+    if waits.size and np.sum(starts <= start + waits[0]) == 1:
+        bounds[starts.argmin()] = np.clip(waits[0] - 1, 0, longest)
+    return bounds
 
 
 def _descend(cost: Callable[[Indices], float], delay: Indices, step: Indices) -> Indices:

@@ -5,13 +5,35 @@ from dataclasses import replace
 import numpy as np
 
 from ..._models.recursion import observability
+from ..._models.subspaces import Part
+from ..._models.transfer import limit_at_zero
+from ..._validation import Mask
 from ..fitting.candidates import Candidate, attempt
 from ..fitting.least_squares import EXACT
 from ..fitting.scores import GOOD_ERROR, information_criterion, is_clearly_better
 from .quick_fit import QuickFit, refinement
+from .regression import Regression
 
 _HORIZON = 10  # samples of the step response that show which way the plant goes
+_ANSWERED = 0.1  # the share of an input's news that the outputs leave unexplained
 _LONG_MEMORY = 10  # the variance of the simulation error over that of the prediction error
+
+
+def only_answers(regression: Regression, direct: QuickFit, feedback: bool) -> Mask:
+    """Say which inputs are a function of the outputs so far, as under a fixed set point.
+
+    A plant with feedthrough and little noise can be read backward too. But its response builds up,
+    or its input is white or moves in steps, and none of that holds for a controller's inverse.
+    """
+    alone, helped = regression.input_surprises()
+    (model, fitter), m = direct, len(alone)
+    e, u = model.estimate, np.vstack([experiment.u[:, :m] for experiment in fitter.record])
+    gain = limit_at_zero(Part(e.A - np.eye(model.order), e.B[:, :m], e.C), e.D[:, :m])
+    is_sudden = (np.abs(gain) < 2 * np.abs(e.D[:, :m])).any(axis=0)
+    wanders = (alone < 0.8) & (np.mean(np.diff(u, axis=0) == 0, axis=0) < 0.5)
+    return np.asarray(
+        (helped < _ANSWERED * alone) & (alone > EXACT) & (feedback | is_sudden & wanders)
+    )
 
 
 def without_feedthrough(direct: QuickFit) -> Candidate:

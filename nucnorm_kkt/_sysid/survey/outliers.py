@@ -6,14 +6,13 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
-from ..._models.signals import interpolate
 from ..._validation import Array, Indices, Mask
-from ..record import Scale
+from ..record import Record, Scale
 from .regression import Regression
 
 _LEAST_BULK = 0.7  # the share of a channel that is taken to be sound
 _GULF = 5  # a far value is this many times as far from the median as the next one
-_WINDOW = 11  # a running median of this many samples passes steps, and no burst of up to five
+_WINDOW = 11  # samples: the longest burst of spikes
 _SPIKE = 10  # times the median deviation: about seven standard deviations
 _GROSS = 0.5  # times the output's spread: a smaller spike does little harm
 
@@ -77,7 +76,7 @@ def input_glitches(signals: list[Array], inputs: int, longest: int) -> Mask:
         """Return the regression's loss, in units of what chance can gain."""
         runs = np.split(np.where(aside, np.nan, w), ends)
         scale = Scale.of(runs)
-        regression = Regression([scale.apply(run) for run in runs], inputs, longest)
+        regression = Regression(Record([scale.apply(run) for run in runs], inputs, 1), longest)
         return regression.windows()[1] / regression.chance if regression.is_possible else np.nan
 
     glitches = np.zeros(w.shape, dtype=bool)
@@ -98,34 +97,27 @@ def input_glitches(signals: list[Array], inputs: int, longest: int) -> Mask:
 
 
 def spikes(outputs: Array, errors: Array, is_guess: Any = False) -> Mask:
-    """Mark the scaled outputs that jump away both from their neighbours and from a model.
+    """Mark the scaled outputs that a model misses, and that jump away from their sound neighbours.
 
     The model is trusted less for a while after each sample whose input ``is_guess``.
     """
-    is_unsure = np.convolve(np.broadcast_to(is_guess, len(outputs)), np.ones(_WINDOW))[
-        : len(outputs)
-    ]
-    gross = np.where(is_unsure, _GULF, _GROSS)
-    jumps, misses = (_deviations(signal) for signal in (outputs, errors))
+    is_unsure = np.convolve(np.broadcast_to(is_guess, len(outputs)), np.ones(_WINDOW))
+    gross = np.where(is_unsure[: len(outputs)], _GULF, _GROSS)
     found = np.zeros(outputs.shape, dtype=bool)
     for i, known in enumerate(~np.isnan(outputs).T):
         if known.sum() > _WINDOW:
-            miss = misses[known, i]
-            usual = np.maximum(ndimage.median_filter(miss, 3 * _WINDOW), np.median(miss))
-            found[known, i] = (miss > _SPIKE * usual) & (
-                np.minimum(miss, jumps[known, i]) > gross[known]
-            )
+            found[known, i] = _spikes_in(outputs[known, i], errors[known, i], gross[known])
     return found
 
 
-def _deviations(signal: Array) -> Array:
-    """Return each value's distance from the median of its known neighbours."""
-    deviations, neighbours = interpolate(signal), np.arange(_WINDOW) != _WINDOW // 2
-    for column, known in zip(deviations.T, ~np.isnan(signal).T, strict=True):
-        values = column[known]
-        middle = [
-            ndimage.rank_filter(values, rank, footprint=neighbours, mode="mirror")
-            for rank in (_WINDOW // 2 - 1, _WINDOW // 2)
-        ]
-        column[known] = np.abs(values - np.mean(middle, axis=0))
-    return deviations
+def _spikes_in(y: Array, errors: Array, gross: Array) -> Mask:
+    # A running median follows the errors of a poor model, but no short burst.
+    miss = np.abs(errors - ndimage.median_filter(errors, 2 * _WINDOW + 1, mode="mirror"))
+    usual = np.maximum(ndimage.median_filter(miss, 3 * _WINDOW), np.median(miss))
+    is_missed = miss > np.maximum(_SPIKE * usual, gross)
+    # On a fast edge, a sample lies between its neighbours, however wrong the model is about it.
+    sound = np.flatnonzero(~is_missed)
+    after = np.searchsorted(sound, np.arange(len(y)))
+    sides = y[sound[np.clip([after - 1, after], 0, len(sound) - 1)]]
+    jumps = np.maximum(y - sides.max(axis=0), sides.min(axis=0) - y)
+    return is_missed & (jumps > gross)

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from ..._validation import Array
-from ..fitting.candidates import Candidate, Fitter, attempt, attempts
+from ..fitting.candidates import Candidate, Fitter, attempt, attempts, best_of
 from ..fitting.least_squares import EXACT
 from ..record import Record
 from ..subspaces.block_rows import most_block_rows
@@ -36,7 +36,14 @@ def quick_fit(
     factorization = Factorization(experiments, Layout(rows, rows, record.constants))
     # Unstable models are scored by prediction, which several outputs would give an unfair lead.
     fitter = Fitter(
-        experiments, None, factorization, m, feedthrough, stable=p > 1, brief=record.is_long
+        experiments,
+        None,
+        factorization,
+        m,
+        feedthrough,
+        stable=p > 1,
+        rest=record.rest,
+        brief=record.is_long,
     )
     subspace = factorization.subspace("cva")
     best = fitter.from_subspace(subspace, 0, 0)
@@ -54,4 +61,6 @@ def quick_fit(
         # Refinement often lets a lower order catch up.
         starts = [model for model in models[1:] if best.order - 1 <= model.order <= best.order]
         models += attempts(fitter.refine, [(start, refinement(start, fitter)) for start in starts])
+    if record.rest is not None:
+        models += fitter.grown(best_of(models), highest, "whitened")
     return QuickFit(min(models, key=lambda model: model.score), fitter)

@@ -9,12 +9,12 @@ from scipy import fft, special
 
 from ..._models.signals import interpolate
 from ..._validation import Array, Indices, Mask
+from ..record import Record
 from ..subspaces.factorization import triangular_factor
 
 _MOST_LAGS = 8
 _SAMPLES_PER_COEFFICIENT = 8
 _FALSE_ALARMS = 1e-3  # of the test for feedback
-_STEP, _FEW_STEPS = 0.2, 3  # a move of an input, in scaled units; so many make a step test
 _FLOOR = 1e-8  # an error variance, in scaled units, below which fits count as equal
 
 
@@ -24,7 +24,8 @@ class Regression:
     A loss is the mean over the outputs of the log variance of their errors.
     """
 
-    def __init__(self, measured: list[Array], inputs: int, longest: int) -> None:
+    def __init__(self, record: Record, longest: int) -> None:
+        measured, inputs = record.measured, record.inputs
         count = sum(np.sum(~np.isnan(w[:, inputs:])) for w in measured)
         self.count = max(int(count), 2)
         samples = count // (measured[0].shape[1] - inputs)
@@ -33,17 +34,17 @@ class Regression:
         )
         self.longest, room = longest, longest + 3 * self.lags
         signals, times, rows = [], [], []
-        for w in measured:
+        for k, w in enumerate(measured):
             filled = interpolate(w)
             filled[:, inputs:] -= filled[:, inputs:].mean(axis=0)  # each has its own level
             signals.append(np.pad(filled, [(room, self.lags), (0, 0)], mode="edge"))
+            if record.rest is not None:
+                signals[-1][:room, :inputs] = record.rest[k]
             times.append(np.arange(-room, len(w) + self.lags))
             rows.append(np.pad(~np.isnan(w[:, inputs:]), [(room, self.lags), (0, 0)]))
         self._u, self._y = np.vstack(signals)[:, :inputs], np.vstack(signals)[:, inputs:]
         self._time = np.concatenate(times)
-        moves = np.sum(np.abs(np.diff(self._u, axis=0)[self._time[1:] > 0]) > _STEP)
-        # A step test starts from rest, and has no samples to spare.
-        self.starts_at_rest = 0 < moves <= _FEW_STEPS * inputs * len(measured)
+        self._at_rest = record.rest is not None
         self._rows = np.vstack(rows) & self._is_after(self.lags)[:, None]
 
     @property
@@ -90,8 +91,18 @@ class Regression:
         statistic = (losses[len(recent)] - losses[-1]) * freedom
         return bool(statistic > special.chdtri(outputs * len(future), _FALSE_ALARMS))
 
+    def input_surprises(self) -> tuple[Array, Array]:
+        """Return each input's variance given the inputs' past, and given the outputs so far too."""
+        rows = np.flatnonzero(self._rows.all(axis=1))
+        lags, u = rows[:, None] - np.arange(self.lags + 1), self._u[rows]
+        own = np.hstack([np.ones((len(u), 1)), *self._u[lags[:, 1:].T]])
+        R = triangular_factor(np.hstack([own, *self._y[lags.T], u]))[:, -u.shape[1] :]
+        known = own.shape[1], own.shape[1] + self._y.shape[1] * (self.lags + 1)
+        alone, helped = (np.sum(R[k:] ** 2, axis=0) / max(len(u) - k, 1) for k in known)
+        return alone, helped if len(u) > 2 * known[1] else alone
+
     def _is_after(self, time: int) -> Mask:
-        return self._time >= (0 if self.starts_at_rest else time)
+        return self._time >= (0 if self._at_rest else time)
 
     def _others(self, output: int, rows: Indices, starts: Indices, without: int | None) -> Array:
         lags = np.arange(self.lags)

@@ -12,10 +12,11 @@ from ..record import FEW_GAPS, Record, Scale
 from ..settings import IdentifySettings
 from ..subspaces.block_rows import spare_samples
 from .dead_time import rough_delay, settled_delay
-from .feedback import has_feedthrough, reads_a_controller, without_feedthrough
+from .feedback import has_feedthrough, only_answers, reads_a_controller, without_feedthrough
 from .outliers import far_outputs, input_glitches, is_pulsed, spikes
 from .quick_fit import HIGHEST_ORDER, QuickFit, quick_fit
 from .regression import Regression
+from .rest import possible_rests
 
 _ROUNDS = 4  # large outliers hide smaller ones
 _LONGEST_DELAY = 1 / 8  # of the record
@@ -29,6 +30,7 @@ class Survey:
     feedback: bool  # the inputs react to the outputs
     feedthrough: bool
     quick: QuickFit  # of the record so read
+    unexcited: Mask  # the inputs that are a controller's answer to the outputs, and nothing more
 
 
 def survey(signals: list[Array], inputs: int, settings: IdentifySettings) -> Survey:
@@ -88,10 +90,22 @@ def _without_outliers(
 def _survey_structure(
     signals: list[Array], inputs: int, longest: int, settings: IdentifySettings
 ) -> Survey:
+    """Read the record from each start that it may have had, and keep the best score."""
+    rests = possible_rests(signals, inputs, settings)
+    readings = [_survey_from(rest, signals, inputs, longest, settings) for rest in rests]
+    return min(readings, key=lambda reading: reading.quick.score)
+
+
+def _survey_from(
+    rest: Array | None, signals: list[Array], inputs: int, longest: int, settings: IdentifySettings
+) -> Survey:
     scale = Scale.of(signals, settings.centre)
-    record = Record([scale.apply(w) for w in signals], inputs, int(settings.centre is None))
+    if rest is not None and settings.centre is None:  # so that the first state is zero
+        scale = replace(scale, centre=np.r_[rest[0], scale.centre[inputs:]])
+    rest = None if rest is None else scale[:inputs].apply(rest)
+    record = Record([scale.apply(w) for w in signals], inputs, int(settings.centre is None), rest)
     delay = np.zeros(inputs, dtype=np.intp) if settings.delay is None else settings.delay
-    regression = Regression(record.measured, inputs, longest)
+    regression = Regression(record, longest)
     has_room = inputs > 0 and regression.is_possible
     # Later inputs also tell of missing ones, which would pass for feedback.
     is_testable = has_room and record.missing_share(slice(inputs)) < FEW_GAPS
@@ -111,7 +125,10 @@ def _survey_structure(
     feedthrough = settings.feedthrough is not False
     fits = [quick_fit(each.delayed(delay), feedthrough, HIGHEST_ORDER) for each in records]
     record, quick = min(zip(records, fits, strict=True), key=lambda pair: pair[1].score)
-    return Survey(record, scale, delay, feedback, feedthrough, quick)
+    unexcited = np.zeros(inputs, dtype=bool)
+    if has_room and not settings.feedthrough:
+        unexcited = only_answers(regression, quick, feedback)
+    return Survey(record, scale, delay, feedback, feedthrough, quick, unexcited)
 
 
 def _unexplained(found: Survey, signals: list[Array], far: Mask) -> Mask:
