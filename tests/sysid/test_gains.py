@@ -154,3 +154,9 @@ def test_the_summary_opens_with_the_plant_in_the_logs_units(rng):
     in_minutes = identify(log.valve, log.flow, dt=5 / 60).model
     assert in_minutes.modes[0].time_constant == pytest.approx(100 / 60)
     assert_allclose(in_minutes.simulate(log.valve), log.flow, atol=1e-6)  # and with no warning
+
+
+def test_dead_time_before_a_slow_rise_is_not_left_to_a_mimic(rng):
+    u = np.repeat([0.0, 1], [20, 300])
+    found = identify(u, process(u, 40, 10, delay=20) + 0.008 * rng.normal(size=320))
+    assert found.delay[0] == pytest.approx(20, abs=6)

@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ..._limits import Limits
+from ..._models.recursion import observability
 from ..._models.signals import interpolate
 from ..._validation import Indices
 from ..fitting.scores import USELESS_ERROR, information_criterion, is_clearly_better
@@ -52,22 +53,37 @@ def settled_delay(
             tried[tuple(delay)] = fit(record.delayed(delay, skip), highest)
         return tried[tuple(delay)].score + penalty * np.count_nonzero(delay)
 
-    delay = np.minimum(rough, latest)
-    for step in np.eye(len(rough), dtype=np.intp)[rough > 0]:
+    def shortest(delay: Indices, shorter: Indices) -> Indices:
+        return shorter if cost(shorter) < cost(delay) + _TIE / first.fitter.count else delay
+
+    delay, none = np.minimum(rough, latest), 0 * rough
+    steps = np.eye(len(rough), dtype=np.intp)[rough > 0]
+    for step in steps:
         delay = _descend(cost, delay, step)
         # One sample more, with feedthrough, is the same model: report the shorter.
-        for shorter in (delay - step, delay * (1 - step)):
-            if cost(shorter) < cost(delay) + _TIE / first.fitter.count:
-                delay = shorter
-    none = 0 * delay
+        delay = shortest(delay, delay - step)
+    # A few steps hardly tell a dead time from its mimic, but a dead time is far commoner.
+    if record.rest is not None and delay.any() and not only_if_vital and cost(none) < np.inf:
+        prompt = tried[tuple(none)]
+        if tried.get(tuple(delay), prompt).score < prompt.score and _mimics_a_delay(prompt, delay):
+            return delay
+    for step in steps:
+        delay = shortest(delay, delay * (1 - step))
     if not cost(delay) < cost(none) < np.inf:
         return none if limits.time_left else delay
-    late, prompt = tried[tuple(delay)].model, tried[tuple(none)].model
+    late, early = tried[tuple(delay)].model, tried[tuple(none)].model
     if only_if_vital:
-        return delay if late.halves_error_of(prompt) else none
-    saves_states = late.order < prompt.order and late.error < USELESS_ERROR
-    is_better = saves_states or is_clearly_better(late.score, prompt.score, experiments)
+        return delay if late.halves_error_of(early) else none
+    saves_states = late.order < early.order and late.error < USELESS_ERROR
+    is_better = saves_states or is_clearly_better(late.score, early.score, experiments)
     return delay if is_better else none
+
+
+def _mimics_a_delay(prompt: QuickFit, delay: Indices) -> bool:
+    """Say whether step responses start the wrong way, as a Padé approximation's do."""
+    e, m, wait = prompt.model.estimate, len(delay), int(delay.max())
+    steps = np.cumsum(observability(e.A, e.C, 4 * wait) @ e.B[:, :m], axis=0) + e.D[:, :m]
+    return bool(np.all((np.sum(steps[:wait] * steps[-1], axis=1).min(axis=0) < 0)[delay > 0]))
 
 
 def _latest(record: Record, rough: QuickFit, longest: int) -> Indices:

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from ..._validation import Array, Indices, Mask
-from ..fitting.scores import is_clearly_better
+from ..fitting.scores import information_criterion, is_clearly_better
 from ..record import FEW_GAPS, Record, Scale
 from ..settings import IdentifySettings
 from ..subspaces.block_rows import spare_samples
@@ -93,7 +93,14 @@ def _survey_structure(
     """Read the record from each start that it may have had, and keep the best score."""
     rests = possible_rests(signals, inputs, settings)
     readings = [_survey_from(rest, signals, inputs, longest, settings) for rest in rests]
-    return min(readings, key=lambda reading: reading.quick.score)
+
+    def score(reading: Survey) -> float:
+        # With a free start, a dead time also frees the first samples from the comparison.
+        freed = int(np.count_nonzero(reading.delay)) * (reading.record.rest is None)
+        ones = np.ones(reading.record.outputs)
+        return reading.quick.score + information_criterion(ones, freed, reading.quick.fitter.record)
+
+    return min(readings, key=score)
 
 
 def _survey_from(
