@@ -160,3 +160,21 @@ def test_dead_time_before_a_slow_rise_is_not_left_to_a_mimic(rng):
     u = np.repeat([0.0, 1], [20, 300])
     found = identify(u, process(u, 40, 10, delay=20) + 0.008 * rng.normal(size=320))
     assert found.delay[0] == pytest.approx(20, abs=6)
+
+
+@pytest.mark.parametrize("controller", [([1.5], [1]), ([2, -1], [1]), ([1, -0.7], [1, -1])])
+def test_other_controllers_are_not_returned_in_silence(controller, rng):
+    (s, r), b, a = controller, [0, 0.2], [1, -0.8]
+    load = signal.lfilter([1], [1, -0.9], rng.normal(size=600))
+    closed = np.polynomial.polynomial.polyadd(np.convolve(a, r), np.convolve(b, s))
+    y = signal.lfilter(np.convolve(a, r), closed, load)
+    with pytest.warns(IdentificationWarning, match="inverse of the controller"):
+        identify(-signal.lfilter(s, r, y).round(3), y.round(3))
+
+
+def test_a_prompt_plant_is_no_controller(rng):
+    u = signal.lfilter([1], [1, -0.8], rng.normal(size=500))
+    y = signal.lfilter([0.7], [1, -0.3], u) + 0.01 * rng.normal(size=500)
+    assert_allclose(identify(u, y).gain_interval, 1, rtol=0.01)
+    y = signal.lfilter([1, -1], [1, -0.9], u) + 0.01 * rng.normal(size=500)
+    assert_allclose(identify(u, y, feedthrough=True).gain_interval, 0, atol=0.05)

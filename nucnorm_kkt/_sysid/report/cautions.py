@@ -58,7 +58,8 @@ def _loop(found: Identification, survey: Survey) -> str | None:
     return (
         f"input {found.model.input_names[survey.unexcited.argmax()]!r} only answers the outputs, "
         "as in a loop at a fixed set point. Such a record does not determine the gain, and the "
-        "model may be the inverse of the controller. Move the set point, or add a test signal"
+        "model may be the inverse of the controller. Move the set point, or add a test signal. "
+        "If there was no controller, pass feedthrough=True"
     )
 
 

@@ -22,18 +22,21 @@ _LONG_MEMORY = 10  # the variance of the simulation error over that of the predi
 def only_answers(regression: Regression, direct: QuickFit, feedback: bool) -> Mask:
     """Say which inputs are a function of the outputs so far, as under a fixed set point.
 
-    A plant with feedthrough and little noise can be read backward too. But its response builds up,
-    or its input is white or moves in steps, and none of that holds for a controller's inverse.
+    A plant with feedthrough and little noise can be read backward too, and no test of causality
+    tells the two apart. So without one, both the input and the model must look like a controller's.
     """
     alone, helped = regression.input_surprises()
     (model, fitter), m = direct, len(alone)
     e, u = model.estimate, np.vstack([experiment.u[:, :m] for experiment in fitter.record])
-    gain = limit_at_zero(Part(e.A - np.eye(model.order), e.B[:, :m], e.C), e.D[:, :m])
-    is_sudden = (np.abs(gain) < 2 * np.abs(e.D[:, :m])).any(axis=0)
-    wanders = (alone < 0.8) & (np.mean(np.diff(u, axis=0) == 0, axis=0) < 0.5)
-    return np.asarray(
-        (helped < _ANSWERED * alone) & (alone > EXACT) & (feedback | is_sudden & wanders)
-    )
+    D = e.D[:, :m]
+    gain = np.abs(limit_at_zero(Part(e.A - np.eye(model.order), e.B[:, :m], e.C), D))
+    # The inverse of integral action has no gain. That of other control is static, or opposes.
+    is_inverse = (5 * gain < np.abs(D)) | (gain < -5 * D) | (model.order == 0)
+    # A test signal is white, or moves in steps.
+    is_coloured = alone < np.exp(-regression.lags * regression.chance / 2) * u.var(axis=0)
+    wanders = is_coloured & (np.mean(np.diff(u, axis=0) == 0, axis=0) < 0.5)
+    is_answer = (helped < _ANSWERED * alone) & (alone > EXACT)
+    return np.asarray(is_answer & (feedback | is_inverse.any(axis=0) & wanders))
 
 
 def without_feedthrough(direct: QuickFit) -> Candidate:
