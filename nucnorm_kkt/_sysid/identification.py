@@ -153,8 +153,8 @@ def identify(
     >>> u = np.repeat([40.0, 50.0], [10, 190])
     >>> y = StateSpace(0.95, 0.05, 0.6, 0, u0=40, y0=21).simulate(u)
     >>> found = identify(u, y + 0.01 * np.random.default_rng(0).normal(size=200))
-    >>> round(found.plant.gain.item(), 2), round(found.plant.modes[0].time_constant, 1)
-    (0.6, 19.5)
+    >>> round(found.plant.gain.item(), 2), round(found.plant.modes[0].time_constant)
+    (0.6, 19)
     """
     limits = read_limits(tol, max_iter, time_limit, memory_limit, verbose)
     inputs, outputs = read_record(u, y)

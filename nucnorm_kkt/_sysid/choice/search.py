@@ -60,6 +60,7 @@ def _sweep_orders(
             for index, source in enumerate(sources[first:], first)
             if order <= source.resolved and (settings.order_is_given or order <= source.rank)
         ]
+        jobs = jobs if order else jobs[:1]  # with no states, the subspace makes no difference
         if not jobs or (tried and 2 * fitter.parameters(order) > fitter.count):
             break
         tried += attempts(fitter.from_subspace, jobs, settings.executor)

@@ -176,9 +176,7 @@ class LocalCoordinates:
                     product *= signals[sources[some]]
                     columns[1:][some] = fft.irfft(product, length, overwrite_x=True)[:, :N]
                 if is_whole:
-                    # The convolution took the past for zero, so the first samples are redone.
-                    head, taps = columns[1 : 1 + count, : len(W)], W[-1, ::-1]
-                    head[:] = head @ np.linalg.solve(np.triu(linalg.toeplitz(taps)), W.T)
+                    _refilter_head(W, columns[1 : 1 + count, : len(W)])
                     columns[0] = apply_filter(W, columns[0])
                     free = columns[1 + count :, : kernel.shape[2] + len(W)]
                     free[:] = apply_filter(W, free)
@@ -195,6 +193,12 @@ class LocalCoordinates:
                 chain = np.vstack([np.eye(1 + count), np.hstack([np.zeros((n, 1)), slopes])])
                 gram += chain.T @ part @ chain
         return gram
+
+
+def _refilter_head(W: Array, head: Array) -> None:
+    """Turn the first samples of a convolution, which took the past for zero, into W's."""
+    if len(W) > 1:
+        head[:] = head @ np.linalg.solve(np.triu(linalg.toeplitz(W[-1, ::-1])), W.T)
 
 
 def _equilibrium(A: Array, forcing: Array) -> Array:

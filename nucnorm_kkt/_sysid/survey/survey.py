@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from ..._models.signals import interpolate
 from ..._validation import Array, Indices, Mask
 from ..fitting.scores import information_criterion, is_clearly_better
 from ..record import FEW_GAPS, Record, Scale
@@ -91,16 +92,19 @@ def _survey_structure(
     signals: list[Array], inputs: int, longest: int, settings: IdentifySettings
 ) -> Survey:
     """Read the record from each start that it may have had, and keep the best score."""
+    read = partial(_survey_from, signals=signals, inputs=inputs, longest=longest)
     rests = possible_rests(signals, inputs, settings)
-    readings = [_survey_from(rest, signals, inputs, longest, settings) for rest in rests]
-
-    def score(reading: Survey) -> float:
-        # With a free start, a dead time also frees the first samples from the comparison.
-        freed = int(np.count_nonzero(reading.delay)) * (reading.record.rest is None)
-        ones = np.ones(reading.record.outputs)
-        return reading.quick.score + information_criterion(ones, freed, reading.quick.fitter.record)
-
-    return min(readings, key=score)
+    if not rests:
+        return read(None, settings=settings)
+    best = min((read(rest, settings=settings) for rest in rests), key=lambda r: r.quick.score)
+    if settings.at_rest or not all(np.ptp(interpolate(np.vstack(signals))[:, :inputs], axis=0)):
+        return best  # only the rest shows that a constant input has moved
+    free = read(None, settings=replace(settings, delay=best.delay)).quick
+    # With a free start, a dead time also frees the first samples from the comparison.
+    ones, freed = np.ones(best.record.outputs), int(np.count_nonzero(best.delay))
+    if free.score + information_criterion(ones, freed, free.fitter.record) < best.quick.score:
+        return read(None, settings=settings)
+    return best
 
 
 def _survey_from(
