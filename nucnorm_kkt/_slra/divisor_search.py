@@ -61,8 +61,8 @@ class DivisorSearch:
     def without_descent(self, degree: int) -> Descent[ImageProjection]:
         """Return Algorithm 2's divisor."""
         c = self.starts.by_svd(degree, self.split(self.own_sizes))
-        points = [point for point in self._projections([c], self.own_sizes) if _is_exact(point)]
-        if not points:
+        points = self._projections([c], self.own_sizes)
+        if not self.is_relative and not any(map(_is_exact, points)):
             c = self.starts.by_svd(degree, self.split(self.sizes))
             points = self._projections([c], self.sizes)
         return Descent(self._some(points), SlraStatus.CONVERGED)

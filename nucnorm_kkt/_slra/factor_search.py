@@ -105,7 +105,7 @@ def fit_factors(
 ) -> tuple[Array, SlraStatus]:
     """Return the parameters and the status, from the leading singular vectors of a start."""
     size = (8 * misfit.p.itemsize + 32) * structure.constant.size + 80 * structure.terms
-    require_memory("variable projection", size, descender.limits.memory_limit)
+    require_memory("The search over the factors", size, descender.limits.memory_limit)
     problem = FactorProblem(structure, misfit)
     first = problem.scales * structure.apply(misfit.p if start is None else start) / problem.unit
     U = leading_vectors(first.__matmul__, lambda basis: adjoint(basis) @ first, first.shape, rank)

@@ -21,7 +21,9 @@ from .status import SlraStatus
 from .structure import AffineStructure
 from .tones import fit_tones
 
-_SMALL_KERNEL = 50  # unknowns
+_SMALL_KERNEL, _NARROW_BAND = 50, 100  # its unknowns, and the bandwidth of its equations
+_SPARE_COLUMNS = 10  # of the sketch that checks a rank
+_CHECKED_RANK_TOL = 30 * RANK_TOL  # a result's, with room for the rounding of the check
 
 
 class LocalFit(NamedTuple):
@@ -91,9 +93,9 @@ def _small_kernel(
         return KernelProblem(structure, misfit, rank, memory_limit)
     # The factors converge slowly on a long matrix with few rows, where the kernel is still cheap.
     if nullity * rank <= _SMALL_KERNEL:
-        with suppress(MemoryError):
+        with suppress(MemoryError):  # the band is known only once the equations are ordered
             problem = KernelProblem(structure, misfit, rank, memory_limit)
-            return problem if problem.system.bandwidth <= 2 * _SMALL_KERNEL else None
+            return problem if problem.system.bandwidth <= _NARROW_BAND else None
     return None
 
 
@@ -113,10 +115,10 @@ def _has_rank(structure: AffineStructure, rank: int, data: Array, parameters: Ar
     size = max(np.abs(matrix).max(), 1e-4 * np.abs(structure.apply(data)).max()) or 1.0
     matrix = matrix / size
     # What the sketch misses bounds the other singular values.
-    count = min(rank + 10, len(matrix))
+    count = min(rank + _SPARE_COLUMNS, len(matrix))
     basis = np.linalg.qr(
         matrix @ np.random.default_rng(0).standard_normal((matrix.shape[1], count))
     )[0]
     sketch = adjoint(basis) @ matrix
     sigma = singular_values(sketch) + linalg.norm(matrix - basis @ sketch)
-    return numerical_rank(sigma, 30 * RANK_TOL, floor=1.0) <= rank
+    return numerical_rank(sigma, _CHECKED_RANK_TOL, floor=1.0) <= rank

@@ -309,7 +309,7 @@ def test_bad_input(changes, message):
 def test_memory_is_checked_first():
     with pytest.raises(MemoryError, match="the structured matrix needs"):
         slra(HankelOperator(10**5, 10**5), np.ones(2 * 10**5 - 1), 2)
-    with pytest.raises(MemoryError, match="variable projection"):
+    with pytest.raises(MemoryError, match="search over the factors"):
         slra(unstructured(30, 30), np.ones(900), 2, memory_limit=1e5)
     with pytest.raises(MemoryError, match="variable projection"):
         slra(hankel_structure(2, 2000), np.ones(2001), 1, memory_limit=1e6)
