@@ -41,10 +41,8 @@ def require_memory(what: str, estimate: float, limit: float, advice: str = "") -
     if estimate <= limit:
         return
     cap, taken = _address_space()
-    need, remedy = (
-        f"{what} needs about {gigabytes(estimate)}",
-        "Pass a larger memory_limit, in bytes,",
-    )
+    need = f"{what} needs about {gigabytes(estimate)}"
+    remedy = "Pass a larger memory_limit, in bytes,"
     if estimate + taken > cap:
         need, limit = f"{need} beside the {gigabytes(taken)} that are taken", cap
         remedy = "Raise the cap on the address space"

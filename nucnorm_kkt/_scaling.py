@@ -174,10 +174,8 @@ class Scaling:
         return gradient[self._free] * self._unit / self.units.objective
 
     def scale_point(self, point: Point) -> Point:
-        parts, unit = (
-            zip(self.problem.composites, point.Z, self._of_Z, strict=True),
-            self.units.objective,
-        )
+        parts = zip(self.problem.composites, point.Z, self._of_Z, strict=True)
+        unit = self.units.objective
         return Point(
             self.scale_x(point.x),
             tuple(factor * _turned(term, Z) for term, Z, factor in parts),

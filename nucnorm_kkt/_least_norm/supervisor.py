@@ -72,9 +72,7 @@ class Supervisor(Budget):
         elif self.used >= self.max_iter:
             status, message = Status.ITERATION_LIMIT, f"it reached max_iter={self.max_iter}"
         else:
-            status, message = (
-                Status.TIME_LIMIT,
-                f"it reached time_limit={self.limits.time_limit:g} s",
-            )
+            status = Status.TIME_LIMIT
+            message = f"it reached time_limit={self.limits.time_limit:g} s"
         fields |= {"iterations": self.used, "solve_time": self.limits.elapsed}
         return LeastNormResult(status=status, message=message, method=self._name, **fields)

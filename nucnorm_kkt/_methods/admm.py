@@ -65,10 +65,8 @@ def rough_solution(
 ) -> tuple[Point, float, float]:
     """Take up to this many unwatched steps. Return the point, ρ and an estimate of the error."""
     admm = _Iteration(problem, options, start)
-    rule, entries = (
-        PenaltyRule(admm.M.groups),
-        sum(norm.summands for norm in problem.composites) ** 0.5,
-    )
+    rule = PenaltyRule(admm.M.groups)
+    entries = sum(norm.summands for norm in problem.composites) ** 0.5
     for done in range(1, steps + 1):
         admm.step()
         error = admm.length * max(1.0, admm.rho / _FIRST_PENALTY) ** 0.5 / entries * _UNSEEN

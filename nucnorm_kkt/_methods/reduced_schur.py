@@ -36,10 +36,8 @@ def low_rank_size(problem: Problem) -> int | None:
     grams = [term.A._gram_parts() for term in problem.composites if not term.is_matrix_norm]
     if any(parts is None or len(parts[1]) for parts in grams):
         return None
-    is_kept, matrices = (
-        ~epigraph_variables(problem),
-        [smooth.Q, *(S for S, _ in filter(None, grams))],
-    )
+    is_kept = ~epigraph_variables(problem)
+    matrices = [smooth.Q, *(S for S, _ in filter(None, grams))]
     spans = (longest_span(M[:, is_kept]) for M in (problem.G, *(each.F for each in smooth.squares)))
     width = max(width, *(bandwidth(M) for M in matrices if M.ndim == 2), *spans)
     return rank if is_worth_banding(n, width, rank) else None

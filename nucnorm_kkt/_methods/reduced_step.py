@@ -119,9 +119,8 @@ class Linearization:
         return step
 
     def _gradient_change(self, d: Variables) -> Array:
-        change = 2 * self._problem.smooth.curvature_times(d.x) + self._problem.row_gradient(
-            d.z, d.y
-        )
+        problem = self._problem
+        change = 2 * problem.smooth.curvature_times(d.x) + problem.row_gradient(d.z, d.y)
         for cone, pair in zip(self.cones, d.pairs, strict=True):
             change += cone.norm.gradient(*cone.multiplier_step(pair))
         return change

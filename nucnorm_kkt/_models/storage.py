@@ -34,7 +34,9 @@ def read_fields(path: str | os.PathLike[str], names: Collection[str]) -> dict[st
         raise ValueError(
             f"it has version {content.get('version')!r}, and this nucnorm_kkt reads {_VERSION}"
         )
-    content.setdefault("time_unit", 1.0)  # earlier files lack it
+    # Earlier files lack it, or may hold a note of the user's under that name, such as "min".
+    if not (isinstance(unit := content.get("time_unit"), int | float) and unit > 0):
+        content["time_unit"] = 1.0
     if missing := [name for name in names if name not in content]:
         raise ValueError(f"it lacks {', '.join(missing)}")
     return {name: content[name] for name in names}

@@ -196,9 +196,8 @@ class HankelOperator(Operator):
         )
         product = signal * self._counts[:, None]
         for columns, times in pieces:
-            product[times] -= sum_antidiagonals(overlaps @ basis[:, columns], self._block_shape)[
-                :, :, 0
-            ]
+            sums = sum_antidiagonals(overlaps @ basis[:, columns], self._block_shape)
+            product[times] -= sums[:, :, 0]
         return product.ravel()
 
     @cached_property

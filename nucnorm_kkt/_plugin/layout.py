@@ -55,9 +55,8 @@ class Block:
         Z, w, diagonal = self.multipliers(z)
         if self.norm.is_spectral:
             return self.norm.gradient(Z, w), np.zeros(0)
-        return self.norm.gradient(
-            Z, w
-        ), w * self.lifting.half_trace - self.lifting.multiplicity * diagonal
+        of_UV = w * self.lifting.half_trace - self.lifting.multiplicity * diagonal
+        return self.norm.gradient(Z, w), of_UV
 
 
 def lay_out(norms: list[Composite], n: int, rows: int) -> list[Block]:

@@ -1,1 +1,1 @@
-"""The problem: its data, its scaling, the optimality check and the result."""
+"""The problem: its data, the termination check, the certificates and the result."""

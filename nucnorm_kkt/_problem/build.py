@@ -186,10 +186,8 @@ def as_variable(name: str, value: Any, count: int, is_complex: bool) -> Array:
 
 def _as_centre(x0: Any, Q: Matrix, count: int, is_complex: bool) -> Array:
     """NaN marks a missing sample, whose weight must be zero."""
-    x0, weights = (
-        as_vector("x0", x0, count, nan=True, complex=True),
-        Q if Q.ndim == 1 else Q.diagonal(),
-    )
+    x0 = as_vector("x0", x0, count, nan=True, complex=True)
+    weights = Q if Q.ndim == 1 else Q.diagonal()
     if (is_weighed := np.isnan(x0) & (weights[:count] > 0)).any():
         raise ValueError(f"x0[{np.argmax(is_weighed)}] is NaN, so its weight in Q must be zero")
     return as_variable("x0", np.where(np.isnan(x0), 0, x0), count, is_complex)

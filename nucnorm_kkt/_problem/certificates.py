@@ -46,10 +46,8 @@ class _Combination:
         count = len(problem.terms)
         parts = zip(problem.balls, ray.Z[count:], ray.w[count:], strict=True)
         duals = [ball.dual_feasible(Z, w) for ball, Z, w in parts]
-        Z, w = (
-            ray.Z[:count] + tuple(d[0] for d in duals),
-            np.append(ray.w[:count], [d[1] for d in duals]),
-        )
+        Z = ray.Z[:count] + tuple(d[0] for d in duals)
+        w = np.append(ray.w[:count], [d[1] for d in duals])
         ray = replace(ray, Z=Z, w=w, z=problem.cones.project(ray.z))
         # A bound takes up any gradient, at a cost to the margin that is small if it is near.
         near = magnitudes.length * magnitudes.unit / _CANCELLED**0.5

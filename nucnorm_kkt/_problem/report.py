@@ -109,10 +109,8 @@ def _term_results(problem: Problem, found: Residuals, dual: Point) -> Iterator[T
         else:
             part, value = problem.composites[k], found.values[k]
             y = dual.Z[k] if part.weight == 1 else part.weight * dual.Z[k]
-            y, multiplier = (
-                np.require(y, part.B.dtype, "W"),
-                dual.w[k] if part.is_constraint else None,
-            )
+            y = np.require(y, part.B.dtype, "W")
+            multiplier = dual.w[k] if part.is_constraint else None
             if isinstance(term, SumSquares):  # the ball was solved as that of its square root
                 value, multiplier = value**2, dual.w[k] / (2 * abs(part.bound or 0.0) or 1.0)
         y = y if isinstance(term, MatrixTerm) else y.ravel("F")

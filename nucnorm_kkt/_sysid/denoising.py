@@ -178,9 +178,8 @@ def _check_memory(U_rows: int, Y_rows: int, columns: int, method: Any, limits: L
     floats = _COPIES * columns * (U_rows + Y_rows)
     if method == "cvxopt":
         floats += _COPIES * (Y_rows + columns) ** 2
-    what = f"denoise_outputs on a {Y_rows} x {columns} matrix" + f" with method={method!r}" * bool(
-        method
-    )
+    how = f" with method={method!r}" if method else ""
+    what = f"denoise_outputs on a {Y_rows} x {columns} matrix{how}"
     require_memory(what, 8 * floats, limits.memory_limit)
 
 

@@ -61,10 +61,8 @@ def outputs(
     if model.K.any() and (wants_prediction or is_unstable or not u.size):
         kind, modelled = "predicted one step ahead", _predictions(model, u, y, x0)
     else:
-        kind, modelled = (
-            "simulated",
-            model.simulate(u, model.initial_state(u, y) if x0 is None else x0),
-        )
+        kind = "simulated"
+        modelled = model.simulate(u, model.initial_state(u, y) if x0 is None else x0)
 
     panels = grid(ax, y.shape[1], 1, "one for each output", sharex=True)[:, 0]
     time = _time_axis(panels[-1], measured, model.dt)

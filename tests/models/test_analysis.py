@@ -166,3 +166,10 @@ def test_modes_are_those_of_the_continuous_poles():
     model = StateSpace(*signal.tf2ss([1], np.poly(poles).real), dt=0.5).with_delay(2)
     expected = [(-100, 0.01, -1), (8, 1 / 8, 1), (1 / 0.6, 1, 0.6)]
     assert_allclose(model.modes, expected, rtol=1e-6)
+
+
+def test_a_note_named_time_unit_still_loads(tmp_path):
+    StateSpace(0.5, 1, 1, 0, time_unit=60).save(path := tmp_path / "model.json")
+    assert StateSpace.load(path).time_unit == 60
+    path.write_text(json.dumps(json.loads(path.read_text()) | {"time_unit": "min"}))
+    assert StateSpace.load(path).time_unit == 1

@@ -235,3 +235,11 @@ def test_a_sluggish_plant_is_not_lost_to_a_model_that_hardly_responds(kind, seed
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", IdentificationWarning)
         assert case.fit(identify(case.u, case.y).model) > 65
+
+
+def test_a_spike_does_not_vouch_for_a_wild_input(rng):
+    u = np.repeat(rng.normal(size=60), 8)
+    y = lag(u, 0.92) + 0.05 * rng.normal(size=480)
+    u[100], y[130] = -9999, y[130] - 3 * y.std()
+    with pytest.warns(IdentificationWarning, match="2 gross outlier"):
+        assert identify(u, y).plant.gain.item() == pytest.approx(2, rel=0.05)

@@ -11,7 +11,7 @@ from ..fitting.scores import GOOD_ERROR
 _QUANTILE = 1.96  # of the normal distribution, for 95%
 # The score drops a state that gains little, though a slow one can move the gain. So the intervals
 # allow for a lag this many times the model's slowest, with about this share of the gain.
-_HIDDEN_LAG = 5, 0.1
+_HIDDEN_LAG = 4, 0.1
 _SLOW = 1 / 20  # of the record: a faster pole cannot mimic a drift
 
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
+from ..._models.signals import interpolate
 from ..._validation import Array, Indices, Mask
 from ..record import Record, Scale
 from .regression import Regression
@@ -70,7 +71,8 @@ def input_glitches(signals: list[Array], inputs: int, longest: int) -> Mask:
     y = w[:, inputs:]
     usual = np.nanquantile(np.abs(y - np.nanmedian(y, axis=0)), _LEAST_BULK, axis=0)
     scaled = y / np.where(usual, usual, np.inf)
-    y[spikes(scaled, scaled)] = np.nan
+    smooth = ndimage.median_filter(interpolate(scaled), (_WINDOW // 2, 1), mode="mirror")
+    y[spikes(scaled, scaled - smooth)] = np.nan
 
     def loss(aside: Mask) -> float:
         """Return the regression's loss, in units of what chance can gain."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._models.signals import interpolate
 from ..._validation import Array, Indices, Mask
-from ..fitting.scores import information_criterion, is_clearly_better
+from ..fitting.scores import clear_lead, information_criterion, is_clearly_better
 from ..record import FEW_GAPS, Record, Scale
 from ..settings import IdentifySettings
 from ..subspaces.block_rows import spare_samples
@@ -135,11 +135,16 @@ def _survey_from(
         delay = settled_delay(records[-1], rough, regression, fit, only_if_vital, settings.limits)
     feedthrough = settings.feedthrough is not False
     fits = [quick_fit(each.delayed(delay), feedthrough, HIGHEST_ORDER) for each in records]
-    record, quick = min(zip(records, fits, strict=True), key=lambda pair: pair[1].score)
+    record, quick = min(zip(records, fits, strict=True), key=lambda pair: _standing(pair[1]))
     unexcited = np.zeros(inputs, dtype=bool)
     if has_room and not settings.feedthrough:
         unexcited = only_answers(regression, quick, feedback)
     return Survey(record, scale, delay, feedback, feedthrough, quick, unexcited)
+
+
+def _standing(quick: QuickFit) -> float:
+    """An integrator can stand in for the experiments' levels, so it must lead clearly."""
+    return quick.score + quick.fitter.integrates(quick.model) * clear_lead(quick.fitter.record)
 
 
 def _unexplained(found: Survey, signals: list[Array], far: Mask) -> Mask:
