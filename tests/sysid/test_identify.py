@@ -157,10 +157,13 @@ def test_operating_point_and_feedthrough(plant, record):
     assert not identify(u, clean, 3, feedthrough=False).model.D.any()
 
 
-def test_an_integrator_has_a_finite_operating_point(rng):
+@pytest.mark.parametrize("seed", range(3))
+def test_an_integrator_has_a_finite_operating_point(seed):
+    rng = np.random.default_rng(seed)
     tank, u = StateSpace([[1, 0.1], [0, 0.8]], [0, 1], [1, 0], 0, u0=2.3), 3 + rng.normal(size=200)
     y = tank.simulate(u)
-    model = identify(u, y).model
+    with pytest.warns(IdentificationWarning, match="Unless the plant integrates"):
+        model = identify(u, y).model
     assert_allclose(model.poles, [1, 0.8], atol=1e-6)
     assert (model.u0[0], model.y0[0]) == pytest.approx((2.3, y.mean()), rel=1e-3)
 

@@ -75,6 +75,7 @@ def _gain(found: Identification, survey: Survey) -> str | None:
         # A gain that is surely small beside the output's moves is known well enough.
         size = np.abs(gain * share).max(axis=1, keepdims=True, initial=_UNDETERMINED)
         reach = np.nan_to_num(np.maximum(upper - gain, gain - lower) * share / size, nan=0)
+    reach[np.isinf(gain)] = np.inf  # or rounding would decide whether an integrator is warned of
     if reach.max() <= _UNDETERMINED:
         return None
     i, j = np.unravel_index(reach.argmax(), reach.shape)
