@@ -40,7 +40,7 @@ def nearest_start(model: Delayed, u: Array, y: Array, spread: Array) -> Array:
 
     # Once the lines have emptied, the start acts only through the state of the dynamics, so a QR
     # factorization turns the rest of the record into as many rows as there are such states.
-    early, state = early_response(model, free, wait)
+    early, state = _early_response(model, free, wait)
     Q, R = np.linalg.qr(free[: len(y) - wait][known[wait:]])
     basis = np.vstack([early[known[:wait]], R @ state])
     target = np.concatenate([error[:wait][known[:wait]], error[wait:][known[wait:]] @ Q])
@@ -50,7 +50,7 @@ def nearest_start(model: Delayed, u: Array, y: Array, spread: Array) -> Array:
     return linalg.lstsq(basis / sizes, target, _PAST_INPUT_CUTOFF, lapack_driver="gelsy")[0] / sizes
 
 
-def early_response(model: Delayed, free: Array, wait: int) -> tuple[Array, Array]:
+def _early_response(model: Delayed, free: Array, wait: int) -> tuple[Array, Array]:
     """Return the maps from the start to the outputs before t = wait, and to the state then."""
     n = len(model.kept) + model.delay.sum()
     outputs, state = np.zeros((wait, len(model.C), n)), np.zeros((len(model.kept), n))

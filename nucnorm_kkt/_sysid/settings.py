@@ -49,6 +49,11 @@ class IdentifySettings:
     def may_drift(self) -> bool:
         return not self.order_is_given if self.drift is None else self.drift
 
+    @property
+    def main_refinement(self) -> str:
+        """The one to use where only one is run."""
+        return "whitened" if "whitened" in self.refinements else self.refinements[-1]
+
     def solver_keywords(self) -> dict[str, Any]:
         """Return the settings of the next convex solve."""
         limits, keywords = self.limits, dict(self.solver)

@@ -38,8 +38,8 @@ def search(sweep: SubspaceSweep, fitter: Fitter, settings: IdentifySettings) -> 
     refined = _refine(finalists, fitter, settings)
     kinds = settings.refinements
     if fitter.rest is not None and kinds and settings.limits.time_left:
-        kind = "whitened" if "whitened" in kinds else kinds[0]
-        refined += fitter.grown(best_of(finalists + refined), settings.orders[-1], kind)
+        best = best_of(finalists + refined)
+        refined += fitter.grown(best, settings.orders[-1], settings.main_refinement)
     chosen = _choose(finalists + refined, fitter, settings)
     if fitter.simulates(chosen.estimate.A) and chosen.error >= EXACT and settings.limits.time_left:
         chosen = better_predictor(chosen, tried + refined, sources, fitter, settings) or chosen
@@ -90,7 +90,7 @@ def _refine_likeliest(
 ) -> list[Candidate]:
     """On a long record, walk briefly through the orders while that pays, and finish the best."""
     kinds, starts = settings.refinements, {c.order: c for c in finalists if c.order}
-    main = "whitened" if "whitened" in kinds else kinds[-1]
+    main = settings.main_refinement
     first = best_of(list(starts.values()))
     refined = _refine_each([first], (main,), fitter, settings)
     for step in (-1, 1):

@@ -24,14 +24,14 @@ def is_clearly_better(score: float, other: float, record: list[Experiment]) -> b
     return score < other - clear_lead(record)
 
 
-def whiten(errors: list[list[Array]], most_lags: int = _NOISE_LAGS) -> tuple[Array, Array]:
+def whiten(errors: list[list[Array]]) -> tuple[Array, Array]:
     """Fit an autoregression to each output's errors.
 
     Return the filters that leave white errors of unit variance, and the variances of white errors
     that would be as likely as these.
     """
     longest = min(max(map(len, runs)) for runs in errors)
-    lags = min(most_lags, longest // 20)
+    lags = min(_NOISE_LAGS, longest // 20)
     filters, variances = [], []
     for runs in errors:
         windows = np.hstack([block_hankel(run, lags + 1) for run in runs if len(run) > lags])
