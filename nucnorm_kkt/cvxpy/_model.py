@@ -192,10 +192,13 @@ class Model:
             self._reader.broadcast(arg, atom.shape).real.scaled(sign) for arg in (first, *others)
         )
         g = replace(levels[0], offset=np.max([level.offset for level in levels], axis=0))
-        if not np.isfinite(g.offset).all():
+        # Above a far floor the hinge would dwarf the objective, and with it the errors that
+        # pass. There f and g change places, or else cones bound the atom.
+        is_floor = g.offset < np.minimum(f.offset, 0)
+        if not np.isfinite(g.offset).all() or (is_floor.any() and not first.is_affine()):
             return None
-        r = f - g
-        return add([g, self._atoms(HINGES, r, np.maximum(r.offset, 0))]).scaled(sign)
+        base, r = add([f.scaled(is_floor), g.scaled(~is_floor)]), (f - g).scaled(1 - 2 * is_floor)
+        return add([base, self._atoms(HINGES, r, np.maximum(r.offset, 0))]).scaled(sign)
 
     def _bound(self, atom: Any) -> Affine:
         """Read a variable, or bound an atom from the side on which it may be pushed."""

@@ -655,3 +655,25 @@ def test_a_model_agrees_with_clarabel(name, algorithm, rng):
             # CVXPY gives some scalar constraints a dual of shape (1,).
             assert np.shape(found) == np.shape(expected) or np.shape(expected) == (1,)
             np.testing.assert_allclose(found, expected, rtol=2e-3, atol=2e-3)
+
+
+@pytest.mark.parametrize(
+    "limited",
+    [
+        lambda X, far: cp.sum(cp.maximum(X, -far)),
+        lambda X, far: cp.sum(cp.maximum(X, np.where(np.eye(4, 3), -0.3, -far))),
+        lambda X, far: cp.max(cp.maximum(-far, X)),
+        lambda X, far: cp.sum(cp.maximum(X[0] - far, X[1])),
+        lambda X, far: cp.sum(cp.maximum(cp.abs(X), -far)),
+        lambda X, far: -cp.sum(cp.minimum(cp.sqrt(X + 5), far)),
+        lambda X, far: cp.sum(cp.maximum(cp.logistic(X), -far)),
+    ],
+)
+def test_a_floor_or_cap_that_is_never_reached_costs_no_accuracy(limited, rng):
+    X = cp.Variable((4, 3))
+    fit = cp.normNuc(X) + near(rng, X)
+    expected = cp.Problem(cp.Minimize(fit + limited(X, 50) / 10)).solve(solver=cp.CLARABEL)
+    problem = cp.Problem(cp.Minimize(fit + limited(X, 1e9) / 10))
+    problem.solve(method="nucnorm_kkt", warm_start=False)
+    assert problem.status == cp.OPTIMAL
+    assert problem.value == pytest.approx(expected, rel=1e-5)
