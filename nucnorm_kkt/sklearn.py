@@ -25,7 +25,8 @@ from ._least_norm.fit import Fit
 from ._least_norm.methods import read_options
 from ._least_norm.misfit import MisfitRule
 from ._least_norm.new_rows import complete_rows
-from ._least_norm.table import as_numbers, is_long, labels_of, read_table
+from ._least_norm.table import is_long, labels_of, read_table
+from ._models.columns import as_numbers
 from ._status import ConvergenceWarning
 from ._validation import Array, as_choice, as_flag, as_generator, as_positive
 
@@ -217,7 +218,7 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         marker = marker if isinstance(marker, Real | str) and marker == marker else None
         if labels_of(X) or np.ma.isMaskedArray(X) or marker is not None or _has_pandas_gaps(X):
             is_single = set(X.dtypes if labels_of(X) else [np.asarray(X).dtype]) == {np.dtype("f4")}
-            X = as_numbers("X", X, marker)
+            X = as_numbers("X", X, marker, complex=True)
             X = X.astype(np.float32) if is_single else X
         types = [np.float64, np.float32]
         X = check_array(X, dtype=types, ensure_all_finite="allow-nan", copy=True, input_name="X")

@@ -8,8 +8,9 @@ import numpy as np
 from scipy import sparse
 
 from .._cvxopt import from_cvxopt
+from .._models.columns import as_numbers, is_pandas
 from .._status import warn
-from .._validation import Array, Indices, as_array
+from .._validation import Array, Indices
 from .entries import Entries
 from .misfit import require_squarable
 from .result import LeastNormResult
@@ -49,10 +50,6 @@ class Table:
         return pandas.Series(values, pandas.MultiIndex(axes, codes, names=names))
 
 
-def is_pandas(value: Any) -> bool:
-    return hasattr(value, "iloc")
-
-
 def labels_of(M: Any) -> tuple[Any, Any, Any] | None:
     return (type(M), M.index, M.columns) if is_pandas(M) and M.ndim == 2 else None
 
@@ -67,7 +64,7 @@ def read_table(M: Any, name: str = "M") -> Table:
     if is_long(M):
         table = _long_table(M)
     else:
-        array = M if sparse.issparse(M) else as_numbers(name, M)
+        array = M if sparse.issparse(M) else as_numbers(name, M, complex=True)
         if array.ndim != 2:
             raise ValueError(
                 f"{name} must be 2-dimensional, or a Series with two index levels, but has shape "
@@ -87,22 +84,6 @@ def read_table(M: Any, name: str = "M") -> Table:
         raise ValueError(f"{name} has no known entry")
     require_squarable(name, table.entries.values)
     return table
-
-
-def as_numbers(name: str, value: Any, missing: Any = None) -> Array:
-    """Return a copy with NaN for masks, for pandas' own missing values, and for ``missing``."""
-    if labels_of(value) and (any(value.dtypes != np.float64) or np.isinf(value.to_numpy()).any()):
-        # As one array, the columns would be cast to a common type, which may have no NaN.
-        columns = [as_numbers(f"column {k!r} of {name}", c, missing) for k, c in value.items()]
-        return np.column_stack(columns)
-    if is_pandas(value):
-        is_extended = value.ndim == 1 and value.dtype.kind == "O"  # categories, among others
-        value = (value.astype(object) if is_extended else value).to_numpy()
-    if isinstance(value, np.ndarray) and value.dtype == object and "pandas" in sys.modules:
-        value = np.ma.where(sys.modules["pandas"].isna(value), np.nan, value)
-    if missing is not None:
-        value = np.ma.where(np.asarray(value) == missing, np.nan, value)
-    return as_array(name, value, nan=True, complex=True)
 
 
 def _long_table(M: Any) -> Table:
@@ -138,7 +119,7 @@ def _stored(M: Any) -> tuple[Indices, Indices, Array]:
 
 def _listed(shape: Any, rows: Indices, columns: Indices, values: Any, labels: Any = None) -> Table:
     """Return the table of entries that come in any order."""
-    (p, q), values = map(int, shape), as_numbers("M", values)
+    (p, q), values = map(int, shape), as_numbers("M", values, complex=True)
     positions = rows.astype(np.int64) * q + columns
     if (positions[1:] <= positions[:-1]).any():
         order = np.argsort(positions)

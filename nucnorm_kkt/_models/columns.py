@@ -1,6 +1,8 @@
 """The named columns of a table, as numbers."""
 
 import re
+import sys
+from numbers import Number
 from typing import Any
 
 import numpy as np
@@ -21,31 +23,43 @@ def column_names(value: Any) -> tuple[str, ...]:
     return () if name is None else (str(name),)
 
 
-def as_numbers(label: str, value: Any) -> Array:
-    """Return a float copy, with NaN for each library's missing value."""
-    if hasattr(value, "iloc") and value.ndim == 2 and value.shape[1]:
-        columns = (value.iloc[:, i] for i in range(value.shape[1]))
-        return np.column_stack([as_numbers(label, column) for column in columns])
-    if hasattr(value, "iloc") and value.ndim == 1:
+def is_pandas(value: Any) -> bool:
+    return hasattr(value, "iloc")
+
+
+def as_numbers(label: str, value: Any, missing: Any = None, *, complex: bool = False) -> Array:
+    """Return a copy with NaN for masks, for pandas' own missing values, and for ``missing``."""
+    if is_pandas(value) and value.ndim == 2:
+        if any(value.dtypes != np.float64) or np.isinf(value.to_numpy()).any():
+            # As one array, the columns would be cast to a common type, which may have no NaN.
+            columns = [as_numbers(label, c, missing, complex=complex) for _, c in value.items()]
+            return np.column_stack(columns)
+        value = value.to_numpy()
+    elif is_pandas(value):
         label = label if value.name is None else f"column {value.name!r} of {label}"
-        return as_array(label, _from_series(label, value), nan=True)
-    return as_array(label, value, nan=True)
+        value = _from_series(label, value, missing)
+    if isinstance(value, np.ndarray) and value.dtype == object and "pandas" in sys.modules:
+        value = np.ma.where(sys.modules["pandas"].isna(value), np.nan, value)
+    if missing is not None:
+        value = np.ma.where(np.asarray(value) == missing, np.nan, value)
+    return as_array(label, value, nan=True, complex=complex)
 
 
-def _from_series(label: str, series: Any) -> Any:
+def _from_series(label: str, series: Any, missing: Any) -> Any:
     if series.dtype.kind in "Mm":
-        raise ValueError(f"{label} holds times, not a signal: make it the index, with set_index")
-    if series.dtype.kind != "O":
-        return series
-    cells = series.to_numpy(dtype=object, na_value=np.nan)
+        raise ValueError(f"{label} holds times, not numbers: make it the index, with set_index")
+    if series.dtype.kind != "O":  # which includes text and categories
+        return series.to_numpy()
+    cells = series.astype(object).to_numpy(na_value=np.nan)
     for row, cell in enumerate(cells):
-        try:
-            float(cell)
-        except (TypeError, ValueError):
-            raise ValueError(
-                f"{label} is not numeric: row {row} holds {cell!r}. {_remedy(cell)}"
-            ) from None
-    return cells.astype(float)
+        if not (isinstance(cell, Number) or (isinstance(cell, str) and cell == missing)):
+            try:
+                float(cell)
+            except (TypeError, ValueError):
+                raise ValueError(
+                    f"{label} is not numeric: row {row} holds {cell!r}. {_remedy(cell)}"
+                ) from None
+    return cells
 
 
 def _remedy(cell: Any) -> str:

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._status import warn
 from .._validation import Array, Indices, as_positive
-from .columns import as_numbers, column_names
+from .columns import as_numbers, column_names, is_pandas
 from .indexes import IdentificationWarning, as_times, time_indexes
 from .timeline import Rows, align
 
@@ -228,7 +228,7 @@ def _is_flat(value: Any) -> bool:
 
 
 def _like(template: Any, times: Any, array: Array) -> Any:
-    if not hasattr(template, "iloc"):
+    if not is_pandas(template):
         return array[:, 0] if _is_flat(template) else array
     is_unmoved = times is None or times.equals(as_times(template.index, "the table"))
     index = template.index if is_unmoved else times

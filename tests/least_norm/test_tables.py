@@ -221,3 +221,16 @@ def test_bad_positions():
     ]:
         with pytest.raises(error, match="rows"):
             result.predict(*positions)
+
+
+@pytest.mark.parametrize(
+    ("column", "message"),
+    [
+        (["1,5", "2", "3"], "column 'x' of M is not numeric: row 0 .* decimal commas"),
+        (pd.date_range("2020", periods=3), "column 'x' of M holds times"),
+        (pd.Series([1, np.ones(2), 3]), "column 'x' of M is not numeric: row 1"),
+    ],
+)
+def test_a_column_that_holds_no_numbers_is_named_with_the_cause(column, message):
+    with pytest.raises(ValueError, match=message):
+        complete_matrix(pd.DataFrame(M).assign(x=column))
