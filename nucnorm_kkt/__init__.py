@@ -13,7 +13,7 @@ from ._least_norm import (
 )
 from ._lmi import FeedbackResult, LMICertificate, LMIResult, LMIStatus, output_feedback, rank_lmi
 from ._methods.options import Progress
-from ._models import ContinuousModel, IdentificationWarning, StateSpace, realize
+from ._models import ContinuousModel, IdentificationWarning, Mode, StateSpace, realize
 from ._operators import (
     DenseOperator,
     HankelOperator,
@@ -87,19 +87,20 @@ __all__ = [
     "IndexOperator",
     "L1Norm",
     "L2Norm",
-    "Logistic",
-    "NegativeLogDet",
     "LMICertificate",
     "LMIResult",
     "LMIStatus",
     "LeastNormProgram",
     "LeastNormResult",
+    "Logistic",
+    "Mode",
+    "NegativeLogDet",
     "NormConstraint",
     "NormResult",
     "NuclearNorm",
     "Operator",
-    "ProductOperator",
     "Outlier",
+    "ProductOperator",
     "Progress",
     "RelaxationResult",
     "Result",

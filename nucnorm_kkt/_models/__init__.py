@@ -4,5 +4,6 @@ from .continuous import ContinuousModel
 from .realization import realize
 from .signals import IdentificationWarning
 from .statespace import StateSpace
+from .transfer import Mode
 
-__all__ = ["ContinuousModel", "IdentificationWarning", "StateSpace", "realize"]
+__all__ = ["ContinuousModel", "IdentificationWarning", "Mode", "StateSpace", "realize"]

@@ -163,11 +163,9 @@ class StateSpace:
 
     @property
     def modes(self) -> tuple[Mode, ...]:
-        """A named tuple for each real pole and each pair, from the slowest to the fastest.
+        """A `Mode` for each real pole and each pair, from the slowest to the fastest.
 
-        It holds the ``time_constant`` in units of time, the natural ``frequency`` in radians per
-        unit of time, and the ``damping_ratio``, which is 1 for a plain lag. A mode that grows has
-        a negative time constant. Dead time has no modes, nor do states that no input moves.
+        Dead time has no modes, nor do states that no input moves.
         """
         poles = visible_poles(self) if self.u0.size else self.poles
         return modes_of(slowest_first(poles, -np.abs(poles)), self.dt)

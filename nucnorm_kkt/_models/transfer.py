@@ -85,6 +85,25 @@ def _split_range(M: Array, threshold: float) -> tuple[Array, Array]:
 
 
 class Mode(NamedTuple):
+    """A real pole or a pair of poles, as `StateSpace.modes` lists them.
+
+    Attributes
+    ----------
+    time_constant : float
+        In units of time. It is negative if the mode grows.
+    frequency : float
+        The natural frequency, in radians per unit of time.
+    damping_ratio : float
+        It is 1 for a plain lag.
+
+    Examples
+    --------
+    >>> from nucnorm_kkt import StateSpace
+    >>> (mode,) = StateSpace(0.9, 1, 1, 0, dt=2.0).modes
+    >>> round(mode.time_constant), mode.damping_ratio
+    (19, 1.0)
+    """
+
     time_constant: float
     frequency: float
     damping_ratio: float

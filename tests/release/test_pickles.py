@@ -230,5 +230,6 @@ def test_a_public_class_pickles_under_the_name_of_the_package(name):
 @pytest.mark.filterwarnings("ignore")
 def test_todays_results_hold_no_class_that_could_not_move():
     things = [*store.convex_results(), *store.models(), *store.low_rank_results()]
+    things.append(nk.StateSpace(0.5, 1, 1, 0).modes)
     private = {found for found in classes_in(pickle.dumps(things)) if found[0] != "nucnorm_kkt"}
     assert private <= {("nucnorm_kkt._sysid.result", "Trial")}  # _pickles.py keeps this name
