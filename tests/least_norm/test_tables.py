@@ -174,6 +174,7 @@ def test_limits_act_before_any_factorization(monkeypatch, rng):
         complete_matrix(sparse.identity(10**5), 1.0, bounds=(0, 1))
 
 
+@pytest.mark.filterwarnings("ignore:M has no missing entry")
 def test_a_rank_that_outgrows_the_memory_ends_the_solve(rng):
     with pytest.warns(ConvergenceWarning, match="larger memory_limit"):
         result = complete_matrix(rng.standard_normal((100, 100)), 10.0, memory_limit=2.6e6)
