@@ -54,6 +54,10 @@ def as_array(
     return array
 
 
+def is_pandas(value: Any) -> bool:
+    return hasattr(value, "iloc")
+
+
 def _holds_masks(items: Any) -> bool:
     kinds = set(map(type, items))
     if any(issubclass(kind, np.ma.MaskedArray) for kind in kinds):

@@ -5,8 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._models.columns import is_pandas
-from .._validation import Array, Indices, as_array, two_bounds, without_none
+from .._validation import Array, Indices, as_array, is_pandas, two_bounds, without_none
 from .entries import Entries
 from .result import positions_of
 

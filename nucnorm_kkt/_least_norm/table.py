@@ -8,9 +8,9 @@ import numpy as np
 from scipy import sparse
 
 from .._cvxopt import from_cvxopt
-from .._models.columns import as_numbers, is_pandas
+from .._models.columns import as_numbers
 from .._status import warn
-from .._validation import Array, Indices
+from .._validation import Array, Indices, is_pandas
 from .entries import Entries
 from .misfit import require_squarable
 from .result import LeastNormResult

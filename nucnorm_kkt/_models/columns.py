@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._validation import Array, as_array
+from .._validation import Array, as_array, is_pandas
 from .indexes import looks_like_a_date
 
 _DECIMAL_COMMA = re.compile(r"\s*[-+]?[\d.]*,\d+([eE][-+]?\d+)?\s*")
@@ -21,10 +21,6 @@ def column_names(value: Any) -> tuple[str, ...]:
     is_series = hasattr(value, "to_numpy") and np.ndim(value) == 1
     name = getattr(value, "name", None) if is_series else None
     return () if name is None else (str(name),)
-
-
-def is_pandas(value: Any) -> bool:
-    return hasattr(value, "iloc")
 
 
 def as_numbers(label: str, value: Any, missing: Any = None, *, complex: bool = False) -> Array:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._status import warn
+from .._validation import is_pandas
 
 _DATE = re.compile(r"\s*(\d+([-/.])\w+\2\d+|\d{4}-\d\d|.*\d:\d\d|.*[A-Za-z]{3}\.? .*\d{4}\s*$)")
 _YEAR_FIRST = re.compile(r"\s*\d{4}([-/])\d\d?\1\d\d?")
@@ -32,7 +33,7 @@ def looks_like_a_date(text: Any) -> bool:
 def time_indexes(tables: list[Any], labels: list[str]) -> list[Any]:
     """Return the times of each table's rows, or None where its rows only follow one another."""
     indexes = [
-        as_times(table.index, label) if hasattr(table, "iloc") else None
+        as_times(table.index, label) if is_pandas(table) else None
         for table, label in zip(tables, labels, strict=True)
     ]
     given = [index for index in indexes if index is not None]

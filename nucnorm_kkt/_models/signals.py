@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from .._status import warn
-from .._validation import Array, Indices, as_positive
-from .columns import as_numbers, column_names, is_pandas
+from .._validation import Array, Indices, as_positive, is_pandas
+from .columns import as_numbers, column_names
 from .indexes import IdentificationWarning, as_times, time_indexes
 from .timeline import Rows, align
 
